@@ -1,0 +1,69 @@
+"""Branch-Stochastic MPC and a Gymnasium highway for driving under multi-modal uncertainty.
+
+Importing the package registers ``HighwayOvertake-v0``. Each public name is loaded on first use, so the
+import itself brings in no compiler, solver or window.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+import gymnasium
+
+if TYPE_CHECKING:
+    from bsmpc_gym.agents.base import Agent as Agent
+    from bsmpc_gym.agents.factory import make_agent as make_agent
+    from bsmpc_gym.agents.idm import IDMAgent as IDMAgent
+    from bsmpc_gym.agents.mpc import MPCAgent as MPCAgent
+    from bsmpc_gym.envs.catalog import load_scenario as load_scenario
+    from bsmpc_gym.evaluation.study import compare as compare
+    from bsmpc_gym.planning.plan import Branch as Branch
+    from bsmpc_gym.planning.plan import Plan as Plan
+    from bsmpc_gym.prediction.base import Prediction as Prediction
+    from bsmpc_gym.prediction.base import Predictor as Predictor
+    from bsmpc_gym.prediction.constant_velocity import ConstantVelocity as ConstantVelocity
+    from bsmpc_gym.prediction.iaimm import IAIMMKF as IAIMMKF
+    from bsmpc_gym.prediction.wrapper import PredictorWrapper as PredictorWrapper
+    from bsmpc_gym.prediction.wrapper import VectorPredictorWrapper as VectorPredictorWrapper
+    from bsmpc_gym.rendering.overlay import PlanOverlay as PlanOverlay
+    from bsmpc_gym.world.checks import InputError as InputError
+    from bsmpc_gym.world.scenario import Scenario as Scenario
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "Agent": "agents.base",
+    "Branch": "planning.plan",
+    "ConstantVelocity": "prediction.constant_velocity",
+    "IAIMMKF": "prediction.iaimm",
+    "IDMAgent": "agents.idm",
+    "InputError": "world.checks",
+    "MPCAgent": "agents.mpc",
+    "Plan": "planning.plan",
+    "PlanOverlay": "rendering.overlay",
+    "Prediction": "prediction.base",
+    "Predictor": "prediction.base",
+    "PredictorWrapper": "prediction.wrapper",
+    "Scenario": "world.scenario",
+    "VectorPredictorWrapper": "prediction.wrapper",
+    "compare": "evaluation.study",
+    "load_scenario": "envs.catalog",
+    "make_agent": "agents.factory",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+gymnasium.register(
+    "HighwayOvertake-v0",
+    entry_point="bsmpc_gym.envs.highway:HighwayOvertakeEnv",
+    vector_entry_point="bsmpc_gym.envs.vector:HighwayOvertakeVectorEnv",
+)

@@ -1,0 +1,1 @@
+"""Drivers: objects that turn an observation into an action."""

@@ -1,0 +1,84 @@
+"""Agents by name or from a file."""
+
+import os
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from bsmpc_gym.agents.base import Agent
+from bsmpc_gym.world.checks import InputError, choose
+from bsmpc_gym.world.files import read_toml
+
+FORMAT_VERSION = 1
+
+# The six MPC agents are one pipeline; these are their switches.
+MPC_AGENTS: dict[str, dict[str, Any]] = {
+    "bsmpc": {},
+    "nmpc": {"scenarios": "likeliest", "chance_constraints": False},
+    "smpc": {"scenarios": "joint"},
+    "bmpc": {"chance_constraints": False},
+    "bsmpc-nosc": {"scenarios": "listed"},
+    "bsmpc-nodtw": {"branching_step": 2},
+}
+AGENT_NAMES = (*MPC_AGENTS, "idm")
+
+
+def make_agent(spec: str | os.PathLike[str], **settings: Any) -> Agent:
+    """Make an agent from a name, a settings file (``.toml``), a policy (``.zip``) or ``module:Class``.
+
+    The names are ``bsmpc``, ``nmpc``, ``smpc``, ``bmpc``, ``bsmpc-nosc``, ``bsmpc-nodtw`` and ``idm``.
+    Keywords override a file's settings, and go to the constructor of a class of your own.
+    """
+    if not isinstance(spec, str | os.PathLike):
+        raise InputError(f"an agent is given by its name or its path, not by a {type(spec).__name__}")
+    text, path = os.fspath(spec), Path(spec).expanduser()
+    if path.suffix.lower() == ".toml":
+        return _from_file(path, settings)
+    if path.suffix.lower() == ".zip":
+        from bsmpc_gym.agents.policy import PolicyAgent
+
+        return PolicyAgent(path, **settings)
+    if ":" in text:
+        return _from_class(text, settings)
+    if path.suffix:
+        raise InputError(f"{path}: an agent file must end in .toml or .zip")
+    return _from_name(text, settings)
+
+
+def _from_name(name: str, settings: dict[str, Any]) -> Agent:
+    name = choose("agent", name, AGENT_NAMES)
+    if name == "idm":
+        from bsmpc_gym.agents.idm import IDMAgent
+
+        return IDMAgent(**settings)
+    from bsmpc_gym.agents.mpc import MPCAgent
+
+    return MPCAgent(**(MPC_AGENTS[name] | settings))
+
+
+def _from_file(path: Path, settings: dict[str, Any]) -> Agent:
+    stored = read_toml(path, FORMAT_VERSION)
+    merged = {key.lower(): value for key, value in stored.items()}
+    if len(merged) < len(stored):
+        raise InputError(f"{path}: a key is given twice, in different letter case")
+    for key, value in settings.items():
+        both_tables = isinstance(value, dict) and isinstance(merged.get(key), dict)
+        merged[key] = merged[key] | value if both_tables else value
+    try:
+        return _from_name(str(merged.pop("agent", "bsmpc")), merged)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _from_class(spec: str, settings: dict[str, Any]) -> Agent:
+    module, _, name = spec.rpartition(":")
+    try:
+        kind = getattr(import_module(module), name)
+    except (ImportError, AttributeError, SyntaxError, TypeError, ValueError) as error:
+        raise InputError(f"cannot load agent {spec!r}: {error}") from None
+    if not callable(kind):
+        raise InputError(f"{spec!r} is not a class")
+    agent = kind(**settings)
+    if not isinstance(agent, Agent):
+        raise InputError(f"{spec!r} is not an agent: it has no act(obs) method")
+    return agent

@@ -1,0 +1,85 @@
+"""From a name, a path or the env's keywords to a `Scenario`."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any, TypeAlias
+
+from bsmpc_gym.world.checks import InputError, Within, choose, convert
+from bsmpc_gym.world.road import MAX_LANES, Road
+from bsmpc_gym.world.scenario import MAX_VEHICLES, Scenario
+
+ScenarioSource: TypeAlias = str | os.PathLike[str] | Scenario
+
+DEFAULT_SCENARIO = "overtake"
+STUDY_DURATION, STUDY_VEHICLES = 5.0, 4  # beyond either, random traffic is reactive unless told otherwise
+
+# A wheel carries the checkout's top-level envs/ folder as scenes/.
+_PACKAGED = Path(__file__).parent / "scenes"
+_BUILT_IN = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).parents[2] / "envs"
+
+
+def built_in_scenarios() -> list[str]:
+    return sorted(path.stem for path in _BUILT_IN.glob("*.toml"))
+
+
+def load_scenario(source: ScenarioSource, planning_problem: int | None = None) -> Scenario:
+    """The scenario with this built-in name, or in this TOML or CommonRoad file.
+
+    ``planning_problem`` picks one of a CommonRoad file's problems by its id; the default is the first.
+    """
+    if not isinstance(source, str | os.PathLike | Scenario):
+        raise InputError(f"scenario must be a name, a path or a Scenario, not {type(source).__name__}")
+    if not isinstance(source, Scenario) and Path(source).suffix.lower() in (".xml", ".pb"):
+        from bsmpc_gym.commonroad.reader import read_scenario
+
+        return read_scenario(Path(source).expanduser(), planning_problem)
+    if planning_problem is not None:
+        raise InputError("planning_problem applies to CommonRoad files only")
+    if isinstance(source, Scenario):
+        return source
+    path = Path(source).expanduser()
+    if path.suffix.lower() == ".toml":
+        return Scenario.from_toml(path)
+    if path.suffix or len(path.parts) > 1:
+        raise InputError(f"{path}: a scenario file must end in .toml, .xml or .pb")
+    return Scenario.from_toml(_BUILT_IN / f"{choose('scenario', str(source), built_in_scenarios())}.toml")
+
+
+def configure_scenario(
+    scenario: ScenarioSource | None = None,
+    *,
+    n_lanes: int | None = None,
+    n_vehicles: int | None = None,
+    duration: float | None = None,
+    lane_change_probability: float | None = None,
+    reactive: bool | None = None,
+    planning_problem: int | None = None,
+    **unknown: Any,
+) -> Scenario:
+    """A scenario with the env's keywords applied to it."""
+    for name in unknown:
+        known = choose("keyword", name, configure_scenario.__kwdefaults__ or ())
+        raise InputError(f"unknown keyword {name!r}; did you mean {known!r}?")
+    base = load_scenario(DEFAULT_SCENARIO if scenario is None else scenario, planning_problem)
+    if duration is not None:
+        base = replace(base, duration=duration)
+    if n_lanes is not None:
+        if not isinstance(base.road, Road):
+            raise InputError("n_lanes cannot change a recorded road")
+        lanes = convert("n_lanes", n_lanes, Annotated[int, Within(1, MAX_LANES)])
+        base = replace(base, road=replace(base.road, lanes=lanes))
+    if n_vehicles is not None:
+        n_vehicles = convert("n_vehicles", n_vehicles, Annotated[int, Within(0, MAX_VEHICLES)])
+    if reactive is None and base.name == DEFAULT_SCENARIO and base.traffic is not None:
+        reactive = base.duration > STUDY_DURATION or (n_vehicles or 0) > STUDY_VEHICLES or None
+
+    given = {"count": n_vehicles, "lane_change_probability": lane_change_probability, "reactive": reactive}
+    changes: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+    if not changes:
+        return base
+    if base.traffic is None:
+        raise InputError(
+            f"n_vehicles, lane_change_probability and reactive need random traffic, and {base.name!r} has none"
+        )
+    return replace(base, traffic=replace(base.traffic, **changes))

@@ -1,0 +1,61 @@
+"""Random numbers as a pure function of where they are used.
+
+A draw depends on the episode's seed, the step, the vehicle and its purpose, and on no generator state. So
+every agent meets the same traffic and noise, and an env behaves the same alone and in a batch.
+"""
+
+import math
+
+import numpy as np
+
+from bsmpc_gym.world.compiled import jit
+
+(
+    AGILITY,
+    EAGERNESS,
+    LANE,
+    GAP,
+    SPEED_DRAW,
+    TARGET_SPEED,
+    CHANGE,
+    CHANGE_TIME,
+    CHANGE_SIDE,
+    PROCESS,
+    POSITION_NOISE,
+    RATE_NOISE,
+    HEADING_NOISE,
+) = range(13)
+
+
+@jit
+def scramble(value: np.uint64) -> np.uint64:
+    """The SplitMix64 hash."""
+    value += np.uint64(0x9E3779B97F4A7C15)
+    value = (value ^ (value >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    value = (value ^ (value >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return value ^ (value >> np.uint64(31))
+
+
+@jit
+def next_seed(seed: int) -> int:
+    """The seed of the episode that follows when a reset names none."""
+    return int(np.int64(scramble(~np.uint64(seed)) >> np.uint64(1)))
+
+
+@jit
+def draw_key(seed: int, step: int, vehicle: int) -> np.uint64:
+    """The source of all draws for one vehicle at one step."""
+    return scramble(scramble(np.uint64(seed)) + np.uint64((step << 16) + vehicle))
+
+
+@jit
+def uniform(key: np.uint64, purpose: int, low: float, high: float) -> float:
+    return low + (high - low) * float(scramble(key + np.uint64(purpose)) >> np.uint64(11)) / 2.0**53
+
+
+@jit
+def normal_pair(key: np.uint64, purpose: int) -> tuple[float, float]:
+    """Two independent standard normal numbers, by the Box-Muller transform."""
+    radius = math.sqrt(-2 * math.log(1 - uniform(key, purpose, 0.0, 1.0)))
+    angle = uniform(~key, purpose, 0.0, 2 * math.pi)
+    return radius * math.cos(angle), radius * math.sin(angle)

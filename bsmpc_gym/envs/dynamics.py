@@ -1,0 +1,126 @@
+"""Starting and stepping a batch of episodes, in one compiled pass."""
+
+import math
+
+from bsmpc_gym.envs.chance import next_seed
+from bsmpc_gym.envs.reward import score
+from bsmpc_gym.envs.spawn import place_ego, place_vehicles
+from bsmpc_gym.envs.state import Setting
+from bsmpc_gym.envs.traffic import drive_vehicles
+from bsmpc_gym.world.bicycle import drive
+from bsmpc_gym.world.compiled import jit
+from bsmpc_gym.world.conventions import (
+    D_RATE,
+    DT,
+    EGO_LENGTH,
+    EGO_WIDTH,
+    HEADING,
+    JERK,
+    MAX_JERK,
+    MAX_STEERING_RATE,
+    N_STATES,
+    S_RATE,
+    SPEED,
+    STEERING,
+    STEERING_RATE,
+    SV_HEADING,
+    WHEELBASE,
+    YAW,
+    Array,
+    D,
+    Floats,
+    Record,
+    S,
+    X,
+    Y,
+)
+from bsmpc_gym.world.footprint import Footprint, ego_off_road, overlap
+from bsmpc_gym.world.lanes import curvature_at
+from bsmpc_gym.world.recording import Recording
+from bsmpc_gym.world.roadway import Roadway, to_map, to_road, wrap_angle
+
+DRIVE, HOLD, START, START_NEXT = range(4)  # what a pass does to an episode; START_NEXT moves on to a new seed
+MAP_END_MARGIN = 0.3  # m
+
+
+@jit
+def run(setting: Setting, episodes: Array, vehicles: Array, moves: Array, actions: Floats, terms: Floats) -> None:
+    """Apply each episode's move, and write the reward terms of those that drive."""
+    for env, episode in enumerate(episodes):
+        if moves[env] == HOLD:
+            continue
+        if moves[env] == START_NEXT:
+            episode.seed = next_seed(episode.seed)
+        if moves[env] == DRIVE:
+            drive_vehicles(setting, episode, vehicles[env])
+            _drive_ego(setting.roadway, episode, actions[env])
+        else:
+            _start(setting, episode, vehicles[env])
+        if len(setting.recording.ids):
+            _replay(setting.recording, episode.step, vehicles[env])
+        else:
+            _put_on_map(setting.roadway, vehicles[env])
+        if moves[env] == DRIVE:
+            _judge(setting, episode, vehicles[env])
+            score(setting.roadway.lanes, episode, actions[env], terms[env])
+
+
+@jit
+def _start(setting: Setting, episode: Record, vehicles: Array) -> None:
+    ego, pose = episode.ego, episode.pose
+    episode.step = 0
+    episode.collision = episode.off_road = episode.goal_reached = episode.truncated = False
+    place_ego(setting, episode.seed, ego)
+    place_vehicles(setting, episode.seed, ego, vehicles)
+    ego[STEERING] = math.atan(WHEELBASE * curvature_at(setting.roadway.lanes, ego[S]))  # already in the bend
+    pose[X], pose[Y], road_yaw = to_map(setting.roadway, ego[S], ego[D])
+    pose[YAW] = road_yaw + ego[HEADING]
+    for i in range(SPEED, N_STATES):
+        pose[i] = ego[i]
+
+
+@jit
+def _drive_ego(roadway: Roadway, episode: Record, action: Floats) -> None:
+    ego, pose = episode.ego, episode.pose
+    episode.step += 1
+    drive(pose, action[JERK] * MAX_JERK, action[STEERING_RATE] * MAX_STEERING_RATE, DT)
+    ego[S], ego[D], road_yaw = to_road(roadway, pose[X], pose[Y], ego[S] + ego[SPEED] * DT)
+    ego[HEADING] = wrap_angle(pose[YAW] - road_yaw)
+    for i in range(SPEED, N_STATES):
+        ego[i] = pose[i]
+
+
+@jit
+def _replay(recording: Recording, step: int, vehicles: Array) -> None:
+    for slot, vehicle in enumerate(vehicles):
+        vehicle.present = step < len(recording.present) and recording.present[step, slot]
+        vehicle.id = recording.ids[slot]
+        vehicle.length, vehicle.width = recording.sizes[slot, 0], recording.sizes[slot, 1]
+        if vehicle.present:
+            state, pose = recording.states[step, slot], recording.poses[step, slot]
+            vehicle.s, vehicle.d, vehicle.heading = state[S], state[D], state[SV_HEADING]
+            vehicle.speed, vehicle.d_rate = state[S_RATE], state[D_RATE]
+            vehicle.x, vehicle.y, vehicle.yaw = pose[X], pose[Y], pose[YAW]
+
+
+@jit
+def _put_on_map(roadway: Roadway, vehicles: Array) -> None:
+    for vehicle in vehicles:
+        vehicle.heading = math.atan2(vehicle.d_rate, max(vehicle.speed, 1.0))
+        vehicle.x, vehicle.y, road_yaw = to_map(roadway, vehicle.s, vehicle.d)
+        vehicle.yaw = road_yaw + vehicle.heading
+
+
+@jit
+def _judge(setting: Setting, episode: Record, vehicles: Array) -> None:
+    """Set the flags that end an episode."""
+    ego, pose = episode.ego, episode.pose
+    own = Footprint(pose[X], pose[Y], pose[YAW], EGO_LENGTH, EGO_WIDTH)
+    episode.collision = False
+    for other in vehicles:
+        if other.present and abs(other.s - ego[S]) < 2 * (EGO_LENGTH + other.length + other.width):
+            episode.collision |= overlap(own, Footprint(other.x, other.y, other.yaw, other.length, other.width))
+    episode.off_road = ego_off_road(setting.roadway.lanes, ego[S], ego[D], ego[HEADING])
+
+    at_map_end = ego[S] + EGO_LENGTH / 2 + ego[SPEED] * DT + MAP_END_MARGIN >= setting.roadway.end
+    episode.truncated = episode.step >= setting.n_steps or at_map_end

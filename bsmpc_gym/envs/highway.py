@@ -1,0 +1,86 @@
+"""The ``HighwayOvertake-v0`` environment."""
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from bsmpc_gym.envs.catalog import ScenarioSource, configure_scenario
+from bsmpc_gym.envs.dynamics import DRIVE, START, START_NEXT
+from bsmpc_gym.envs.reward import TERMS
+from bsmpc_gym.envs.simulator import Simulator, read_actions, read_seed
+from bsmpc_gym.world.checks import InputError, choose
+from bsmpc_gym.world.conventions import DT, N_INPUTS, Array, Floats
+from bsmpc_gym.world.observation import View
+from bsmpc_gym.world.recording import Snapshot
+
+_DRIVE = np.array([DRIVE])
+
+
+class HighwayOvertakeEnv(gymnasium.Env[dict[str, Array], Array]):
+    """Drive along a highway among vehicles whose intentions are unknown.
+
+    Action
+        Jerk and steering rate, as fractions of 10 m/s^3 and 0.4 rad/s.
+    Observation
+        A flat dict of arrays in the road frame, in SI units: see `bsmpc_gym.world.observation.View`.
+    Reward
+        The sum of ``info["reward_terms"]``: see `bsmpc_gym.envs.reward`.
+    Start
+        As the scenario says. The seed, which ``reset`` reports in ``info``, fixes all that is random.
+    End
+        A collision or leaving the road terminates. The end of the time or of the map truncates.
+    Arguments
+        ``scenario`` is a built-in name, a TOML or CommonRoad path, or a `Scenario`; the default is the paper's
+        study. ``n_lanes``, ``n_vehicles``, ``duration``, ``lane_change_probability`` and ``reactive`` change
+        it, and ``planning_problem`` picks one from a CommonRoad file.
+    """
+
+    metadata = {"render_modes": ["human", "rgb_array"], "render_fps": round(1 / DT)}  # noqa: RUF012
+
+    def __init__(self, scenario: ScenarioSource | None = None, render_mode: str | None = None, **keywords: Any) -> None:
+        if render_mode is not None:
+            self.render_mode = choose("render_mode", str(render_mode), self.metadata["render_modes"])
+        self.scenario = configure_scenario(scenario, **keywords)
+        self._simulator = Simulator(self.scenario, 1)
+        self._started = False
+        self.action_space = self._simulator.action_space()
+        self.observation_space = self._simulator.observation_space()
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[dict[str, Array], dict[str, Any]]:
+        if options:
+            raise InputError(f"reset takes no options, but got {', '.join(map(str, options))}")
+        super().reset(seed=None if seed is None else read_seed(seed))
+        continues = seed is None and self._started
+        if not continues:
+            self._simulator.episodes["seed"] = self.np_random.integers(2**63) if seed is None else read_seed(seed)
+        self._started = True
+        obs, info = self._outcome(self._simulator.move(np.array([START_NEXT if continues else START])))
+        info["seed"] = int(self._simulator.episodes["seed"][0])
+        return obs, info
+
+    def step(self, action: Array) -> tuple[dict[str, Array], float, bool, bool, dict[str, Any]]:
+        if not self._started:
+            raise gymnasium.error.ResetNeeded("call reset() before step()")
+        obs, info = self._outcome(self._simulator.move(_DRIVE, read_actions(action, (N_INPUTS,))))
+        terminated = info["collision"] or info["off_road"]
+        truncated = bool(self._simulator.episodes["truncated"][0])
+        return obs, sum(info["reward_terms"].values()), terminated, truncated, info
+
+    def snapshot(self) -> Snapshot:
+        """The true state, for drawing and scoring."""
+        return self._simulator.snapshot(0)
+
+    def _outcome(self, terms: Floats) -> tuple[dict[str, Array], dict[str, Any]]:
+        episode = self._simulator.episodes[0]
+        obs = {key: array[0] for key, array in zip(View._fields, self._simulator.observe(), strict=True)}
+        info = {
+            "collision": bool(episode["collision"]),
+            "off_road": bool(episode["off_road"]),
+            "reward_terms": dict(zip(TERMS, terms[0].tolist(), strict=True)),
+        }
+        if self.scenario.goal is not None:
+            info["goal_reached"] = bool(episode["goal_reached"])
+        return obs, info

@@ -1,0 +1,115 @@
+"""A batch of episodes of one scenario: the core of both the single and the vector env."""
+
+import numbers
+import warnings
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from bsmpc_gym.envs.dynamics import DRIVE, run
+from bsmpc_gym.envs.reward import TERMS
+from bsmpc_gym.envs.sensing import observe
+from bsmpc_gym.envs.state import EPISODE, VEHICLE, compile_setting
+from bsmpc_gym.world.checks import InputError
+from bsmpc_gym.world.conventions import DT, N_INPUTS, Array, Floats
+from bsmpc_gym.world.observation import DTYPES, LARGEST, View, shapes
+from bsmpc_gym.world.recording import Snapshot
+from bsmpc_gym.world.scenario import Scenario
+
+
+class Simulator:
+    """Holds the state of ``n_envs`` episodes, and moves and observes them all at once."""
+
+    def __init__(self, scenario: Scenario, n_envs: int) -> None:
+        n_slots = max(scenario.n_vehicles, 1)
+        self.scenario = scenario
+        self.episodes = np.zeros(n_envs, EPISODE)
+        self._vehicles = np.zeros((n_envs, n_slots), VEHICLE)
+        self._setting = compile_setting(scenario)
+        self._shapes = shapes(n_slots, scenario.n_lanes)
+        self._layout = [((n_envs, *shape), DTYPES[key]) for key, shape in self._shapes.items()]
+
+    def action_space(self) -> spaces.Box:
+        return spaces.Box(-1.0, 1.0, (N_INPUTS,), np.float32)
+
+    def observation_space(self) -> spaces.Dict:
+        entries: dict[str, spaces.Space] = {}
+        for key, shape in self._shapes.items():
+            if DTYPES[key] == np.int8:
+                entries[key] = spaces.MultiBinary(shape[0])
+            elif DTYPES[key] == np.int64:
+                entries[key] = spaces.Box(-1, 2**62, shape, np.int64)
+            else:
+                entries[key] = spaces.Box(-LARGEST, LARGEST, shape, np.float64)
+        return spaces.Dict(entries)
+
+    def move(self, moves: Array, actions: Floats | None = None) -> Floats:
+        """Drive, hold or start each episode. Returns the (n_envs, terms) reward terms."""
+        terms = np.zeros((len(moves), len(TERMS)))
+        if actions is None:
+            actions = np.zeros((len(moves), N_INPUTS))
+        run(self._setting, self.episodes, self._vehicles, moves, actions, terms)
+        if self.scenario.goal is not None:
+            for env in np.flatnonzero(moves == DRIVE):
+                self._check_goal(self.episodes[env])
+        return terms
+
+    def observe(self) -> View:
+        """A fresh observation of every episode, with the episodes on the first axis."""
+        view = View._make([np.empty(shape, dtype) for shape, dtype in self._layout])
+        observe(self._setting, self.episodes, self._vehicles, view)
+        return view
+
+    def snapshot(self, env: int) -> Snapshot:
+        episode, vehicles = self.episodes[env], self._vehicles[env]
+
+        def columns(*names: str) -> Floats:
+            return np.array([vehicles[name] for name in names]).T.copy()
+
+        return Snapshot(
+            time=round(int(episode["step"]) * DT, 6),
+            ego=episode["ego"].copy(),
+            ego_pose=episode["pose"][:3].copy(),
+            ids=vehicles["id"].copy(),
+            sizes=columns("length", "width"),
+            present=vehicles["present"].copy(),
+            states=columns("s", "d", "speed", "d_rate", "heading"),
+            poses=columns("x", "y", "yaw"),
+            collision=bool(episode["collision"]),
+            off_road=bool(episode["off_road"]),
+            goal_reached=bool(episode["goal_reached"]),
+        )
+
+    def _check_goal(self, episode: np.void) -> None:
+        """Note an arrival. A goal's time window may outlast a recording, but only until the goal is reached."""
+        scenario, time = self.scenario, episode["step"] * DT
+        episode["goal_reached"] = episode["goal_reached"] or any(
+            goal is not None and goal.reached(scenario.roadway.lanes, episode["ego"], episode["pose"], time)
+            for goal in (scenario.goal, *scenario.other_goals)
+        )
+        if episode["goal_reached"] and scenario.recording is not None and scenario.recording.present.size:
+            episode["truncated"] |= episode["step"] >= len(scenario.recording.present) - 1
+
+
+def read_actions(actions: Any, shape: tuple[int, ...]) -> Floats:
+    """Check actions of the given shape, and return them as (n_envs, 2) within [-1, 1]."""
+    try:
+        checked = np.array(actions, np.float64, order="C")
+    except (TypeError, ValueError):
+        raise InputError(f"an action must be an array of numbers, not {type(actions).__name__}") from None
+    if checked.shape != shape:
+        raise InputError(f"the action has shape {checked.shape}, not {shape}: jerk and steering rate")
+    largest = np.abs(checked).max()
+    if not largest <= 1:
+        if not np.isfinite(largest):
+            raise InputError("the action is not finite: it holds NaN or infinity")
+        warnings.warn("an action outside [-1, 1] was clipped", stacklevel=3)
+        checked = checked.clip(-1, 1)
+    return checked.reshape(-1, N_INPUTS)
+
+
+def read_seed(seed: Any) -> int:
+    if not isinstance(seed, numbers.Integral) or int(seed) < 0:
+        raise InputError(f"a seed must be a whole number from 0 up, not {seed!r}")
+    return int(seed) % 2**63

@@ -1,0 +1,209 @@
+"""How simulated SVs drive: eq. 5 with process noise, held back by the vehicle ahead."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bsmpc_gym.envs.chance import CHANGE, CHANGE_SIDE, CHANGE_TIME, PROCESS, draw_key, normal_pair, uniform
+from bsmpc_gym.envs.spawn import NEVER
+from bsmpc_gym.envs.state import UNSET, Setting
+from bsmpc_gym.world.compiled import jit
+from bsmpc_gym.world.conventions import (
+    ACCELERATION,
+    DT,
+    EGO_LENGTH,
+    EGO_WIDTH,
+    HEADING,
+    SPEED,
+    Array,
+    D,
+    Floats,
+    Record,
+    S,
+)
+from bsmpc_gym.world.lanes import NO_END, Lanes, centre_at, is_usable, lane_end
+from bsmpc_gym.world.point_mass import advance, advance_forwards, lateral_jerk, speed_jerk
+
+SPEED_NOISE = 0.3  # m/s^3, one sigma of the jerk along the road at each step
+LATERAL_NOISE = 1.25  # m/s^3 at an agility of 1/s; lane keepers then wander by 0.2 m (one sigma)
+CHANGE_PERIOD = 150  # steps; after the first period, random traffic draws a lane change once in each
+HARDEST_BRAKING = 9.0  # m/s^2
+STRONGEST_ACCELERATION = 3.0  # m/s^2
+EASY_BRAKING = 3.0  # m/s^2 that a driver counts on when following and when judging a gap
+STANDING_GAP = 2.0  # m
+STEEPEST_DRIFT = 0.35  # lateral speed over forward speed
+LANE_END_SIGHT = 150.0  # m
+
+
+class Neighbour(NamedTuple):
+    """Another road user, with the strip of road that it occupies or is moving into."""
+
+    s: float
+    speed: float
+    acceleration: float
+    length: float
+    right: float
+    left: float
+
+
+@jit
+def drive_vehicles(setting: Setting, episode: Record, vehicles: Array) -> None:
+    """Advance every simulated SV by one step."""
+    lanes, n_listed = setting.roadway.lanes, len(setting.listed)
+    vehicles = vehicles[: n_listed + setting.traffic.n_vehicles]
+    _give_orders(setting.orders, episode.step, vehicles)
+    ego = _ego_as_neighbour(episode.ego)
+    for slot in range(len(vehicles)):
+        vehicle, key = vehicles[slot], draw_key(episode.seed, episode.step + 1, slot)
+        if slot >= n_listed:
+            _wish_at_random(lanes, setting.traffic.lane_change_probability, episode.step, key, vehicle)
+        end = lane_end(lanes, vehicle.lane, vehicle.s, LANE_END_SIGHT)
+        if end < NO_END and vehicle.wanted_lane == vehicle.lane:
+            vehicle.wanted_lane += 1 if vehicle.lane == 0 else -1
+        if vehicle.wanted_lane != vehicle.lane and _has_room(lanes, vehicles, slot, ego):
+            vehicle.lane = vehicle.wanted_lane
+        ceiling = _acceleration_ceiling(lanes, vehicles, slot, ego, end)
+        _move(lanes, vehicle, ceiling, setting.process_noise, key)
+    _keep_apart(vehicles)
+
+
+@jit
+def _give_orders(orders: Array, step: int, vehicles: Array) -> None:
+    for order in orders:
+        if order.step == step:
+            vehicle = vehicles[order.vehicle]
+            if order.lane != UNSET:
+                vehicle.wanted_lane = order.lane
+            if order.speed != UNSET:
+                vehicle.target_speed, vehicle.rate = order.speed, order.rate
+
+
+@jit
+def _wish_at_random(lanes: Lanes, probability: float, step: int, key: np.uint64, vehicle: Record) -> None:
+    if step > 0 and step % CHANGE_PERIOD == 0:
+        vehicle.wanted_lane = vehicle.lane
+        if uniform(key, CHANGE, 0.0, 1.0) < probability:
+            vehicle.change_at = (step + uniform(key, CHANGE_TIME, 0.0, CHANGE_PERIOD)) * DT
+    if step * DT >= vehicle.change_at:
+        vehicle.change_at = NEVER
+        first = 1 if uniform(key, CHANGE_SIDE, 0.0, 1.0) < 0.5 else -1
+        for lane in (vehicle.lane + first, vehicle.lane - first):
+            if is_usable(lanes, lane, vehicle.s) and lane_end(lanes, lane, vehicle.s, LANE_END_SIGHT) == NO_END:
+                vehicle.wanted_lane = lane
+                break
+
+
+@jit
+def _as_neighbour(lanes: Lanes, vehicle: Record, lane: int) -> Neighbour:
+    target = centre_at(lanes, lane, vehicle.s) + vehicle.offset
+    right, left = min(vehicle.d, target) - vehicle.width / 2, max(vehicle.d, target) + vehicle.width / 2
+    return Neighbour(vehicle.s, vehicle.speed, vehicle.acceleration, vehicle.length, right, left)
+
+
+@jit
+def _ego_as_neighbour(ego: Floats) -> Neighbour:
+    soon = ego[D] + 1.5 * ego[SPEED] * math.sin(ego[HEADING])  # where it is heading within 1.5 s
+    right, left = min(ego[D], soon) - EGO_WIDTH / 2, max(ego[D], soon) + EGO_WIDTH / 2
+    return Neighbour(ego[S], ego[SPEED], ego[ACCELERATION], EGO_LENGTH, right, left)
+
+
+@jit
+def _share_a_strip(a: Neighbour, b: Neighbour) -> bool:
+    return a.right < b.left + 0.4 and b.right < a.left + 0.4
+
+
+@jit
+def _gap(a: Neighbour, b: Neighbour) -> float:
+    return abs(a.s - b.s) - (a.length + b.length) / 2
+
+
+@jit
+def _has_room(lanes: Lanes, vehicles: Array, slot: int, ego: Neighbour) -> bool:
+    """Whether the SV can move to the lane that it wants. Only a reactive one looks for the ego."""
+    vehicle = vehicles[slot]
+    now, moving = _as_neighbour(lanes, vehicle, vehicle.lane), _as_neighbour(lanes, vehicle, vehicle.wanted_lane)
+    if vehicle.reactive and _blocks(ego, now, moving, True):
+        return False
+    for index, other in enumerate(vehicles):
+        if index != slot and _blocks(_as_neighbour(lanes, other, other.lane), now, moving, vehicle.reactive):
+            return False
+    return True
+
+
+@jit
+def _blocks(other: Neighbour, now: Neighbour, moving: Neighbour, polite: bool) -> bool:
+    if not _share_a_strip(moving, other) or (_share_a_strip(now, other) and _gap(now, other) > STANDING_GAP):
+        return False
+    rear, front = (now, other) if now.s < other.s else (other, now)
+    closing = max(rear.speed - front.speed, 0.0)
+    courtesy = 0.4 * rear.speed + closing if polite else 0.0
+    return _gap(now, other) < STANDING_GAP + courtesy + closing**2 / (2 * EASY_BRAKING)
+
+
+@jit
+def _acceleration_ceiling(lanes: Lanes, vehicles: Array, slot: int, ego: Neighbour, end: float) -> float:
+    """The most that the SV may accelerate, given all who are ahead of it and the end of its lane."""
+    vehicle = vehicles[slot]
+    own, headway = _as_neighbour(lanes, vehicle, vehicle.lane), 1.0 if vehicle.reactive else 0.4
+    ceiling = _following(own, Neighbour(end, 0.0, 0.0, 0.0, own.right, own.left), headway)
+    if vehicle.reactive and ego.s > own.s and _share_a_strip(own, ego):
+        ceiling = min(ceiling, _following(own, ego, headway))
+    for other in vehicles:
+        if other.s > own.s:
+            leader = _as_neighbour(lanes, other, other.lane)
+            if _share_a_strip(own, leader):
+                ceiling = min(ceiling, _following(own, leader, headway))
+    return ceiling
+
+
+@jit
+def _following(own: Neighbour, leader: Neighbour, headway: float) -> float:
+    """Approach the speed from which the SV could still stop if the leader did (Krauss's safe speed)."""
+    room = max(_gap(own, leader) - STANDING_GAP, 0.01)
+    reaction = EASY_BRAKING * headway
+    safe_speed = math.sqrt(reaction**2 + leader.speed**2 + 2 * EASY_BRAKING * room) - reaction
+    ceiling = max(1.5 * (safe_speed - own.speed), -EASY_BRAKING)
+
+    needed = max(own.speed - leader.speed, 0.0) ** 2 / (2 * room)
+    if leader.acceleration < -0.5:
+        needed = max(needed, own.speed**2 / (2 * room - leader.speed**2 / leader.acceleration))
+    return min(ceiling, -1.2 * needed) if needed > 0.7 * EASY_BRAKING else ceiling
+
+
+@jit
+def _move(lanes: Lanes, vehicle: Record, ceiling: float, noise: float, key: np.uint64) -> None:
+    along_noise, lateral_noise = normal_pair(key, PROCESS)
+    noise *= min(vehicle.speed / 10, 1.0)  # a parked car stays put
+
+    speed_error = vehicle.speed - vehicle.target_speed
+    if vehicle.rate == UNSET:
+        jerk = speed_jerk(speed_error, vehicle.acceleration, vehicle.eagerness)
+    else:
+        jerk = (min(max(-2 * speed_error, -vehicle.rate), vehicle.rate) - vehicle.acceleration) / (2 * DT)
+    jerk += noise * SPEED_NOISE * along_noise
+    jerk = min(jerk, (min(ceiling, STRONGEST_ACCELERATION) - vehicle.acceleration) / (2 * DT))
+    jerk = max(jerk, (-HARDEST_BRAKING - vehicle.acceleration) / DT)
+    vehicle.s, vehicle.speed, vehicle.acceleration = advance_forwards(
+        vehicle.s, vehicle.speed, vehicle.acceleration, jerk
+    )
+
+    error = vehicle.d - centre_at(lanes, vehicle.lane, vehicle.s) - vehicle.offset
+    jerk = lateral_jerk(error, vehicle.d_rate, vehicle.d_acceleration, vehicle.agility)
+    jerk += noise * LATERAL_NOISE * vehicle.agility**2.5 * lateral_noise
+    d, d_rate, d_acceleration = advance(vehicle.d, vehicle.d_rate, vehicle.d_acceleration, jerk)
+    steepest = STEEPEST_DRIFT * vehicle.speed
+    if abs(d_rate) > steepest:  # a slow car cannot slide sideways
+        d_rate, d_acceleration = math.copysign(steepest, d_rate), 0.0
+        d = vehicle.d + d_rate * DT
+    vehicle.d, vehicle.d_rate, vehicle.d_acceleration = d, d_rate, d_acceleration
+
+
+@jit
+def _keep_apart(vehicles: Array) -> None:
+    """Hold an SV behind one that no braking could avoid, as when a scene starts them too close."""
+    for rear in vehicles:
+        for front in vehicles:
+            reach = (rear.length + front.length) / 2 + 0.2
+            if 0 < front.s - rear.s < reach and abs(front.d - rear.d) < (rear.width + front.width) / 2:
+                rear.s, rear.speed = front.s - reach, min(rear.speed, front.speed)

@@ -1,0 +1,117 @@
+"""The native vector form of ``HighwayOvertake-v0``, which ``gym.make_vec`` picks by default."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from bsmpc_gym.envs.catalog import ScenarioSource, configure_scenario
+from bsmpc_gym.envs.dynamics import DRIVE, HOLD, START, START_NEXT
+from bsmpc_gym.envs.reward import TERMS
+from bsmpc_gym.envs.simulator import Simulator, read_actions, read_seed
+from bsmpc_gym.world.checks import InputError, Within, convert
+from bsmpc_gym.world.conventions import N_INPUTS, Array, Floats
+
+MAX_ENVS = 1_000_000
+
+
+class HighwayOvertakeVectorEnv(VectorEnv):
+    """Steps ``num_envs`` episodes in one compiled pass, exactly as that many single envs would run.
+
+    It takes the single env's keywords and any of Gymnasium's three ``autoreset_mode`` values. It does not draw.
+    """
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: ScenarioSource | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        render_mode: None = None,
+        **keywords: Any,
+    ) -> None:
+        if render_mode is not None:
+            raise InputError("the native vector env does not draw; pass vectorization_mode='sync' to render")
+        self.num_envs = convert("num_envs", num_envs, Annotated[int, Within(1, MAX_ENVS)])
+        self.scenario = configure_scenario(scenario, **keywords)
+        self.metadata = {"autoreset_mode": AutoresetMode(autoreset_mode), "render_modes": []}
+        self._simulator = Simulator(self.scenario, self.num_envs)
+        self._started = np.zeros(self.num_envs, bool)
+        self._ended = np.zeros(self.num_envs, bool)
+        self.single_action_space = self._simulator.action_space()
+        self.single_observation_space = self._simulator.observation_space()
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+
+    def reset(
+        self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[dict[str, Array], dict[str, Any]]:
+        """Start every env, or those of ``options["reset_mask"]``. One seed ``n`` gives env ``i`` ``n + i``."""
+        chosen = self._reset_mask(options or {})
+        moves = np.where(chosen, START_NEXT, HOLD)
+        for env, given in enumerate(self._seeds(seed)):
+            if chosen[env] and (given is not None or not self._started[env]):
+                moves[env] = START
+                self._simulator.episodes["seed"][env] = self.np_random.integers(2**63) if given is None else given
+        self._started |= chosen
+        self._ended &= ~chosen
+        terms = self._simulator.move(moves)
+        return self._simulator.observe()._asdict(), self._info(terms, chosen, started=chosen)
+
+    def step(self, actions: Array) -> tuple[dict[str, Array], Array, Array, Array, dict[str, Any]]:
+        mode, episodes = self.metadata["autoreset_mode"], self._simulator.episodes
+        if not self._started.all() or (mode == AutoresetMode.DISABLED and self._ended.any()):
+            raise ResetNeeded("reset every env that has not started or has ended before step()")
+        checked = read_actions(actions, (self.num_envs, N_INPUTS))
+        terms = self._simulator.move(np.where(self._ended, START_NEXT, DRIVE), checked)
+        terminated, truncated = episodes["collision"] | episodes["off_road"], episodes["truncated"].copy()
+        obs = self._simulator.observe()._asdict()
+        info = self._info(terms, self._started, started=self._ended)
+        self._ended = terminated | truncated
+        if mode == AutoresetMode.SAME_STEP and self._ended.any():
+            obs, info = self._restart_at_once(obs, terms)
+        return obs, terms.sum(axis=1), terminated, truncated, info
+
+    def _restart_at_once(self, obs: dict[str, Array], terms: Floats) -> tuple[dict[str, Array], dict[str, Any]]:
+        ended, self._ended = self._ended, np.zeros(self.num_envs, bool)
+        final_obs = np.full(self.num_envs, None)
+        for env in np.flatnonzero(ended):
+            final_obs[env] = {key: array[env] for key, array in obs.items()}
+        final = {"final_obs": final_obs, "final_info": self._info(terms, ended, started=self._ended)}
+        self._simulator.move(np.where(ended, START_NEXT, HOLD))
+        info = self._info(terms * ~ended[:, None], self._started, started=ended)
+        return self._simulator.observe()._asdict(), info | _with_masks(final, ended)
+
+    def _info(self, terms: Floats, valid: Array, started: Array) -> dict[str, Any]:
+        episodes = self._simulator.episodes
+        flags = ["collision", "off_road"] + ["goal_reached"] * (self.scenario.goal is not None)
+        info: dict[str, Any] = {flag: episodes[flag] & valid for flag in flags}
+        info["reward_terms"] = _with_masks(dict(zip(TERMS, terms.T * valid, strict=True)), valid)
+        seeds = _with_masks({"seed": episodes["seed"] * started}, started) if started.any() else {}
+        return _with_masks(info, valid) | seeds
+
+    def _reset_mask(self, options: dict[str, Any]) -> Array:
+        if set(options) - {"reset_mask"}:
+            raise InputError(f"reset takes only the option reset_mask, but got {', '.join(map(str, options))}")
+        mask = np.asarray(options.get("reset_mask", np.ones(self.num_envs, bool)))
+        if mask.shape != (self.num_envs,) or mask.dtype != bool:
+            raise InputError(f"reset_mask must hold {self.num_envs} booleans")
+        return mask
+
+    def _seeds(self, seed: int | Sequence[int | None] | None) -> list[int | None]:
+        if seed is None:
+            return [None] * self.num_envs
+        if not isinstance(seed, Sequence | np.ndarray):
+            first = read_seed(seed)
+            super().reset(seed=first)
+            return [read_seed(first + env) for env in range(self.num_envs)]
+        if len(seed) != self.num_envs:
+            raise InputError(f"{len(seed)} seeds were given for {self.num_envs} envs")
+        return [None if one is None else read_seed(one) for one in seed]
+
+
+def _with_masks(values: dict[str, Any], valid: Array) -> dict[str, Any]:
+    """Gymnasium's layout of a vector info: beside each ``key``, ``_key`` says which envs have it."""
+    return values | {f"_{key}": valid.copy() for key in values}

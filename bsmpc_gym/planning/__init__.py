@@ -1,0 +1,1 @@
+"""The planner: maneuvers, branches, constraints and the optimal control problem."""

@@ -1,0 +1,1 @@
+"""Multi-modal predictions of the surrounding vehicles."""

@@ -1,0 +1,1 @@
+"""Roads, vehicles and scenarios: what every other layer builds on."""

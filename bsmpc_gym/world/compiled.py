@@ -1,0 +1,57 @@
+"""The one way in which this package compiles a function with Numba."""
+
+import hashlib
+import logging
+import re
+import sys
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_SOURCE_ROOT = Path(__file__).parents[2]
+_OWN_IMPORT = re.compile(r"^from (bsmpc_gym[\w.]+) import", re.MULTILINE)
+
+
+def jit(function: Function) -> Function:
+    """Compile on first call, and keep the machine code on disk wherever some folder is writable."""
+    # Numba refreshes a cached function only when its own file changes, although the machine code also holds
+    # the helpers and constants that it imported. The name selects the cache file, so the name covers those.
+    function.__qualname__ += "_" + _fingerprint(function.__module__)
+    try:
+        return cast(Function, numba.njit(function, cache=True, error_model="numpy"))
+    except RuntimeError:  # neither the package nor the user's cache folder is writable
+        return cast(Function, numba.njit(function, error_model="numpy"))
+
+
+@cache
+def _fingerprint(module: str) -> str:
+    """A digest of a module's source and of all that it imports from this package."""
+    path = _SOURCE_ROOT.joinpath(*module.split(".")).with_suffix(".py")
+    source = path.read_text(encoding="utf-8") if path.is_file() else ""
+    imported = "".join(_fingerprint(name) for name in _OWN_IMPORT.findall(source))
+    return hashlib.sha256((source + imported).encode()).hexdigest()[:8]
+
+
+class _CompileNotice(event.Listener):
+    """Explains the pause of a first run, once: on a terminal as a warning, elsewhere at level INFO."""
+
+    announced = False
+
+    def on_start(self, started: Any) -> None:
+        if self.announced or not started.data["dispatcher"].py_func.__module__.startswith("bsmpc_gym"):
+            return
+        self.announced = True
+        level = logging.WARNING if sys.stderr and sys.stderr.isatty() else logging.INFO
+        logging.getLogger("bsmpc_gym").log(level, "Compiling for this machine (once, up to a minute) ...")
+
+    def on_end(self, ended: Any) -> None:
+        """The end of a compilation needs no notice."""
+
+
+event.register("numba:compile", _CompileNotice())

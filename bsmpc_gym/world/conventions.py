@@ -1,0 +1,38 @@
+"""Time steps, the layout of states, and the ego car. SI units throughout."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Floats: TypeAlias = NDArray[np.float64]
+Record: TypeAlias = Any  # one element of a structured array; compiled code reads its fields as attributes
+
+DT = 0.1  # s, the control period of the env, the predictor and the planner
+HORIZON = 30  # steps that are predicted and planned: the paper's N
+
+# The ego's state in the road frame, at the centre of its footprint, and its inputs.
+S, D, HEADING, SPEED, ACCELERATION, STEERING = range(6)
+JERK, STEERING_RATE = range(2)
+N_STATES, N_INPUTS = 6, 2
+
+# A measured surrounding vehicle (SV): S and D as above, then their rates and its heading against the road.
+S_RATE, D_RATE, SV_HEADING = 2, 3, 4
+N_MEASURED = 5
+
+# A pose on the map.
+X, Y, YAW = range(3)
+
+# The ego is CommonRoad's BMW 320i.
+EGO_LENGTH = 4.508  # m
+EGO_WIDTH = 1.61  # m
+WHEELBASE = 2.5789  # m
+REAR_TO_CENTRE = 1.4227  # m, from the rear axle forward to the centre
+
+MAX_JERK = 10.0  # m/s^3
+MAX_STEERING_RATE = 0.4  # rad/s
+MAX_ACCELERATION = 3.0  # m/s^2
+MAX_BRAKING = 8.0  # m/s^2
+MAX_STEERING = 0.6  # rad
+INPUT_LIMITS = np.array([MAX_JERK, MAX_STEERING_RATE])  # an action is the inputs divided by these

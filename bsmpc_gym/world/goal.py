@@ -1,0 +1,78 @@
+"""Where, when and how the ego should arrive."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bsmpc_gym.world.checks import Checked, InputError
+from bsmpc_gym.world.conventions import DT, HEADING, SPEED, YAW, D, Floats, S, X, Y
+from bsmpc_gym.world.lanes import Lanes, edge_at
+from bsmpc_gym.world.road import Lane
+
+UNBOUNDED = 1e6
+ANY = (-UNBOUNDED, UNBOUNDED)
+GOAL_TIME = 4  # the row of the time window in `Goal.bounds`; the rows before it are S, D, HEADING and SPEED
+LOW, HIGH = range(2)
+
+
+class MapRegion(NamedTuple):
+    """A goal's exact shape on the map, of which the ranges in the road frame are only an inner part."""
+
+    outlines: tuple[Floats, ...]  # polygons, each (corners, 2); none means anywhere
+    yaw: tuple[float, float]  # rad, anticlockwise from the first to the second; `ANY` for any
+    period: float  # s; the goal counts only at times that the scenario's own clock shows
+
+    def holds(self, pose: Floats, time: float) -> bool:
+        on_the_clock = abs(time - round(time / self.period) * self.period) < DT / 2
+        aligned = (pose[YAW] - self.yaw[LOW]) % (2 * np.pi) <= self.yaw[HIGH] - self.yaw[LOW]
+        inside = not self.outlines or any(_encloses(outline, pose) for outline in self.outlines)
+        return bool(on_the_clock and aligned and inside)
+
+
+@dataclass(frozen=True)
+class Goal(Checked):
+    """Reached by one state that lies within every range, each given as ``[low, high]``."""
+
+    s: tuple[float, float] = ANY
+    d: tuple[float, float] = ANY
+    heading: tuple[float, float] = ANY  # rad, against the road
+    speed: tuple[float, float] = ANY
+    time: tuple[float, float] = ANY
+    lane: Lane | None = None  # in place of ``d``
+    region: MapRegion | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in ("s", "d", "heading", "speed", "time"):
+            low, high = getattr(self, name)
+            if low > high:
+                raise InputError(f"{name} must be [low, high], not [{low:g}, {high:g}]")
+        if self.lane is not None and self.d != ANY:
+            raise InputError("give lane or d, not both")
+
+    def bounds(self, lanes: Lanes) -> Floats:
+        """(5, 2) low and high of s, d, heading, speed and time."""
+        d = self.d
+        if self.lane is not None:
+            s = float(np.clip(sum(self.s) / 2, *self.s))
+            d = (edge_at(lanes, self.lane, s), edge_at(lanes, self.lane + 1, s))
+        return np.clip([self.s, d, self.heading, self.speed, self.time], *ANY)
+
+    def reached(self, lanes: Lanes, ego: Floats, pose: Floats, time: float) -> bool:
+        """Whether the ego, in the road frame and on the map, meets the goal at this time."""
+        bounds = self.bounds(lanes)
+        values = np.array([ego[S], ego[D], ego[HEADING], ego[SPEED], time])
+        met = (bounds[:, LOW] - 1e-9 <= values) & (values <= bounds[:, HIGH] + 1e-9)
+        if self.region is None:
+            return bool(met.all())
+        return bool(met[SPEED] and met[GOAL_TIME] and self.region.holds(pose, time))
+
+
+def _encloses(outline: Floats, pose: Floats) -> bool:
+    """The even-odd rule: a ray from the point crosses the outline an odd number of times."""
+    start, end = outline, np.roll(outline, -1, axis=0)
+    spans = (start[:, Y] > pose[Y]) != (end[:, Y] > pose[Y])
+    start, end = start[spans], end[spans]
+    crossing = start[:, X] + (pose[Y] - start[:, Y]) * (end[:, X] - start[:, X]) / (end[:, Y] - start[:, Y])
+    return np.count_nonzero(crossing > pose[X]) % 2 == 1

@@ -1,0 +1,98 @@
+"""The observation: its layout, and how a reader checks and unpacks it."""
+
+from collections.abc import Mapping
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from bsmpc_gym.world.checks import InputError
+from bsmpc_gym.world.conventions import N_MEASURED, N_STATES, Array, Floats
+from bsmpc_gym.world.lanes import Lanes
+
+Observation: TypeAlias = Mapping[str, Array]
+
+ROAD_SPACING = 5.0  # m between the samples of the road
+ROAD_SAMPLES = 48
+ROAD_BEHIND = 40.0  # m, at least, that the samples reach behind the ego
+LARGEST = 1e7  # no observed number is larger in size
+MEASUREMENT_NOISE = (0.15, 0.08, 0.15, 0.08, 0.01)  # one sigma of each column of ``vehicles``
+
+
+class View(NamedTuple):
+    """An observation's arrays under the names of its keys, in a form that compiled code accepts."""
+
+    ego: Floats  # (6,) s, d, heading, speed, acceleration, steering
+    vehicles: Floats  # (slots, 5) s, d, their rates, heading; measured with noise, and 0 where absent
+    vehicle_sizes: Floats  # (slots, 2) length, width
+    vehicle_present: Array  # (slots,) int8
+    vehicle_ids: Array  # (slots,) int64, -1 where absent
+    road_s: Floats  # (samples,)
+    road_curvature: Floats  # (samples,)
+    lane_edges: Floats  # (samples, lanes + 1)
+    speed_limits: Floats  # (samples, lanes)
+    goal: Floats  # (5, 2) low and high of s, d, heading, speed and time
+    goal_active: Array  # (1,) int8: there is a goal, and it has not been reached yet
+    time: Floats  # (1,)
+
+    @property
+    def lanes(self) -> Lanes:
+        return Lanes(float(self.road_s[0]), ROAD_SPACING, self.road_curvature, self.lane_edges, self.speed_limits)
+
+
+DTYPES = dict.fromkeys(View._fields, np.dtype(np.float64)) | {
+    "vehicle_present": np.dtype(np.int8),
+    "vehicle_ids": np.dtype(np.int64),
+    "goal_active": np.dtype(np.int8),
+}
+
+
+def shapes(n_slots: int, n_lanes: int) -> dict[str, tuple[int, ...]]:
+    """The shape of each array, in the order of `View`."""
+    return {
+        "ego": (N_STATES,),
+        "vehicles": (n_slots, N_MEASURED),
+        "vehicle_sizes": (n_slots, 2),
+        "vehicle_present": (n_slots,),
+        "vehicle_ids": (n_slots,),
+        "road_s": (ROAD_SAMPLES,),
+        "road_curvature": (ROAD_SAMPLES,),
+        "lane_edges": (ROAD_SAMPLES, n_lanes + 1),
+        "speed_limits": (ROAD_SAMPLES, n_lanes),
+        "goal": (5, 2),
+        "goal_active": (1,),
+        "time": (1,),
+    }
+
+
+def read_view(obs: Observation, batch: tuple[int, ...] = ()) -> View:
+    """Check an observation, or with ``batch=(n,)`` that of a vector env, and unpack it."""
+    if not isinstance(obs, Mapping):
+        hint = "; reset() returns (obs, info)" if isinstance(obs, tuple) else ""
+        raise InputError(f"an observation is a dict of arrays, not a {type(obs).__name__}{hint}")
+    n_slots = np.shape(obs.get("vehicle_present", 0))[-1:] or (1,)
+    n_lanes = np.shape(obs.get("speed_limits", 0))[-1:] or (1,)
+    expected = shapes(n_slots[0], max(n_lanes[0], 1))
+    view = View(*[read_array(obs, key, batch + shape, DTYPES[key]) for key, shape in expected.items()])
+    require_finite(view._fields, view)
+    return view
+
+
+def read_array(obs: Observation, key: str, shape: tuple[int, ...], dtype: np.dtype) -> Array:
+    """One entry of an observation, as a contiguous array of the given shape."""
+    try:
+        array = np.ascontiguousarray(obs[key], dtype)
+    except KeyError:
+        raise InputError(f"the observation has no {key!r}") from None
+    except (TypeError, ValueError):
+        raise InputError(f"the observation's {key!r} is not an array of numbers") from None
+    if array.shape != shape:
+        raise InputError(f"the observation's {key!r} has shape {array.shape}, not {shape}")
+    return array
+
+
+def require_finite(keys: tuple[str, ...], arrays: tuple[Array, ...]) -> None:
+    """Refuse NaN, infinity, and numbers so large that they would become those."""
+    if np.abs(np.concatenate(arrays, axis=None)).max() < 1e100:
+        return
+    key = next(key for key, array in zip(keys, arrays, strict=True) if not np.abs(array).max() < 1e100)
+    raise InputError(f"the observation's {key!r} is not finite: it holds NaN or infinity")

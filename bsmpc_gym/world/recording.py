@@ -1,0 +1,33 @@
+"""Traffic as data: a recording to replay, and the true state of a running episode."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from bsmpc_gym.world.conventions import Array, Floats
+
+
+class Recording(NamedTuple):
+    """Vehicles at every control period from time 0. After the last row they are gone."""
+
+    ids: Array  # (vehicles,) int64
+    sizes: Floats  # (vehicles, 2) length and width
+    present: Array  # (steps, vehicles) bool
+    states: Floats  # (steps, vehicles, 5) s, d, their rates and the heading, as in an observation
+    poses: Floats  # (steps, vehicles, 3) x, y and yaw of the centre on the map
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """The truth at one moment, free of noise: for drawing and scoring, never for an agent."""
+
+    time: float
+    ego: Floats  # (6,) in the road frame, as in an observation
+    ego_pose: Floats  # (3,) x, y and yaw of the centre on the map
+    ids: Array  # (slots,)
+    sizes: Floats  # (slots, 2)
+    present: Array  # (slots,) bool
+    states: Floats  # (slots, 5)
+    poses: Floats  # (slots, 3)
+    collision: bool
+    off_road: bool
+    goal_reached: bool
