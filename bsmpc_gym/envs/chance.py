@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from bsmpc_gym.world.compiled import jit
+from bsmpc_gym.world.compiled import kernel
 
 (
     AGILITY,
@@ -27,7 +27,7 @@ from bsmpc_gym.world.compiled import jit
 ) = range(13)
 
 
-@jit
+@kernel
 def scramble(value: np.uint64) -> np.uint64:
     """The SplitMix64 hash."""
     value += np.uint64(0x9E3779B97F4A7C15)
@@ -36,24 +36,24 @@ def scramble(value: np.uint64) -> np.uint64:
     return value ^ (value >> np.uint64(31))
 
 
-@jit
+@kernel
 def next_seed(seed: int) -> int:
     """The seed of the episode that follows when a reset names none."""
     return int(np.int64(scramble(~np.uint64(seed)) >> np.uint64(1)))
 
 
-@jit
+@kernel
 def draw_key(seed: int, step: int, vehicle: int) -> np.uint64:
     """The source of all draws for one vehicle at one step."""
     return scramble(scramble(np.uint64(seed)) + np.uint64((step << 16) + vehicle))
 
 
-@jit
+@kernel
 def uniform(key: np.uint64, purpose: int, low: float, high: float) -> float:
     return low + (high - low) * float(scramble(key + np.uint64(purpose)) >> np.uint64(11)) / 2.0**53
 
 
-@jit
+@kernel
 def normal_pair(key: np.uint64, purpose: int) -> tuple[float, float]:
     """Two independent standard normal numbers, by the Box-Muller transform."""
     radius = math.sqrt(-2 * math.log(1 - uniform(key, purpose, 0.0, 1.0)))

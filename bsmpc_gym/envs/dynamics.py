@@ -8,7 +8,7 @@ from bsmpc_gym.envs.spawn import place_ego, place_vehicles
 from bsmpc_gym.envs.state import Setting
 from bsmpc_gym.envs.traffic import drive_vehicles
 from bsmpc_gym.world.bicycle import drive
-from bsmpc_gym.world.compiled import jit
+from bsmpc_gym.world.compiled import kernel
 from bsmpc_gym.world.conventions import (
     D_RATE,
     DT,
@@ -43,7 +43,7 @@ DRIVE, HOLD, START, START_NEXT = range(4)  # what a pass does to an episode; STA
 MAP_END_MARGIN = 0.3  # m
 
 
-@jit
+@kernel
 def run(setting: Setting, episodes: Array, vehicles: Array, moves: Array, actions: Floats, terms: Floats) -> None:
     """Apply each episode's move, and write the reward terms of those that drive."""
     for env, episode in enumerate(episodes):
@@ -65,7 +65,7 @@ def run(setting: Setting, episodes: Array, vehicles: Array, moves: Array, action
             score(setting.roadway.lanes, episode, actions[env], terms[env])
 
 
-@jit
+@kernel
 def _start(setting: Setting, episode: Record, vehicles: Array) -> None:
     ego, pose = episode.ego, episode.pose
     episode.step = 0
@@ -79,7 +79,7 @@ def _start(setting: Setting, episode: Record, vehicles: Array) -> None:
         pose[i] = ego[i]
 
 
-@jit
+@kernel
 def _drive_ego(roadway: Roadway, episode: Record, action: Floats) -> None:
     ego, pose = episode.ego, episode.pose
     episode.step += 1
@@ -90,7 +90,7 @@ def _drive_ego(roadway: Roadway, episode: Record, action: Floats) -> None:
         ego[i] = pose[i]
 
 
-@jit
+@kernel
 def _replay(recording: Recording, step: int, vehicles: Array) -> None:
     for slot, vehicle in enumerate(vehicles):
         vehicle.present = step < len(recording.present) and recording.present[step, slot]
@@ -103,7 +103,7 @@ def _replay(recording: Recording, step: int, vehicles: Array) -> None:
             vehicle.x, vehicle.y, vehicle.yaw = pose[X], pose[Y], pose[YAW]
 
 
-@jit
+@kernel
 def _put_on_map(roadway: Roadway, vehicles: Array) -> None:
     for vehicle in vehicles:
         vehicle.heading = math.atan2(vehicle.d_rate, max(vehicle.speed, 1.0))
@@ -111,7 +111,7 @@ def _put_on_map(roadway: Roadway, vehicles: Array) -> None:
         vehicle.yaw = road_yaw + vehicle.heading
 
 
-@jit
+@kernel
 def _judge(setting: Setting, episode: Record, vehicles: Array) -> None:
     """Set the flags that end an episode."""
     ego, pose = episode.ego, episode.pose

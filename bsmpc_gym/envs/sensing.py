@@ -4,13 +4,13 @@ import math
 
 from bsmpc_gym.envs.chance import HEADING_NOISE, POSITION_NOISE, RATE_NOISE, draw_key, normal_pair
 from bsmpc_gym.envs.state import Setting
-from bsmpc_gym.world.compiled import jit
+from bsmpc_gym.world.compiled import kernel
 from bsmpc_gym.world.conventions import D_RATE, DT, N_MEASURED, N_STATES, S_RATE, SV_HEADING, Array, D, S
 from bsmpc_gym.world.lanes import Lanes, locate
 from bsmpc_gym.world.observation import MEASUREMENT_NOISE, ROAD_BEHIND, ROAD_SAMPLES, ROAD_SPACING, View
 
 
-@jit
+@kernel
 def observe(setting: Setting, episodes: Array, vehicles: Array, view: View) -> None:
     """Fill a view whose arrays have one more leading axis, over the episodes."""
     for env, episode in enumerate(episodes):
@@ -24,7 +24,7 @@ def observe(setting: Setting, episodes: Array, vehicles: Array, view: View) -> N
     _sample_road(setting.roadway.lanes, view)
 
 
-@jit
+@kernel
 def _measure_vehicles(noise: float, episodes: Array, vehicles: Array, view: View) -> None:
     measured = view.vehicles
     for env, episode in enumerate(episodes):
@@ -43,7 +43,7 @@ def _measure_vehicles(noise: float, episodes: Array, vehicles: Array, view: View
             view.vehicle_ids[env, slot] = vehicle.id if vehicle.present else -1
 
 
-@jit
+@kernel
 def _sample_road(lanes: Lanes, view: View) -> None:
     """Samples stand still on the road, at multiples of their spacing, so that they do not flicker."""
     n_lanes = lanes.speed_limits.shape[1]

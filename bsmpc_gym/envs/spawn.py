@@ -14,7 +14,7 @@ from bsmpc_gym.envs.chance import (
     uniform,
 )
 from bsmpc_gym.envs.state import UNSET, Setting
-from bsmpc_gym.world.compiled import jit
+from bsmpc_gym.world.compiled import kernel
 from bsmpc_gym.world.conventions import SPEED, Array, D, Floats, Record, S
 from bsmpc_gym.world.lanes import Lanes, centre_at, is_usable, lane_at
 from bsmpc_gym.world.scenario import CAR_LENGTH, CAR_WIDTH
@@ -34,7 +34,7 @@ LANE_SPEED_STEP = 1.5  # m/s that each lane is faster than the one to its right
 NEVER = 1e9  # s
 
 
-@jit
+@kernel
 def place_ego(setting: Setting, seed: int, ego: Floats) -> None:
     """Write the ego's start, in the road frame."""
     for i in range(len(ego)):
@@ -47,7 +47,7 @@ def place_ego(setting: Setting, seed: int, ego: Floats) -> None:
         ego[S], ego[D], ego[SPEED] = s, centre_at(lanes, lane, s), EGO_SPEEDS[seed % len(EGO_SPEEDS)]
 
 
-@jit
+@kernel
 def place_vehicles(setting: Setting, seed: int, ego: Floats, vehicles: Array) -> None:
     """Fill the slots with the listed vehicles, then with random traffic."""
     n_listed = len(setting.listed)
@@ -68,7 +68,7 @@ def place_vehicles(setting: Setting, seed: int, ego: Floats, vehicles: Array) ->
         vehicle.wanted_lane, vehicle.rate, vehicle.id, vehicle.present = vehicle.lane, UNSET, slot, True
 
 
-@jit
+@kernel
 def _draw_place(setting: Setting, seed: int, ego: Floats, vehicles: Array, slot: int) -> None:
     """The study's two SVs drive ahead in lane 0. Others join the queue of each lane in turn."""
     traffic, lanes, vehicle = setting.traffic, setting.roadway.lanes, vehicles[slot]
@@ -92,7 +92,7 @@ def _draw_place(setting: Setting, seed: int, ego: Floats, vehicles: Array, slot:
         vehicle.s = _queue_end(lanes, ego, vehicles[:slot], vehicle, 1.0) + traffic.spacing
 
 
-@jit
+@kernel
 def _queue_end(lanes: Lanes, ego: Floats, placed: Array, vehicle: Record, direction: float) -> float:
     """The s of the foremost (direction 1) or hindmost (-1) vehicle in this one's lane, or the ego's if further."""
     end = ego[S]
@@ -104,7 +104,7 @@ def _queue_end(lanes: Lanes, ego: Floats, placed: Array, vehicle: Record, direct
     return end
 
 
-@jit
+@kernel
 def _draw_intentions(setting: Setting, key: np.uint64, vehicle: Record) -> None:
     traffic = setting.traffic
     vehicle.length, vehicle.width, vehicle.offset = CAR_LENGTH, CAR_WIDTH, 0.0

@@ -8,7 +8,7 @@ import numpy as np
 from bsmpc_gym.envs.chance import CHANGE, CHANGE_SIDE, CHANGE_TIME, PROCESS, draw_key, normal_pair, uniform
 from bsmpc_gym.envs.spawn import NEVER
 from bsmpc_gym.envs.state import UNSET, Setting
-from bsmpc_gym.world.compiled import jit
+from bsmpc_gym.world.compiled import kernel
 from bsmpc_gym.world.conventions import (
     ACCELERATION,
     DT,
@@ -47,7 +47,7 @@ class Neighbour(NamedTuple):
     left: float
 
 
-@jit
+@kernel
 def drive_vehicles(setting: Setting, episode: Record, vehicles: Array) -> None:
     """Advance every simulated SV by one step."""
     lanes, n_listed = setting.roadway.lanes, len(setting.listed)
@@ -68,7 +68,7 @@ def drive_vehicles(setting: Setting, episode: Record, vehicles: Array) -> None:
     _keep_apart(vehicles)
 
 
-@jit
+@kernel
 def _give_orders(orders: Array, step: int, vehicles: Array) -> None:
     for order in orders:
         if order.step == step:
@@ -79,7 +79,7 @@ def _give_orders(orders: Array, step: int, vehicles: Array) -> None:
                 vehicle.target_speed, vehicle.rate = order.speed, order.rate
 
 
-@jit
+@kernel
 def _wish_at_random(lanes: Lanes, probability: float, step: int, key: np.uint64, vehicle: Record) -> None:
     if step > 0 and step % CHANGE_PERIOD == 0:
         vehicle.wanted_lane = vehicle.lane
@@ -94,31 +94,31 @@ def _wish_at_random(lanes: Lanes, probability: float, step: int, key: np.uint64,
                 break
 
 
-@jit
+@kernel
 def _as_neighbour(lanes: Lanes, vehicle: Record, lane: int) -> Neighbour:
     target = centre_at(lanes, lane, vehicle.s) + vehicle.offset
     right, left = min(vehicle.d, target) - vehicle.width / 2, max(vehicle.d, target) + vehicle.width / 2
     return Neighbour(vehicle.s, vehicle.speed, vehicle.acceleration, vehicle.length, right, left)
 
 
-@jit
+@kernel
 def _ego_as_neighbour(ego: Floats) -> Neighbour:
     soon = ego[D] + 1.5 * ego[SPEED] * math.sin(ego[HEADING])  # where it is heading within 1.5 s
     right, left = min(ego[D], soon) - EGO_WIDTH / 2, max(ego[D], soon) + EGO_WIDTH / 2
     return Neighbour(ego[S], ego[SPEED], ego[ACCELERATION], EGO_LENGTH, right, left)
 
 
-@jit
+@kernel
 def _share_a_strip(a: Neighbour, b: Neighbour) -> bool:
     return a.right < b.left + 0.4 and b.right < a.left + 0.4
 
 
-@jit
+@kernel
 def _gap(a: Neighbour, b: Neighbour) -> float:
     return abs(a.s - b.s) - (a.length + b.length) / 2
 
 
-@jit
+@kernel
 def _has_room(lanes: Lanes, vehicles: Array, slot: int, ego: Neighbour) -> bool:
     """Whether the SV can move to the lane that it wants. Only a reactive one looks for the ego."""
     vehicle = vehicles[slot]
@@ -131,7 +131,7 @@ def _has_room(lanes: Lanes, vehicles: Array, slot: int, ego: Neighbour) -> bool:
     return True
 
 
-@jit
+@kernel
 def _blocks(other: Neighbour, now: Neighbour, moving: Neighbour, polite: bool) -> bool:
     if not _share_a_strip(moving, other) or (_share_a_strip(now, other) and _gap(now, other) > STANDING_GAP):
         return False
@@ -141,7 +141,7 @@ def _blocks(other: Neighbour, now: Neighbour, moving: Neighbour, polite: bool) -
     return _gap(now, other) < STANDING_GAP + courtesy + closing**2 / (2 * EASY_BRAKING)
 
 
-@jit
+@kernel
 def _acceleration_ceiling(lanes: Lanes, vehicles: Array, slot: int, ego: Neighbour, end: float) -> float:
     """The most that the SV may accelerate, given all who are ahead of it and the end of its lane."""
     vehicle = vehicles[slot]
@@ -157,7 +157,7 @@ def _acceleration_ceiling(lanes: Lanes, vehicles: Array, slot: int, ego: Neighbo
     return ceiling
 
 
-@jit
+@kernel
 def _following(own: Neighbour, leader: Neighbour, headway: float) -> float:
     """Approach the speed from which the SV could still stop if the leader did (Krauss's safe speed)."""
     room = max(_gap(own, leader) - STANDING_GAP, 0.01)
@@ -171,7 +171,7 @@ def _following(own: Neighbour, leader: Neighbour, headway: float) -> float:
     return min(ceiling, -1.2 * needed) if needed > 0.7 * EASY_BRAKING else ceiling
 
 
-@jit
+@kernel
 def _move(lanes: Lanes, vehicle: Record, ceiling: float, noise: float, key: np.uint64) -> None:
     along_noise, lateral_noise = normal_pair(key, PROCESS)
     noise *= min(vehicle.speed / 10, 1.0)  # a parked car stays put
@@ -199,7 +199,7 @@ def _move(lanes: Lanes, vehicle: Record, ceiling: float, noise: float, key: np.u
     vehicle.d, vehicle.d_rate, vehicle.d_acceleration = d, d_rate, d_acceleration
 
 
-@jit
+@kernel
 def _keep_apart(vehicles: Array) -> None:
     """Hold an SV behind one that no braking could avoid, as when a scene starts them too close."""
     for rear in vehicles:

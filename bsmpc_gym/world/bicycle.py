@@ -6,7 +6,7 @@ so `centre_velocity` converts, and no other code needs to know where the axle is
 
 import math
 
-from bsmpc_gym.world.compiled import jit
+from bsmpc_gym.world.compiled import kernel
 from bsmpc_gym.world.conventions import (
     ACCELERATION,
     MAX_ACCELERATION,
@@ -23,7 +23,7 @@ from bsmpc_gym.world.conventions import (
 )
 
 
-@jit
+@kernel
 def centre_velocity(heading: float, speed: float, steering: float) -> tuple[float, float, float]:
     """The centre's velocity along and across the direction that ``heading`` counts from, and the yaw rate."""
     yaw_rate = speed * math.tan(steering) / WHEELBASE
@@ -32,7 +32,7 @@ def centre_velocity(heading: float, speed: float, steering: float) -> tuple[floa
     return speed * cos - swing * sin, speed * sin + swing * cos, yaw_rate
 
 
-@jit
+@kernel
 def drive(state: Floats, jerk: float, steering_rate: float, duration: float) -> None:
     """Advance ``[x, y, yaw, speed, acceleration, steering]`` in place, by one Runge-Kutta step.
 

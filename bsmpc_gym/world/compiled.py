@@ -1,4 +1,4 @@
-"""The one way in which this package compiles a function with Numba."""
+"""How this package compiles functions with Numba."""
 
 import hashlib
 import logging
@@ -20,13 +20,23 @@ _OWN_IMPORT = re.compile(r"^from (bsmpc_gym[\w.]+) import", re.MULTILINE)
 
 def jit(function: Function) -> Function:
     """Compile on first call, and keep the machine code on disk wherever some folder is writable."""
+    return _compile(function, allocates=True)
+
+
+def kernel(function: Function) -> Function:
+    """As `jit`, for a function that makes and returns no array: it is spared all reference counting."""
+    return _compile(function, allocates=False)
+
+
+def _compile(function: Function, allocates: bool) -> Function:
     # Numba refreshes a cached function only when its own file changes, although the machine code also holds
     # the helpers and constants that it imported. The name selects the cache file, so the name covers those.
     function.__qualname__ += "_" + _fingerprint(function.__module__)
+    options: dict[str, Any] = {"error_model": "numpy", "_nrt": allocates, "no_cfunc_wrapper": True}
     try:
-        return cast(Function, numba.njit(function, cache=True, error_model="numpy"))
+        return cast(Function, numba.njit(function, cache=True, **options))
     except RuntimeError:  # neither the package nor the user's cache folder is writable
-        return cast(Function, numba.njit(function, error_model="numpy"))
+        return cast(Function, numba.njit(function, **options))
 
 
 @cache

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from bsmpc_gym.world.compiled import jit
+from bsmpc_gym.world.compiled import kernel
 from bsmpc_gym.world.conventions import EGO_LENGTH, EGO_WIDTH
 from bsmpc_gym.world.lanes import Lanes, curvature_at, edge_at
 
@@ -16,20 +16,20 @@ class Footprint(NamedTuple):
     width: float
 
 
-@jit
+@kernel
 def half_extents(length: float, width: float, heading: float) -> tuple[float, float]:
     """Half the sides of the axis-aligned box around a rectangle that is turned by ``heading``."""
     cos, sin = abs(math.cos(heading)), abs(math.sin(heading))
     return (length * cos + width * sin) / 2, (length * sin + width * cos) / 2
 
 
-@jit
+@kernel
 def overlap(a: Footprint, b: Footprint) -> bool:
     """Whether two footprints share any area, by the separating-axis theorem."""
     return not (_has_separating_side(a, b) or _has_separating_side(b, a))
 
 
-@jit
+@kernel
 def _has_separating_side(a: Footprint, b: Footprint) -> bool:
     cos, sin = math.cos(a.yaw), math.sin(a.yaw)
     ahead = (b.x - a.x) * cos + (b.y - a.y) * sin
@@ -38,7 +38,7 @@ def _has_separating_side(a: Footprint, b: Footprint) -> bool:
     return abs(ahead) >= a.length / 2 + half_length or abs(aside) >= a.width / 2 + half_width
 
 
-@jit
+@kernel
 def ego_off_road(lanes: Lanes, s: float, d: float, heading: float) -> bool:
     """Whether a corner of the ego lies beyond the right or the left side of the road."""
     cos, sin, curvature = math.cos(heading), math.sin(heading), curvature_at(lanes, s)

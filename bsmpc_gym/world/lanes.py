@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from bsmpc_gym.world.compiled import jit
+from bsmpc_gym.world.compiled import kernel
 from bsmpc_gym.world.conventions import Floats
 
 USABLE_WIDTH = 2.3  # m; where a lane is narrower, it has not yet begun or has ended
@@ -19,7 +19,7 @@ class Lanes(NamedTuple):
     speed_limits: Floats  # (samples, lanes) m/s
 
 
-@jit
+@kernel
 def locate(lanes: Lanes, s: float) -> tuple[int, int, float]:
     """The samples before and after ``s``, and how far ``s`` is from the one to the other (0 to 1)."""
     last = len(lanes.curvature) - 1
@@ -28,41 +28,41 @@ def locate(lanes: Lanes, s: float) -> tuple[int, int, float]:
     return before, min(before + 1, last), position - before
 
 
-@jit
+@kernel
 def curvature_at(lanes: Lanes, s: float) -> float:
     before, after, share = locate(lanes, s)
     return (1 - share) * lanes.curvature[before] + share * lanes.curvature[after]
 
 
-@jit
+@kernel
 def edge_at(lanes: Lanes, edge: int, s: float) -> float:
     """The ``d`` of one lane edge: edge 0 is the right side of the road, edge -1 its left side."""
     before, after, share = locate(lanes, s)
     return (1 - share) * lanes.edges[before, edge] + share * lanes.edges[after, edge]
 
 
-@jit
+@kernel
 def centre_at(lanes: Lanes, lane: int, s: float) -> float:
     return (edge_at(lanes, lane, s) + edge_at(lanes, lane + 1, s)) / 2
 
 
-@jit
+@kernel
 def width_at(lanes: Lanes, lane: int, s: float) -> float:
     return edge_at(lanes, lane + 1, s) - edge_at(lanes, lane, s)
 
 
-@jit
+@kernel
 def speed_limit_at(lanes: Lanes, lane: int, s: float) -> float:
     return lanes.speed_limits[locate(lanes, s)[0], lane]
 
 
-@jit
+@kernel
 def is_usable(lanes: Lanes, lane: int, s: float) -> bool:
     """Whether the road has this lane at ``s``, wide enough to drive in."""
     return 0 <= lane < lanes.speed_limits.shape[1] and width_at(lanes, lane, s) >= USABLE_WIDTH
 
 
-@jit
+@kernel
 def lane_at(lanes: Lanes, s: float, d: float) -> int:
     """The lane that holds the point, or else the nearest lane that exists at ``s``."""
     nearest, least = 0, NO_END
@@ -74,7 +74,7 @@ def lane_at(lanes: Lanes, s: float, d: float) -> int:
     return nearest
 
 
-@jit
+@kernel
 def lane_end(lanes: Lanes, lane: int, s: float, reach: float) -> float:
     """The last ``s`` at which the lane is still usable, or `NO_END` if it goes on for ``reach`` metres."""
     for sample in range(locate(lanes, s)[1], locate(lanes, s + reach)[1] + 1):

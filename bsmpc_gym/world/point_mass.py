@@ -10,23 +10,23 @@ a bandwidth ``w`` in 1/s. They are the closed-form continuous-time LQR gains for
 
 import math
 
-from bsmpc_gym.world.compiled import jit
+from bsmpc_gym.world.compiled import kernel
 from bsmpc_gym.world.conventions import DT
 
 
-@jit
+@kernel
 def speed_jerk(speed_error: float, acceleration: float, bandwidth: float) -> float:
     """The jerk that tracks a target speed; ``speed_error`` is the speed minus the target."""
     return -bandwidth * (bandwidth * speed_error + math.sqrt(3) * acceleration)
 
 
-@jit
+@kernel
 def lateral_jerk(position_error: float, velocity: float, acceleration: float, bandwidth: float) -> float:
     """The jerk that tracks a lateral target. It covers half a lane change in ``2.3 / bandwidth`` seconds."""
     return -bandwidth * (bandwidth * (bandwidth * position_error + 2.4 * velocity) + 2.3 * acceleration)
 
 
-@jit
+@kernel
 def advance(position: float, velocity: float, acceleration: float, jerk: float) -> tuple[float, float, float]:
     """One control period under constant jerk."""
     return (
@@ -36,7 +36,7 @@ def advance(position: float, velocity: float, acceleration: float, jerk: float) 
     )
 
 
-@jit
+@kernel
 def advance_forwards(s: float, speed: float, acceleration: float, jerk: float) -> tuple[float, float, float]:
     """As `advance`, for a vehicle that stops and does not reverse."""
     next_s, next_speed, next_acceleration = advance(s, speed, acceleration, jerk)

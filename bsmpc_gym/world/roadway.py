@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bsmpc_gym.world.compiled import jit
+from bsmpc_gym.world.compiled import jit, kernel
 from bsmpc_gym.world.conventions import YAW, Floats, X, Y
 from bsmpc_gym.world.lanes import Lanes, curvature_at, locate
 
@@ -18,7 +18,7 @@ class Roadway(NamedTuple):
     end: float  # m, the s at which the map ends
 
 
-@jit
+@kernel
 def along_arc(x: float, y: float, yaw: float, curvature: float, length: float) -> tuple[float, float, float]:
     """The pose after ``length`` metres on a circle."""
     half_turn = curvature * length / 2
@@ -26,7 +26,7 @@ def along_arc(x: float, y: float, yaw: float, curvature: float, length: float) -
     return x + chord * math.cos(yaw + half_turn), y + chord * math.sin(yaw + half_turn), yaw + 2 * half_turn
 
 
-@jit
+@kernel
 def to_map(roadway: Roadway, s: float, d: float) -> tuple[float, float, float]:
     """The x and y of a point of the road frame, and the road's yaw there."""
     lanes, line = roadway.lanes, roadway.line
@@ -37,7 +37,7 @@ def to_map(roadway: Roadway, s: float, d: float) -> tuple[float, float, float]:
     return x - d * math.sin(yaw), y + d * math.cos(yaw), yaw
 
 
-@jit
+@kernel
 def to_road(roadway: Roadway, x: float, y: float, near_s: float) -> tuple[float, float, float]:
     """The s and d of a map point, and the road's yaw there, by Newton's method from ``near_s``."""
     s, d, yaw = near_s, 0.0, 0.0
@@ -61,7 +61,7 @@ def points_to_map(roadway: Roadway, points: Floats) -> Floats:
     return poses
 
 
-@jit
+@kernel
 def wrap_angle(angle: float) -> float:
     """The same direction, within [-pi, pi)."""
     return (angle + math.pi) % (2 * math.pi) - math.pi

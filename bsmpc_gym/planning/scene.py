@@ -1,0 +1,150 @@
+"""The planner's picture of the moment: the ego, the road, and the room to leave around each SV mode."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bsmpc_gym.planning.chance import confidence, confidence_radius, occupancy_radius
+from bsmpc_gym.prediction.base import Prediction
+from bsmpc_gym.world.compiled import jit, kernel
+from bsmpc_gym.world.conventions import (
+    DT,
+    EGO_LENGTH,
+    EGO_WIDTH,
+    HORIZON,
+    SPEED,
+    SV_HEADING,
+    Array,
+    D,
+    Floats,
+    Record,
+    S,
+)
+from bsmpc_gym.world.footprint import half_extents
+from bsmpc_gym.world.lanes import Lanes
+from bsmpc_gym.world.observation import View
+
+FIRST_FREE_STEP = 3  # the inputs are jerk and steering rate, so the positions before this step are already fixed
+KEPT_SHARE = 0.7  # of a clearance that is already smaller than the margin
+
+MODE = np.dtype(
+    [
+        ("probability", float),  # 0 if the mode does not exist or has been dismissed
+        ("likeliest", bool),
+        ("follower", bool),  # it comes from straight behind, so the ego can try to avoid it but cannot be bound to
+        ("dismissed", bool),
+        ("touching", float, 2),  # m between centres, along and across the road, at which the footprints touch
+        ("centre", float, (HORIZON + 1, 2)),
+        ("sigma", float, (HORIZON + 1, 2)),
+        ("box", float, (HORIZON + 1, 2)),  # half-sizes of the rectangle that the ego's centre stays out of
+    ],
+    align=True,
+)
+
+
+class Scene(NamedTuple):
+    ego: Floats  # (6,)
+    lanes: Lanes
+    modes: Array  # (slots, modes) of MODE
+    goal: Floats  # (5, 2), with the time window counted from now
+    has_goal: bool
+
+
+def build_scene(view: View, prediction: Prediction, settings: Record, likeliest_only: bool) -> Scene:
+    modes = np.zeros(prediction.probabilities.shape, MODE)
+    goal = view.goal.copy()
+    goal[-1] -= view.time[0]
+    _describe_modes(view, prediction, settings, likeliest_only, modes)
+    return Scene(view.ego, view.lanes, modes, goal, bool(view.goal_active[0] and goal[-1, 1] > 0))
+
+
+@kernel
+def speed_at(mode: Record, k: int) -> float:
+    k = max(k, 1)
+    return (mode.centre[k, S] - mode.centre[k - 1, S]) / DT
+
+
+@kernel
+def settled_d(mode: Record) -> float:
+    """Where the mode is heading across the road: a lane change may outlast the horizon."""
+    return mode.centre[HORIZON, D] + (mode.centre[HORIZON, D] - mode.centre[HORIZON - 1, D]) / DT
+
+
+@kernel
+def binds(mode: Record) -> bool:
+    """Whether the ego must keep clear of this mode."""
+    return mode.probability > 0 and not mode.follower
+
+
+@jit
+def _describe_modes(view: View, prediction: Prediction, settings: Record, likeliest_only: bool, modes: Array) -> None:
+    for slot in range(len(modes)):
+        probabilities = prediction.probabilities[slot]
+        likeliest, total = 0, 0.0
+        for index in range(len(probabilities)):
+            total += max(probabilities[index], 0.0)
+            likeliest = index if probabilities[index] > probabilities[likeliest] else likeliest
+        if not view.vehicle_present[slot]:
+            continue
+        length, width = view.vehicle_sizes[slot, 0], view.vehicle_sizes[slot, 1]
+        half_length, half_width = half_extents(length, width, view.vehicles[slot, SV_HEADING])
+        for index, mode in enumerate(modes[slot]):
+            if probabilities[index] > 0 and (index == likeliest or not likeliest_only):
+                mode.probability = 1.0 if likeliest_only else probabilities[index] / total
+                mode.likeliest = index == likeliest
+                mode.touching[S], mode.touching[D] = half_length + EGO_LENGTH / 2, half_width + EGO_WIDTH / 2
+                _copy_gaussians(prediction.means[slot, index], prediction.covariances[slot, index], settings, mode)
+                mode.follower = _follows(view.ego, mode)
+        _size_boxes(view.ego, modes[slot], settings)
+
+
+@kernel
+def _copy_gaussians(means: Floats, covariances: Floats, settings: Record, mode: Record) -> None:
+    for k in range(HORIZON + 1):
+        for axis in (S, D):
+            mode.centre[k, axis] = means[k, axis]
+            mode.sigma[k, axis] = settings.chance_constraints * math.sqrt(max(covariances[k, axis, axis], 0.0))
+
+
+@kernel
+def _follows(ego: Floats, mode: Record) -> bool:
+    """Whether the SV is behind the ego, now and when it first shares the ego's strip of road."""
+    if mode.centre[0, S] > ego[S] - 0.8 * mode.touching[S]:
+        return False
+    for k in range(HORIZON + 1):
+        if abs(mode.centre[k, D] - ego[D]) < mode.touching[D] + 0.3:
+            return mode.centre[k, S] < ego[S] + ego[SPEED] * k * DT - 0.8 * mode.touching[S]
+    return False
+
+
+@kernel
+def _size_boxes(ego: Floats, modes: Array, settings: Record) -> None:
+    """Each box covers the mode's confidence region and its part of the mixture's occupancy."""
+    peak = 0.0
+    for mode in modes:
+        peak = max(peak, _central_density(mode))
+    for mode in modes:
+        if mode.probability == 0:
+            continue
+        radius = confidence_radius(confidence(mode.probability, settings))
+        radius = max(radius, occupancy_radius(_central_density(mode), peak, settings))
+        most_along, most_across = _largest_margins(ego, mode)
+        for k in range(HORIZON + 1):
+            mode.box[k, S] = mode.touching[S] + min(settings.clearance + radius * mode.sigma[k, S], most_along)
+            mode.box[k, D] = mode.touching[D] + min(settings.side_clearance + radius * mode.sigma[k, D], most_across)
+
+
+@kernel
+def _central_density(mode: Record) -> float:
+    """Up to a constant, at the middle of the horizon."""
+    return mode.probability / (mode.sigma[HORIZON // 2, S] * mode.sigma[HORIZON // 2, D] + 1e-9)
+
+
+@kernel
+def _largest_margins(ego: Floats, mode: Record) -> tuple[float, float]:
+    """An ego that is already inside a margin cannot jump out of it. It has to keep most of what it has."""
+    along = abs(mode.centre[0, S] - ego[S]) - mode.touching[S]
+    across = abs(mode.centre[0, D] - ego[D]) - mode.touching[D]
+    in_line, alongside = across < 0.3 and along > 0, along < 2.0 and across > 0
+    return KEPT_SHARE * along if in_line else math.inf, KEPT_SHARE * across if alongside else math.inf

@@ -1,0 +1,71 @@
+"""The interaction-aware interacting multiple model Kalman filter (Lefkopoulos et al., 2020)."""
+
+from typing import Annotated
+
+import numpy as np
+
+from bsmpc_gym.prediction.base import Prediction, prediction_shapes
+from bsmpc_gym.prediction.interaction import ROAD_USER, describe_ego, describe_vehicle, forecast, priority_order
+from bsmpc_gym.prediction.models import N_MODES, Models, build_models
+from bsmpc_gym.prediction.tracking import empty_tracks, follow
+from bsmpc_gym.world.checks import Within, convert
+from bsmpc_gym.world.compiled import jit
+from bsmpc_gym.world.conventions import Array
+from bsmpc_gym.world.lanes import Lanes
+from bsmpc_gym.world.observation import ROAD_SPACING, Observation, View, read_view
+
+
+class IAIMMKF:
+    """Predicts three modes for each SV: keep its lane (0), change to the left (1), change to the right (2).
+
+    It takes the observations of one env, or the batched ones of a vector env, where it starts an env afresh
+    whenever its time is 0. ``process_noise`` scales how erratic it assumes drivers to be.
+    """
+
+    n_modes = N_MODES
+    batched = True
+
+    def __init__(self, process_noise: float = 1.0) -> None:
+        self._models = build_models(convert("process_noise", process_noise, Annotated[float, Within(0.1, 10)]))
+        self.reset()
+
+    def reset(self) -> None:
+        self._tracks, self._estimates = empty_tracks((0, 0))
+
+    def predict(self, obs: Observation) -> Prediction:
+        batch = np.shape(obs["ego"])[:-1] if isinstance(obs, dict) and "ego" in obs else ()
+        view = read_view(obs, batch)
+        if not batch:
+            view = View._make([array[None] for array in view])
+        n_envs, n_slots = view.vehicle_present.shape
+        if self._tracks.shape != (n_envs, n_slots):
+            self._tracks, self._estimates = empty_tracks((n_envs, n_slots))
+        out = Prediction._make([np.zeros((n_envs, *shape)) for shape in prediction_shapes(n_slots, N_MODES)])
+        _predict(self._models, view, self._tracks, self._estimates, out)
+        return out if batch else Prediction._make([array[0] for array in out])
+
+
+@jit
+def _predict(models: Models, view: View, tracks: Array, estimates: Array, out: Prediction) -> None:
+    n_envs, n_slots = tracks.shape
+    users = np.zeros(n_slots + 1, ROAD_USER)
+    for env in range(n_envs):
+        lanes = Lanes(
+            view.road_s[env, 0], ROAD_SPACING, view.road_curvature[env], view.lane_edges[env], view.speed_limits[env]
+        )
+        describe_ego(lanes, view.ego[env], users[n_slots])
+        for slot in range(n_slots):
+            track, present = tracks[env, slot], view.vehicle_present[env, slot] != 0
+            if not present or view.time[env, 0] == 0:
+                track.id, users[slot].present = -1, False
+            if present:
+                follow(models, lanes, track, estimates[env, slot], view.vehicle_ids[env, slot], view.vehicles[env, slot])
+                describe_vehicle(track, estimates[env, slot], view.vehicle_sizes[env, slot], users[slot])
+
+        order = priority_order(users)
+        for place, slot in enumerate(order):
+            if slot < n_slots and users[slot].present:
+                track, row, means = tracks[env, slot], estimates[env, slot], out.means[env, slot]
+                forecast(models, lanes, track, row, users, order[: place + 1], means, out.covariances[env, slot])
+                for mode in range(N_MODES):
+                    out.probabilities[env, slot, mode] = row[mode].probability

@@ -1,0 +1,197 @@
+"""The interaction-aware half of IAIMM-KF: priority, collision-free projection, and a mode's effort."""
+
+import math
+
+import numpy as np
+
+from bsmpc_gym.prediction.imm import POSITION, TARGET, VELOCITY, position_at, reweigh, variance_at
+from bsmpc_gym.prediction.models import AGITATED, CALM, KEEP, N_MODES, Models
+from bsmpc_gym.prediction.tracking import ALONG, BLENDED, mode_lane
+from bsmpc_gym.world.compiled import jit, kernel
+from bsmpc_gym.world.conventions import DT, EGO_LENGTH, EGO_WIDTH, HEADING, HORIZON, SPEED, Array, D, Floats, Record, S
+from bsmpc_gym.world.lanes import Lanes, centre_at, is_usable, lane_at
+
+# A road user, with its most likely path once that is known. The ego is the last.
+ROAD_USER = np.dtype(
+    [
+        ("present", bool),
+        ("lane", np.int64),
+        ("speed", float),
+        ("length", float),
+        ("width", float),
+        ("path", float, (HORIZON + 1, 2)),
+        ("forbidden", float, 2),  # the changes of target speed that would run the mode at hand into this one
+    ],
+    align=True,
+)
+
+FIRST_STEERABLE_STEP = 10  # before it, the target speed hardly moves a vehicle
+STANDING_GAP, TIME_GAP = 2.0, 0.4  # m and s: the distance that an SV wants to keep
+SLOWEST_CHANGE, FASTEST_CHANGE = -25.0, 4.0  # m/s by which a projection may move the target speed
+STEEPEST_DRIFT = 0.35  # m sideways for each m forwards
+
+# The fall in log-likelihood at each step, per (m/s)^2 of speed change, (m/s^2)^2 and m^2 of lateral offset.
+SPEED_CHANGE_EFFORT, ACCELERATION_EFFORT, OFFSET_EFFORT = 0.004, 0.02, 0.001
+MOST_EFFORT = 0.25  # so that what an SV visibly does always outweighs what it should do
+
+AGILITY_SPREAD = 0.15  # one sigma of a driver's pace in a lane change, as a share
+PROJECTION_SPREAD = 0.4  # one sigma of a projected speed change, as a share
+AGITATION_AHEAD = 0.1  # the share of the horizon for which an agitated driver is expected to stay so
+
+
+@jit
+def priority_order(users: Array) -> Array:
+    """Within a lane, the one ahead comes first; between lanes, the one that will be ahead at the horizon."""
+    rank = np.empty(len(users))
+    for index, user in enumerate(users):
+        rank[index] = user.path[0, S]
+    by_position = _descending(rank)
+    for place, index in enumerate(by_position):
+        rank[index] += users[index].speed * HORIZON * DT
+        for ahead in by_position[:place]:
+            if users[ahead].present and users[ahead].lane == users[index].lane:
+                rank[index] = min(rank[index], rank[ahead] - 1e-6)
+    return _descending(rank)
+
+
+@jit
+def _descending(values: Floats) -> Array:
+    order = np.empty(len(values), np.int64)
+    for index in range(len(values)):
+        place = index
+        while place > 0 and values[order[place - 1]] < values[index]:
+            order[place] = order[place - 1]
+            place -= 1
+        order[place] = index
+    return order
+
+
+@kernel
+def describe_ego(lanes: Lanes, ego: Floats, user: Record) -> None:
+    """Others expect the ego to hold its speed, and its course for another second."""
+    user.present, user.lane = True, lane_at(lanes, ego[S], ego[D])
+    user.speed, user.length, user.width = ego[SPEED], EGO_LENGTH, EGO_WIDTH
+    drift = ego[SPEED] * math.sin(ego[HEADING])
+    for k in range(HORIZON + 1):
+        user.path[k, S], user.path[k, D] = ego[S] + ego[SPEED] * k * DT, ego[D] + drift * min(k * DT, 1.0)
+
+
+@kernel
+def describe_vehicle(track: Record, estimates: Array, size: Floats, user: Record) -> None:
+    along = estimates[BLENDED].next_mean
+    user.present, user.lane, user.speed = True, track.lane, along[VELOCITY]
+    user.length, user.width, user.path[0, S] = size[0], size[1], along[POSITION]
+
+
+@kernel
+def forecast(
+    models: Models,
+    lanes: Lanes,
+    track: Record,
+    estimates: Array,
+    users: Array,
+    order: Array,
+    means: Floats,
+    covariances: Floats,
+) -> None:
+    """Predict the SV ``order[-1]``, which yields to the rest of ``order``, and settle its mode probabilities.
+
+    Yielding to the ego makes a mode less likely, but does not bend it: nothing says that the SV will yield.
+    """
+    own, modes = users[order[-1]], estimates[:N_MODES]
+    for mode in range(N_MODES):
+        if modes[mode].probability == 0:
+            continue
+        path = means[mode]
+        _roll_out(models, lanes, track, estimates, mode, 0.0, path)
+        for other in order[:-1]:
+            _forbid(models, own, path, users[other])
+        change = project(users, order[:-1], len(users) - 1)
+        if change != 0:
+            _roll_out(models, lanes, track, estimates, mode, change, path)
+        _roll_out_covariances(models, estimates, mode, change, path, covariances[mode])
+        if track.age > 0:
+            modes[mode].log_likelihood -= _effort(modes[mode], path, project(users, order[:-1], -1))
+    reweigh(modes)
+
+    likeliest = KEEP
+    for mode in range(N_MODES):
+        if modes[mode].probability > modes[likeliest].probability:
+            likeliest = mode
+    for k in range(HORIZON + 1):
+        own.path[k, S], own.path[k, D] = means[likeliest, k, S], means[likeliest, k, D]
+
+
+@kernel
+def project(users: Array, others: Array, ignored: int) -> float:
+    """The smallest change of target speed outside all the others' forbidden intervals."""
+    slower = faster = 0.0
+    moved = True
+    while moved:
+        moved = False
+        for other in others:
+            low, high = users[other].forbidden[0], users[other].forbidden[1]
+            if other != ignored and low < slower < high:
+                slower, moved = low, True
+            if other != ignored and low < faster < high:
+                faster, moved = high, True
+    return faster if faster < min(-slower, FASTEST_CHANGE) else max(slower, SLOWEST_CHANGE)
+
+
+@kernel
+def _forbid(models: Models, own: Record, path: Floats, other: Record) -> None:
+    """Position is affine in the target speed, so each step in a shared strip forbids an interval of it."""
+    low, high = math.inf, -math.inf
+    ahead = other.path[0, S] - path[0, S]
+    if other.present and abs(ahead) < 30 + abs(own.speed - other.speed) * HORIZON * DT + own.speed:
+        touching, beside = (own.length + other.length) / 2, (own.width + other.width) / 2 + 0.2
+        distance = touching + STANDING_GAP + TIME_GAP * max(other.speed, 0.0)
+        if abs(other.path[0, D] - path[0, D]) < beside:  # a driver who follows closer than that is content to
+            distance = min(distance, max(0.8 * ahead, touching))
+        for k in range(FIRST_STEERABLE_STEP, HORIZON + 1):
+            if abs(other.path[k, D] - path[k, D]) < beside:
+                offset, gain = other.path[k, S] - path[k, S], models.along.response[k, TARGET]
+                low, high = min(low, (offset - distance) / gain), max(high, (offset + distance) / gain)
+    other.forbidden[0], other.forbidden[1] = low, high
+
+
+@kernel
+def _roll_out(
+    models: Models, lanes: Lanes, track: Record, estimates: Array, mode: int, speed_change: float, path: Floats
+) -> None:
+    """The mode's mean. Unlike the linear model, a vehicle neither reverses nor slides sideways."""
+    along, lateral, lane = estimates[BLENDED].next_mean, estimates[mode].mean, mode_lane(track, mode)
+    path[0, S], path[0, D] = along[POSITION], lateral[POSITION]
+    far = position_at(models.along, HORIZON, along)
+    lane_shift = centre_at(lanes, lane, far) - lateral[TARGET] if is_usable(lanes, lane, far) else 0.0
+    for k in range(1, HORIZON + 1):
+        s = position_at(models.along, k, along) + models.along.response[k, TARGET] * speed_change
+        d = position_at(models.lateral, k, lateral) + models.lateral.response[k, TARGET] * lane_shift
+        forwards = max(s - path[k - 1, S], 0.0)
+        sideways = min(max(d - path[k - 1, D], -STEEPEST_DRIFT * forwards), STEEPEST_DRIFT * forwards)
+        path[k, S], path[k, D] = path[k - 1, S] + forwards, path[k - 1, D] + sideways
+
+
+@kernel
+def _roll_out_covariances(
+    models: Models, estimates: Array, mode: int, speed_change: float, path: Floats, covariances: Floats
+) -> None:
+    along, lateral = models.along, models.lateral
+    agitation = AGITATION_AHEAD * estimates[ALONG + AGITATED].probability
+    for k in range(HORIZON + 1):
+        noise = along.spread[CALM, k] + agitation * along.spread[AGITATED, k]
+        projection = PROJECTION_SPREAD * speed_change * along.response[k, TARGET]
+        covariances[k, S, S] = variance_at(along, k, estimates[BLENDED].next_covariance) + noise + projection**2
+        pace = AGILITY_SPREAD * k * (path[k, D] - path[max(k - 1, 0), D])
+        covariances[k, D, D] = variance_at(lateral, k, estimates[mode].covariance) + lateral.spread[mode, k] + pace**2
+
+
+@kernel
+def _effort(mode: Record, path: Floats, speed_change: float) -> float:
+    accelerations = 0.0
+    for k in range(1, HORIZON):
+        for axis in (S, D):
+            accelerations += ((path[k + 1, axis] - 2 * path[k, axis] + path[k - 1, axis]) / DT**2) ** 2 / HORIZON
+    offset = mode.mean[TARGET] - mode.mean[POSITION]
+    effort = SPEED_CHANGE_EFFORT * speed_change**2 + ACCELERATION_EFFORT * accelerations + OFFSET_EFFORT * offset**2
+    return min(effort, MOST_EFFORT)

@@ -1,0 +1,132 @@
+"""Wrappers that add predictions to the observation."""
+
+import copy
+from typing import Any, SupportsFloat
+
+import gymnasium
+import numpy as np
+from gymnasium import spaces
+from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
+from gymnasium.vector.utils import batch_space
+
+from bsmpc_gym.prediction.base import KEYS, Prediction, Predictor, prediction_shapes
+from bsmpc_gym.prediction.iaimm import IAIMMKF
+from bsmpc_gym.world.checks import InputError
+from bsmpc_gym.world.conventions import Array
+from bsmpc_gym.world.observation import LARGEST, Observation
+
+
+class PredictorWrapper(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
+    """Adds a `Prediction` to each observation, as ``mode_probabilities``, ``mode_means`` and ``mode_covariances``.
+
+    The ``predictor`` is IAIMM-KF unless you pass any other object with the `Predictor` protocol.
+    """
+
+    def __init__(self, env: gymnasium.Env, predictor: Predictor | None = None) -> None:
+        if isinstance(env, VectorEnv):
+            raise InputError("PredictorWrapper takes a single env; use VectorPredictorWrapper for a vector env")
+        gymnasium.utils.RecordConstructorArgs.__init__(self, predictor=predictor, _disable_deepcopy=True)
+        super().__init__(env)
+        self.predictor = _checked(predictor, env.observation_space)
+        self.observation_space = _with_prediction(env.observation_space, _count_modes(self.predictor, env))
+        self._shapes = [self.observation_space[key].shape for key in KEYS]
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[dict[str, Array], dict[str, Any]]:
+        obs, info = self.env.reset(seed=seed, options=options)
+        self.predictor.reset()
+        return _extend(obs, self.predictor.predict(obs), self._shapes), info
+
+    def step(self, action: Array) -> tuple[dict[str, Array], SupportsFloat, bool, bool, dict[str, Any]]:
+        obs, reward, terminated, truncated, info = self.env.step(action)
+        return _extend(obs, self.predictor.predict(obs), self._shapes), reward, terminated, truncated, info
+
+
+class VectorPredictorWrapper(VectorWrapper):
+    """`PredictorWrapper` for a vector env that resets on the next step, Gymnasium's default.
+
+    A predictor with ``batched = True``, as the built-in ones, gets the whole batch. Any other is copied for each env.
+    """
+
+    def __init__(self, env: VectorEnv, predictor: Predictor | None = None) -> None:
+        super().__init__(env)
+        if env.metadata.get("autoreset_mode", AutoresetMode.NEXT_STEP) != AutoresetMode.NEXT_STEP:
+            raise InputError("VectorPredictorWrapper needs autoreset_mode=NEXT_STEP")
+        self.predictor = _checked(predictor, env.single_observation_space)
+        if not getattr(self.predictor, "batched", False):
+            self.predictor = _OnePerEnv(self.predictor, env.num_envs)
+        self.single_observation_space = _with_prediction(
+            env.single_observation_space, _count_modes(self.predictor, env)
+        )
+        self.observation_space = batch_space(self.single_observation_space, env.num_envs)
+        self._shapes = [self.observation_space[key].shape for key in KEYS]  # type: ignore[index]
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        if options and "reset_mask" in options:
+            raise InputError("VectorPredictorWrapper resets all envs together, and takes no reset_mask")
+        obs, info = self.env.reset(seed=seed, options=options)
+        self.predictor.reset()
+        return _extend(obs, self.predictor.predict(obs), self._shapes), info
+
+    def step(self, actions: Array) -> tuple[Any, Array, Array, Array, dict[str, Any]]:
+        obs, rewards, terminated, truncated, info = self.env.step(actions)
+        return _extend(obs, self.predictor.predict(obs), self._shapes), rewards, terminated, truncated, info
+
+
+class _OnePerEnv:
+    """Makes a batched predictor out of copies of a plain one."""
+
+    def __init__(self, predictor: Predictor, n_envs: int) -> None:
+        self.n_modes = getattr(predictor, "n_modes", None)
+        self._copies = [copy.deepcopy(predictor) for _ in range(n_envs)]
+
+    def reset(self) -> None:
+        """Each copy is reset when its env's time is 0."""
+
+    def predict(self, obs: Observation) -> Prediction:
+        predictions = []
+        for env, predictor in enumerate(self._copies):
+            if obs["time"][env, 0] == 0:
+                predictor.reset()
+            predictions.append(predictor.predict({key: array[env] for key, array in obs.items()}))
+        return Prediction._make(np.stack(arrays) for arrays in zip(*predictions, strict=True))
+
+
+def _checked(predictor: Predictor | None, space: spaces.Space) -> Predictor:
+    if not isinstance(space, spaces.Dict) or "vehicles" not in space.spaces:
+        raise InputError("predictions need the env's own dict observation; apply this wrapper before flattening it")
+    if predictor is None:
+        return IAIMMKF()
+    if isinstance(predictor, type) or not isinstance(predictor, Predictor):
+        raise InputError(f"predictor must be an object with reset() and predict(obs), not {predictor!r}")
+    return predictor
+
+
+def _count_modes(predictor: Predictor, env: gymnasium.Env | VectorEnv) -> int:
+    """The predictor's ``n_modes``, or else what it predicts for the start of a copy of the env."""
+    if n_modes := getattr(predictor, "n_modes", None):
+        return int(n_modes)
+    twin = copy.deepcopy(env.unwrapped)
+    twin.render_mode = None
+    predictor.reset()
+    return np.shape(predictor.predict(twin.reset(seed=0)[0])[0])[-1]
+
+
+def _with_prediction(space: Any, n_modes: int) -> spaces.Dict:
+    probabilities, means, covariances = prediction_shapes(space["vehicles"].shape[0], n_modes)
+    boxes = (
+        spaces.Box(0.0, 1.0, probabilities, np.float64),
+        spaces.Box(-LARGEST, LARGEST, means, np.float64),
+        spaces.Box(-LARGEST, LARGEST, covariances, np.float64),
+    )
+    return spaces.Dict(space.spaces | dict(zip(KEYS, boxes, strict=True)))
+
+
+def _extend(obs: Observation, prediction: Prediction, shapes: list[Any]) -> dict[str, Array]:
+    extended = dict(obs)
+    for key, array, shape in zip(KEYS, prediction, shapes, strict=True):
+        extended[key] = np.asarray(array, np.float64)
+        if extended[key].shape != shape:
+            raise InputError(f"the predictor's {key} has shape {extended[key].shape}, not {shape}")
+    return extended
