@@ -1,0 +1,40 @@
+# Each target makes .venv if it is missing, and installs the tested versions of constraints.txt into it.
+
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+
+.PHONY: demo test lint pins
+
+# Watch B-SMPC overtake: in a window, or as a GIF where there is no display.
+demo: .venv/core-installed
+	$(BIN)/bsmpc run --render auto
+
+test: .venv/all-installed
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
+
+lint: .venv/all-installed
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/lint-imports --no-logo
+	$(BIN)/mypy
+
+# Record the versions in .venv as the tested ones.
+pins: .venv/all-installed
+	echo '# The tested versions, written by `make pins`. pyproject.toml holds the supported ranges.' > constraints.txt
+	$(BIN)/python -m pip freeze --exclude-editable | sed 's/+cpu$$//' >> constraints.txt
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "Python 3.11 or newer is needed: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/core-installed: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing into .venv ..."
+	@$(INSTALL) --editable .
+	@touch $@
+
+.venv/all-installed: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing into .venv, with every extra ..."
+	@$(INSTALL) torch
+	@$(INSTALL) --editable '.[bench,cluster,commonroad,dev,rl]'
+	@touch $@ .venv/core-installed
