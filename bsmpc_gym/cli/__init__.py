@@ -1,0 +1,52 @@
+"""The ``bsmpc`` command."""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, NoReturn
+
+import typer
+
+from bsmpc_gym import __version__
+from bsmpc_gym.world.checks import InputError
+
+COMMANDS = ()
+BAD_INPUT, INTERRUPTED = 2, 130  # exit codes
+
+app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
+for command in COMMANDS:
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"bsmpc-gym {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _bsmpc(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Drive, compare and train agents on a highway whose other drivers keep their intentions to themselves."""
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    """Run a command line, by default the process's own, and exit. Bad input gives one line on stderr."""
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))  # for module:Class; at the end, so that installed packages keep their names
+    arguments = sys.argv[1:] if arguments is None else arguments
+    try:
+        status = typer.main.get_command(app).main(list(arguments) or ["--help"], "bsmpc", standalone_mode=False)
+    except InputError as error:
+        _refuse(str(error))
+    except typer.TyperException as error:
+        _refuse(error.format_message())
+    except (typer.Abort, KeyboardInterrupt):
+        sys.exit(INTERRUPTED)
+    sys.exit(status or 0)
+
+
+def _refuse(cause: str) -> NoReturn:
+    print("bsmpc:", *cause.splitlines(), file=sys.stderr)
+    sys.exit(BAD_INPUT)

@@ -1,0 +1,84 @@
+"""Options that several commands share. Use them as annotations: ``lanes: Lanes = None``."""
+
+import tomllib
+from typing import Annotated, Any
+
+from typer import Option
+
+from bsmpc_gym.world.checks import InputError
+
+_SCENE, _AGENT = "Scenario", "Agent"
+SCENARIO_HELP = "A built-in name, a .toml file or a CommonRoad file. The default is the paper's study."
+AGENT_HELP = "bsmpc, nmpc, smpc, bmpc, bsmpc-nosc, bsmpc-nodtw, idm, a .toml or .zip file, or module:Class."
+
+Scenario = Annotated[str | None, Option("--scenario", "-s", help=SCENARIO_HELP, rich_help_panel=_SCENE)]
+Lanes = Annotated[int | None, Option("--lanes", help="The number of lanes.", rich_help_panel=_SCENE)]
+Vehicles = Annotated[int | None, Option("--vehicles", help="The number of random SVs.", rich_help_panel=_SCENE)]
+Duration = Annotated[float | None, Option("--duration", help="Seconds an episode.", rich_help_panel=_SCENE)]
+Reactive = Annotated[
+    bool | None,
+    Option("--reactive/--no-reactive", help="Whether random SVs keep clear of the ego.", rich_help_panel=_SCENE),
+]
+LaneChangeProbability = Annotated[
+    float | None,
+    Option("--lane-change-probability", help="How likely a random SV is to change lane.", rich_help_panel=_SCENE),
+]
+PlanningProblem = Annotated[
+    int | None,
+    Option("--planning-problem", help="The id of a CommonRoad file's problem.", rich_help_panel=_SCENE),
+]
+
+Settings = Annotated[
+    list[str] | None,
+    Option(
+        "--set", metavar="KEY=VALUE", help="An agent setting, as in solver=ipopt; repeatable.", rich_help_panel=_AGENT
+    ),
+]
+PREDICTOR_HELP = "iaimm, constant-velocity, module:Class, or oracle (reads the true future; for evaluation only)."
+Predictor = Annotated[str, Option("--predictor", help=PREDICTOR_HELP, rich_help_panel=_AGENT)]
+
+
+def env_keywords(
+    lanes: int | None = None,
+    vehicles: int | None = None,
+    duration: float | None = None,
+    reactive: bool | None = None,
+    lane_change_probability: float | None = None,
+    planning_problem: int | None = None,
+) -> dict[str, Any]:
+    """The scenario options that were given, under the env's names for them."""
+    keywords = {
+        "n_lanes": lanes,
+        "n_vehicles": vehicles,
+        "duration": duration,
+        "reactive": reactive,
+        "lane_change_probability": lane_change_probability,
+        "planning_problem": planning_problem,
+    }
+    return {name: value for name, value in keywords.items() if value is not None}
+
+
+def parse_settings(assignments: list[str] | None) -> dict[str, Any]:
+    """``KEY=VALUE`` texts as keywords. A value is read as in TOML, or else taken as text."""
+    settings: dict[str, Any] = {}
+    for assignment in assignments or ():
+        key, equals, value = (part.strip() for part in assignment.partition("="))
+        if not (key and equals and value):
+            raise InputError(f"--set takes KEY=VALUE, as in solver=ipopt, not {assignment!r}")
+        if key in settings:
+            raise InputError(f"--set {key} is given twice")
+        settings[key] = _parse_value(value)
+    return settings
+
+
+def _parse_value(text: str) -> Any:
+    words = {"true": True, "false": False, "none": None}
+    if text.lower() in words:
+        return words[text.lower()]
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        try:
+            return float(text)  # TOML refuses .5
+        except ValueError:
+            return text

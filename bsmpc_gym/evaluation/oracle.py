@@ -1,0 +1,53 @@
+"""A predictor that cheats. FOR EVALUATION ONLY: it shows what perfect knowledge would be worth."""
+
+import copy
+
+import numpy as np
+
+from bsmpc_gym.envs.highway import HighwayOvertakeEnv
+from bsmpc_gym.prediction.base import Prediction
+from bsmpc_gym.world.conventions import ACCELERATION, D_RATE, DT, HORIZON, INPUT_LIMITS, S_RATE, STEERING, D, Floats, S
+from bsmpc_gym.world.observation import Observation
+
+SIGMA = 0.01  # m, which keeps the covariances invertible
+
+
+class Oracle:
+    """FOR EVALUATION ONLY. Reads each SV's true future by running a copy of the env ahead.
+
+    It is exact for SVs that ignore the ego. Reactive ones respond, in the copy, to an ego that holds its speed.
+    A recorded SV that vanishes within the horizon goes on at its last velocity.
+    """
+
+    n_modes = 1
+
+    def __init__(self, env: HighwayOvertakeEnv) -> None:
+        self._env = env
+
+    def reset(self) -> None:
+        """It remembers nothing."""
+
+    def predict(self, obs: Observation) -> Prediction:
+        means = self._future()[:, None]
+        covariances = np.broadcast_to(SIGMA**2 * np.eye(2), (*means.shape, 2)).copy()
+        return Prediction(obs["vehicle_present"][:, None].astype(float), means, covariances)
+
+    def _future(self) -> Floats:
+        """(slots, N + 1, 2) true positions."""
+        constant = (self._env.scenario, self._env.observation_space, self._env.action_space)
+        twin = copy.deepcopy(self._env, {id(part): part for part in constant})
+        twin.render_mode = None
+        now = later = twin.snapshot()
+        states, positions = now.states, [now.states[:, [S, D]]]
+        for _ in range(HORIZON):
+            twin.step(_coast(later.ego))
+            later = twin.snapshot()
+            known = (later.present & (later.ids == now.ids))[:, None]
+            states = np.where(known, later.states, states)
+            positions.append(np.where(known, states[:, [S, D]], positions[-1] + DT * states[:, [S_RATE, D_RATE]]))
+        return np.stack(positions, axis=1)
+
+
+def _coast(ego: Floats) -> Floats:
+    """The action that stops accelerating and steering."""
+    return np.clip(-ego[[ACCELERATION, STEERING]] / DT / INPUT_LIMITS, -1, 1)

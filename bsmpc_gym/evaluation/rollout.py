@@ -1,0 +1,80 @@
+"""One episode, step by step."""
+
+from collections.abc import Iterator
+from importlib import import_module
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import gymnasium
+import numpy as np
+
+from bsmpc_gym.agents.base import Agent
+from bsmpc_gym.envs.catalog import ScenarioSource
+from bsmpc_gym.envs.highway import HighwayOvertakeEnv
+from bsmpc_gym.evaluation.oracle import Oracle
+from bsmpc_gym.planning.plan import Plan
+from bsmpc_gym.prediction.base import Predictor
+from bsmpc_gym.prediction.constant_velocity import ConstantVelocity
+from bsmpc_gym.prediction.iaimm import IAIMMKF
+from bsmpc_gym.prediction.wrapper import PredictorWrapper
+from bsmpc_gym.world.checks import InputError, choose
+from bsmpc_gym.world.conventions import Floats
+from bsmpc_gym.world.observation import Observation
+from bsmpc_gym.world.recording import Snapshot
+
+PREDICTOR_NAMES = ("iaimm", "constant-velocity", "oracle")
+
+
+class Step(NamedTuple):
+    """A moment of an episode, and the decision that led to it. At the start there is no decision yet."""
+
+    obs: Observation
+    snapshot: Snapshot
+    action: Floats | None = None
+    plan: Plan | None = None  # behind ``action``, so it starts at the step before
+    reward: float = 0.0
+    seconds: float = 0.0  # of wall time in ``agent.act``
+
+
+def make_env(
+    scenario: ScenarioSource | None = None,
+    *,
+    predictor: str | Predictor = "iaimm",
+    render_mode: str | None = None,
+    **env_keywords: Any,
+) -> PredictorWrapper:
+    """The env with predictions. ``predictor`` is one of `PREDICTOR_NAMES`, ``module:Class`` or an object."""
+    env = HighwayOvertakeEnv(scenario, render_mode, **env_keywords)
+    return PredictorWrapper(env, _make_predictor(predictor, env) if isinstance(predictor, str) else predictor)
+
+
+def drive(env: gymnasium.Env, agent: Agent, seed: int) -> Iterator[Step]:
+    """Run one episode: yield its start, then the outcome of each action."""
+    world: Any = env.unwrapped
+    if hasattr(agent, "reset"):
+        agent.reset()
+    obs, _ = env.reset(seed=seed)
+    yield Step(obs, world.snapshot())
+    done = False
+    while not done:
+        start = perf_counter()
+        action = agent.act(obs)
+        seconds = perf_counter() - start
+        obs, reward, terminated, truncated, _ = env.step(action)
+        done = terminated or truncated
+        plan = getattr(agent, "plan", None)
+        applied = np.clip(np.asarray(action, float), -1, 1)
+        yield Step(obs, world.snapshot(), applied, plan if isinstance(plan, Plan) else None, float(reward), seconds)
+
+
+def _make_predictor(spec: str, env: HighwayOvertakeEnv) -> Predictor:
+    module, colon, name = spec.rpartition(":")
+    if colon:
+        try:
+            return getattr(import_module(module), name)()
+        except (ImportError, AttributeError, SyntaxError, TypeError, ValueError) as error:
+            raise InputError(f"cannot load predictor {spec!r}: {error}") from None
+    name = choose("predictor", spec, PREDICTOR_NAMES)
+    if name == "oracle":
+        return Oracle(env)
+    return IAIMMKF() if name == "iaimm" else ConstantVelocity()
