@@ -5,7 +5,7 @@ import math
 from bsmpc_gym.envs.chance import HEADING_NOISE, POSITION_NOISE, RATE_NOISE, draw_key, normal_pair
 from bsmpc_gym.envs.state import Setting
 from bsmpc_gym.world.compiled import kernel
-from bsmpc_gym.world.conventions import D_RATE, DT, N_MEASURED, N_STATES, S_RATE, SV_HEADING, Array, D, S
+from bsmpc_gym.world.conventions import D_RATE, DT, N_MEASURED, N_STATES, S_RATE, SV_HEADING, Array, D, Floats, S
 from bsmpc_gym.world.lanes import Lanes, locate
 from bsmpc_gym.world.observation import MEASUREMENT_NOISE, ROAD_BEHIND, ROAD_SAMPLES, ROAD_SPACING, View
 
@@ -46,14 +46,31 @@ def _measure_vehicles(noise: float, episodes: Array, vehicles: Array, view: View
 @kernel
 def _sample_road(lanes: Lanes, view: View) -> None:
     """Samples stand still on the road, at multiples of their spacing, so that they do not flicker."""
-    n_lanes = lanes.speed_limits.shape[1]
     for env in range(len(view.ego)):
         first = math.floor((view.ego[env, S] - ROAD_BEHIND) / ROAD_SPACING) * ROAD_SPACING
         for i in range(ROAD_SAMPLES):
             view.road_s[env, i] = first + i * ROAD_SPACING
-            a, b, share = locate(lanes, view.road_s[env, i])
-            view.road_curvature[env, i] = (1 - share) * lanes.curvature[a] + share * lanes.curvature[b]
-            for edge in range(n_lanes + 1):
-                view.lane_edges[env, i, edge] = (1 - share) * lanes.edges[a, edge] + share * lanes.edges[b, edge]
-            for lane in range(n_lanes):
-                view.speed_limits[env, i, lane] = lanes.speed_limits[a, lane]
+        if env > 0 and len(lanes.curvature) == 1:  # the road is the same everywhere
+            _copy(view.road_curvature[0], view.road_curvature[env])
+            _copy(view.lane_edges[0], view.lane_edges[env])
+            _copy(view.speed_limits[0], view.speed_limits[env])
+        else:
+            _interpolate_lanes(lanes, view, env)
+
+
+@kernel
+def _interpolate_lanes(lanes: Lanes, view: View, env: int) -> None:
+    n_lanes = lanes.speed_limits.shape[1]
+    for i in range(ROAD_SAMPLES):
+        a, b, share = locate(lanes, view.road_s[env, i])
+        view.road_curvature[env, i] = (1 - share) * lanes.curvature[a] + share * lanes.curvature[b]
+        for edge in range(n_lanes + 1):
+            view.lane_edges[env, i, edge] = (1 - share) * lanes.edges[a, edge] + share * lanes.edges[b, edge]
+        for lane in range(n_lanes):
+            view.speed_limits[env, i, lane] = lanes.speed_limits[a, lane]
+
+
+@kernel
+def _copy(source: Floats, target: Floats) -> None:
+    for i in range(source.size):
+        target.flat[i] = source.flat[i]

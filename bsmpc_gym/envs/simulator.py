@@ -17,6 +17,10 @@ from bsmpc_gym.world.observation import DTYPES, LARGEST, View, shapes
 from bsmpc_gym.world.recording import Snapshot
 from bsmpc_gym.world.scenario import Scenario
 
+# These fill most of an observation. As one allocation their memory is reused from step to step; as four, malloc
+# hands it back to the system each time, and the page faults of a large batch cost more than its simulation.
+_ROAD_KEYS = frozenset({"road_s", "road_curvature", "lane_edges", "speed_limits"})
+
 
 class Simulator:
     """Holds the state of ``n_envs`` episodes, and moves and observes them all at once."""
@@ -28,7 +32,8 @@ class Simulator:
         self._vehicles = np.zeros((n_envs, n_slots), VEHICLE)
         self._setting = compile_setting(scenario)
         self._shapes = shapes(n_slots, scenario.n_lanes)
-        self._layout = [((n_envs, *shape), DTYPES[key]) for key, shape in self._shapes.items()]
+        self._layout = [(key, DTYPES[key], (n_envs, *shape)) for key, shape in self._shapes.items()]
+        self._road_block = np.dtype([entry for entry in self._layout if entry[0] in _ROAD_KEYS])
 
     def action_space(self) -> spaces.Box:
         return spaces.Box(-1.0, 1.0, (N_INPUTS,), np.float32)
@@ -57,7 +62,8 @@ class Simulator:
 
     def observe(self) -> View:
         """A fresh observation of every episode, with the episodes on the first axis."""
-        view = View._make([np.empty(shape, dtype) for shape, dtype in self._layout])
+        road = np.empty((), self._road_block)
+        view = View._make([road[k] if k in _ROAD_KEYS else np.empty(shape, dtype) for k, dtype, shape in self._layout])
         observe(self._setting, self.episodes, self._vehicles, view)
         return view
 
