@@ -1,0 +1,140 @@
+"""The lanelets as a graph."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import shapely
+from commonroad.scenario.lanelet import LaneletNetwork
+
+from bsmpc_gym.world.checks import InputError
+from bsmpc_gym.world.conventions import Floats, X, Y
+
+NOT_FOR_DRIVING = {"SHOULDER", "BORDER", "SIDEWALK", "CROSSWALK", "BICYCLE_LANE", "BUS_STOP", "PARKING", "RESTRICTED"}
+MAX_COORDINATE = 1e8  # m
+JUNCTION_TURN, JUNCTION_LENGTH = math.radians(55), 60.0  # a lanelet that turns so far within so many metres
+
+
+@dataclass(eq=False)
+class Lanelet:
+    """A piece of one lane. Its bounds are (points, 2) polylines in the direction of travel."""
+
+    id: int
+    right: Floats
+    left: Floats
+    speed_limit: float  # m/s; NaN without a sign
+    for_driving: bool
+    has_traffic_light: bool
+    beside_oncoming: bool
+    successors: list["Lanelet"] = field(default_factory=list, repr=False)
+    predecessors: list["Lanelet"] = field(default_factory=list, repr=False)
+    neighbours: list["Lanelet"] = field(default_factory=list, repr=False)  # in the same direction
+
+    @cached_property
+    def centre(self) -> shapely.LineString:
+        return shapely.LineString((self.right + self.left) / 2)
+
+    @cached_property
+    def area(self) -> shapely.Geometry:
+        return shapely.make_valid(shapely.Polygon([*self.right, *self.left[::-1]]))
+
+    @cached_property
+    def yaws(self) -> Floats:
+        """The direction of the centre line, about every 5 m."""
+        steps = np.diff(resample(self.centre, 5.0), axis=0)
+        return np.unwrap(np.arctan2(steps[:, Y], steps[:, X]))
+
+    @property
+    def bend(self) -> float:
+        """How far the lanelet turns, in rad."""
+        return float(np.ptp(self.yaws))
+
+    @property
+    def row(self) -> list["Lanelet"]:
+        """This lanelet, and all that lane changes lead to."""
+        return closure([self], lambda lanelet: lanelet.neighbours)
+
+    @property
+    def in_junction(self) -> bool:
+        """Whether it has a traffic light, or it or a lanelet with the same start or end turns a corner."""
+        siblings = [other for before in self.predecessors for other in before.successors]
+        siblings += [other for after in self.successors for other in after.predecessors]
+        corners = [other for other in siblings if other.bend > JUNCTION_TURN and other.centre.length < JUNCTION_LENGTH]
+        return self.has_traffic_light or (bool(corners) and len(set(siblings)) > 1)
+
+    def misalignment(self, point: shapely.Point, yaw: float) -> float:
+        """The angle between ``yaw`` and the lanelet's direction at a point, 0 to pi."""
+        index = int(self.centre.project(point, normalized=True) * len(self.yaws))
+        return abs(math.remainder(yaw - self.yaws[min(index, len(self.yaws) - 1)], math.tau))
+
+
+def resample(line: shapely.LineString, spacing: float) -> Floats:
+    """(points, 2) evenly along a line, both ends included, at most ``spacing`` apart."""
+    corners = shapely.get_coordinates(line)
+    along = np.append(0, np.cumsum(np.linalg.norm(np.diff(corners, axis=0), axis=1)))
+    wanted = np.linspace(0, along[-1], max(math.ceil(along[-1] / spacing), 1) + 1)
+    return np.column_stack([np.interp(wanted, along, corners[:, axis]) for axis in (X, Y)])
+
+
+def closure(seeds: Iterable[Lanelet], links: Callable[[Lanelet], Iterable[Lanelet]]) -> list[Lanelet]:
+    """The seeds and everything that following ``links`` leads to, nearest first."""
+    found = list(seeds)
+    seen = set(found)
+    for lanelet in found:
+        for other in links(lanelet):
+            if other not in seen:
+                seen.add(other)
+                found.append(other)
+    return found
+
+
+def read_lanelets(network: LaneletNetwork) -> list[Lanelet]:
+    """The map's lanelets, with every link in both directions. Links to missing lanelets are dropped."""
+    if not network.lanelets:
+        raise InputError("the file has no lanelets")
+    by_id = {given.lanelet_id: _read_lanelet(network, given) for given in network.lanelets}
+    follows, touches = set(), set()
+    for given in network.lanelets:
+        own = given.lanelet_id
+        follows |= {(own, after) for after in given.successor} | {(before, own) for before in given.predecessor}
+        sides = [(given.adj_left, given.adj_left_same_direction), (given.adj_right, given.adj_right_same_direction)]
+        touches |= {pair for other, same in sides if same for pair in [(own, other), (other, own)]}
+    for before, after in sorted(pair for pair in follows if set(pair) <= by_id.keys()):
+        by_id[before].successors.append(by_id[after])
+        by_id[after].predecessors.append(by_id[before])
+    for own, other in sorted(pair for pair in touches if set(pair) <= by_id.keys()):
+        by_id[own].neighbours.append(by_id[other])
+    return list(by_id.values())
+
+
+def _read_lanelet(network: LaneletNetwork, given: Any) -> Lanelet:
+    right, left = given.right_vertices[:, :2].astype(float), given.left_vertices[:, :2].astype(float)
+    if not np.abs([right, left]).max() < MAX_COORDINATE:
+        raise InputError(f"lanelet {given.lanelet_id} has a point that is not finite, or beyond {MAX_COORDINATE:g} m")
+    sides = [(given.adj_left, given.adj_left_same_direction), (given.adj_right, given.adj_right_same_direction)]
+    return Lanelet(
+        id=given.lanelet_id,
+        right=right,
+        left=left,
+        speed_limit=_speed_limit(network, given),
+        for_driving=not any(kind.name in NOT_FOR_DRIVING for kind in given.lanelet_type),
+        has_traffic_light=bool(given.traffic_lights),
+        beside_oncoming=any(other is not None and not same for other, same in sides),
+    )
+
+
+def _speed_limit(network: LaneletNetwork, given: Any) -> float:
+    signs = filter(None, map(network.find_traffic_sign_by_id, given.traffic_signs))
+    elements = [element for sign in signs for element in sign.traffic_sign_elements]
+    limits = []
+    for element in elements:
+        if element.traffic_sign_element_id.name == "MAX_SPEED" and element.additional_values:
+            try:
+                limits.append(float(element.additional_values[0]))
+            except (TypeError, ValueError):
+                value = element.additional_values[0]
+                raise InputError(f"lanelet {given.lanelet_id}: speed limit {value!r} is not a number of m/s") from None
+    return min((limit for limit in limits if 0 < limit < math.inf), default=math.nan)

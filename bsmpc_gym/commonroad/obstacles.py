@@ -1,0 +1,107 @@
+"""Obstacles as tracks: one rectangle each, moving on the episode's clock."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+from commonroad.common.util import Interval
+from commonroad.geometry.occupancy.occupancy import Occupancy
+from commonroad.geometry.occupancy.rect_occupancy import RectOccupancy
+from commonroad.prediction.prediction import SetBasedPrediction
+from commonroad.scenario.obstacle import DynamicObstacle
+
+from bsmpc_gym.commonroad.network import MAX_COORDINATE
+from bsmpc_gym.commonroad.shapes import covered_area
+from bsmpc_gym.commonroad.source import Source
+from bsmpc_gym.world.checks import InputError
+from bsmpc_gym.world.conventions import YAW, Floats
+
+OWN_CAR = 0.5  # m; a vehicle that starts this near to the ego is the recorded car that the ego replaces
+
+
+class Track(NamedTuple):
+    id: int
+    size: Floats  # (2,) length and width
+    times: Floats  # (states,) s, rising
+    poses: Floats  # (states, 3) x, y and unwrapped yaw of the centre
+    first_speed: float  # m/s
+
+
+def moving_tracks(source: Source) -> list[Track]:
+    """The dynamic obstacles. An uncertain state becomes the rectangle around all that it allows."""
+    obstacles = source.scenario.dynamic_obstacles
+    return [_moving_track(source, obstacle) for obstacle in obstacles if not _is_own_car(source, obstacle)]
+
+
+def standing_tracks(source: Source, road: shapely.Geometry, duration: float) -> list[Track]:
+    """The static obstacles. Of one that is no rectangle, such as a wall, only the parts on the road count."""
+    tracks = []
+    spare_id = max((obstacle.obstacle_id for obstacle in source.scenario.obstacles), default=0) + 1
+    for obstacle in source.scenario.static_obstacles:
+        occupancy = obstacle.occupancy_at_time(0)
+        if isinstance(occupancy, RectOccupancy):
+            boxes = [_box(occupancy, 0.0)]
+        else:
+            parts = shapely.get_parts(covered_area(occupancy).intersection(road))
+            boxes = [_box_around(part, _long_axis(part)) for part in parts if part.area > 0]
+        for index, box in enumerate(boxes):
+            own_id = spare_id + len(tracks) if index else obstacle.obstacle_id
+            tracks.append(_track(own_id, np.array([0.0, duration]), np.array([box, box]), 0.0))
+    return tracks
+
+
+def _is_own_car(source: Source, obstacle: DynamicObstacle) -> bool:
+    start = source.problem.initial_state
+    if isinstance(obstacle.prediction, SetBasedPrediction):
+        return False
+    position = getattr(obstacle.state_at_time(start.time_step), "position", None)
+    return isinstance(position, np.ndarray) and math.dist(position[:YAW], start.position[:YAW]) < OWN_CAR
+
+
+def _moving_track(source: Source, obstacle: DynamicObstacle) -> Track:
+    name = f"obstacle {obstacle.obstacle_id}"
+    if isinstance(obstacle.prediction, SetBasedPrediction):
+        raise InputError(f"{name} has a set-based prediction; only recorded trajectories can be replayed")
+    later = obstacle.prediction.trajectory.state_list if obstacle.prediction else []
+    states = {_middle(state.time_step): state for state in [*later, obstacle.initial_state]}
+    steps = sorted(states)
+    boxes = []
+    for state in map(states.__getitem__, steps):
+        if getattr(state, "position", None) is None or getattr(state, "orientation", None) is None:
+            raise InputError(f"{name} has no position or no orientation at time step {state.time_step}")
+        boxes.append(_box(obstacle.obstacle_shape.compute_occupancy(state), _middle(state.orientation)))
+    times = np.array([source.seconds(step) for step in steps])
+    return _track(obstacle.obstacle_id, times, np.array(boxes), _middle(obstacle.initial_state.velocity or 0.0))
+
+
+def _track(own_id: int, times: Floats, boxes: Floats, first_speed: float) -> Track:
+    """From (states, 5) boxes: x, y, yaw, length and width."""
+    poses, size = boxes[:, :3], boxes[:, 3:].max(axis=0)
+    if not (np.abs(boxes).max() < MAX_COORDINATE and math.isfinite(first_speed) and size.min() > 0):
+        raise InputError(f"obstacle {own_id} has a state that is not finite, or a size that is not positive")
+    poses[:, YAW] = np.unwrap(poses[:, YAW])
+    return Track(own_id, size, times, poses, first_speed)
+
+
+def _box(occupancy: Occupancy, yaw: float) -> list[float]:
+    if isinstance(occupancy, RectOccupancy):
+        return [occupancy.center.x, occupancy.center.y, occupancy.orientation, occupancy.length, occupancy.width]
+    return _box_around(covered_area(occupancy), yaw)
+
+
+def _box_around(area: shapely.Geometry, yaw: float) -> list[float]:
+    axes = np.array([[math.cos(yaw), math.sin(yaw)], [-math.sin(yaw), math.cos(yaw)]])
+    corners = shapely.get_coordinates(area) @ axes.T
+    low, high = corners.min(axis=0), corners.max(axis=0)
+    return [*(low + high) / 2 @ axes, yaw, *(high - low)]
+
+
+def _long_axis(area: shapely.Geometry) -> float:
+    sides = np.diff(shapely.get_coordinates(shapely.oriented_envelope(area)), axis=0)
+    x, y = max(sides, key=np.linalg.norm)
+    return math.atan2(y, x)
+
+
+def _middle(value: Any) -> float:
+    return (value.start + value.end) / 2 if isinstance(value, Interval) else float(value)

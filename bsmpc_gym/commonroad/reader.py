@@ -1,0 +1,120 @@
+"""A CommonRoad file as a `Scenario`."""
+
+from pathlib import Path
+
+import numpy as np
+import shapely
+
+from bsmpc_gym.commonroad.carriageway import build_roadway
+from bsmpc_gym.commonroad.frame import Frame
+from bsmpc_gym.commonroad.goals import goal_area, last_goal_time, read_goals
+from bsmpc_gym.commonroad.network import Lanelet, read_lanelets
+from bsmpc_gym.commonroad.obstacles import Track, moving_tracks, standing_tracks
+from bsmpc_gym.commonroad.replay import build_recording
+from bsmpc_gym.commonroad.route import Route, find_route
+from bsmpc_gym.commonroad.source import Source, blaming, open_source, quietly
+from bsmpc_gym.commonroad.strands import find_strands
+from bsmpc_gym.world.checks import InputError
+from bsmpc_gym.world.conventions import DT, MAX_ACCELERATION, MAX_BRAKING, YAW
+from bsmpc_gym.world.goal import Goal
+from bsmpc_gym.world.lanes import centre_at, lane_at
+from bsmpc_gym.world.road import Road
+from bsmpc_gym.world.roadway import Roadway, to_road, wrap_angle
+from bsmpc_gym.world.scenario import Ego, Scenario
+
+MAX_RECORDING = 600.0  # s
+FASTEST = 70.0  # m/s; the road is built as far as this speed leads
+LOOK_AHEAD = 250.0  # m, and this much further
+
+
+def read_scenario(path: Path, planning_problem: int | None = None) -> Scenario:
+    """Read XML (2018b, 2020a) or three-file protobuf. ``planning_problem`` is an id; the default is the first."""
+    source = open_source(path, planning_problem)
+    with blaming(path), quietly():
+        return _convert(source, path.stem)
+
+
+def _convert(source: Source, name: str) -> Scenario:
+    start, area = source.problem.initial_state, goal_area(source)
+    tracks = moving_tracks(source)
+    duration = _duration(source, tracks)
+
+    lanelets = read_lanelets(source.scenario.lanelet_network)
+    position = shapely.Point(start.position[:YAW])
+    lanelets = _drivable(lanelets, position, area)
+    route = find_route(lanelets, position, start.orientation, area, FASTEST * duration + LOOK_AHEAD)
+    frame = Frame(route.guide, start.position)
+    roadway = build_roadway(frame, route, find_strands(frame, lanelets), _free_speed(source, tracks))
+    goals = read_goals(source, frame, roadway)
+    _require_highway(route, roadway, goals, start.velocity * duration)
+
+    surface = shapely.union_all([lanelet.area for row in route.rows for lanelet in row]).buffer(-0.05)
+    tracks += standing_tracks(source, surface, duration)
+    return Scenario(
+        duration=duration,
+        road=roadway,
+        ego=_ego(source, roadway),
+        recording=build_recording(tracks, frame, roadway.lanes),
+        goal=goals[0],
+        other_goals=tuple(goals[1:]),
+        name=name,
+    )
+
+
+def _duration(source: Source, tracks: list[Track]) -> float:
+    """Until both the recording and the goal's window have ended."""
+    recorded = max((track.times[-1] for track in tracks), default=0.0)
+    if recorded > MAX_RECORDING:
+        raise InputError(f"the recording lasts {recorded:g} s, longer than the limit of {MAX_RECORDING:g} s")
+    return max(recorded, min(last_goal_time(source), MAX_RECORDING), source.scenario.dt, DT)
+
+
+def _drivable(lanelets: list[Lanelet], start: shapely.Point, goal: shapely.Geometry) -> list[Lanelet]:
+    """Cut shoulders and the like out of the graph, unless the ego starts on one or is sent there."""
+    needed = [
+        lanelet
+        for lanelet in lanelets
+        if not lanelet.for_driving
+        and (lanelet.area.intersects(start) or lanelet.area.intersection(goal).area > goal.area / 2)
+    ]
+    kept = [lanelet for lanelet in lanelets if lanelet.for_driving or needed]
+    for lanelet in kept:
+        for links in (lanelet.successors, lanelet.predecessors, lanelet.neighbours):
+            links[:] = [other for other in links if other.for_driving or needed]
+    return kept
+
+
+def _free_speed(source: Source, tracks: list[Track]) -> float:
+    """The speed limit where no sign gives one: the default, or more if the ego or a vehicle starts faster."""
+    speeds = [track.first_speed for track in tracks if track.times[0] <= 0]
+    return max(Road().speed_limit, source.problem.initial_state.velocity, *speeds)
+
+
+def _require_highway(route: Route, roadway: Roadway, goals: list[Goal], distance: float) -> None:
+    """Refuse what a highway planner cannot drive. ``distance`` is how far the ego goes at its first speed."""
+    if route.junction and not any(goal.region and (goal.region.outlines or distance < roadway.end) for goal in goals):
+        raise InputError(
+            f"the route crosses an intersection (lanelet {route.junction.id}); only highways can be driven"
+        )
+    if roadway.lanes.speed_limits.shape[1] == 1 and all(row[0].beside_oncoming for row in route.rows):
+        raise InputError("the road is a single lane beside oncoming traffic; only highways can be driven")
+    if not goals:
+        raise InputError("the goal cannot be reached: it is not on the ego's carriageway ahead, or its time is past")
+
+
+def _ego(source: Source, roadway: Roadway) -> Ego:
+    start = source.problem.initial_state
+    s, d, road_yaw = to_road(roadway, float(start.position[0]), float(start.position[1]), 0.0)
+    lane = lane_at(roadway.lanes, s, d)
+    acceleration = start.acceleration if isinstance(start.acceleration, float) else 0.0
+    try:
+        return Ego(
+            s=s,
+            lane=lane,
+            speed=start.velocity,
+            offset=d - centre_at(roadway.lanes, lane, s),
+            heading=wrap_angle(start.orientation - road_yaw),
+            acceleration=float(np.clip(acceleration, -MAX_BRAKING, MAX_ACCELERATION)),
+        )
+    except InputError as error:
+        raise InputError(f"the ego's initial state: {error}") from None

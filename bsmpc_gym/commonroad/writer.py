@@ -1,0 +1,77 @@
+"""Episodes as CommonRoad files: a solution to a planning problem, or a scenario of their own."""
+
+import math
+from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+from commonroad.common.solution import (
+    CommonRoadSolutionWriter,
+    CostFunction,
+    PlanningProblemSolution,
+    Solution,
+    VehicleModel,
+    VehicleType,
+)
+from commonroad.scenario.state import KSState
+from commonroad.scenario.trajectory import Trajectory
+
+from bsmpc_gym.commonroad.source import Source, open_source
+from bsmpc_gym.world.bicycle import drive
+from bsmpc_gym.world.checks import InputError
+from bsmpc_gym.world.conventions import ACCELERATION, DT, SPEED, STEERING, YAW, Floats
+from bsmpc_gym.world.recording import Snapshot
+
+
+def write_solution(
+    path: str | Path, source_path: str | Path, planning_problem: int | None, snapshots: Sequence[Snapshot]
+) -> None:
+    """Write the ego's trajectory (KS model, BMW 320i) at the time steps of the file that it drove.
+
+    ``snapshots`` are those of one episode, from its start. An existing file is replaced.
+    """
+    path, source_path = Path(path).expanduser(), Path(source_path).expanduser()
+    if source_path.suffix.lower() not in (".xml", ".pb"):
+        raise InputError(f"a solution needs a CommonRoad scenario (.xml or .pb), not {source_path}")
+    source = open_source(source_path, planning_problem)
+    if path.exists() and path.samefile(source_path):
+        raise InputError(f"{path}: the solution would overwrite its own scenario")
+    driven = PlanningProblemSolution(
+        source.problem.planning_problem_id,
+        VehicleModel.KS,
+        VehicleType.BMW_320i,
+        CostFunction.WX1,
+        _trajectory(source, snapshots),
+    )
+    solution = Solution(source.scenario.scenario_id, [driven], datetime.now())
+    _write(path, CommonRoadSolutionWriter(solution).dump().encode())
+
+
+def _trajectory(source: Source, snapshots: Sequence[Snapshot]) -> Trajectory:
+    start, period = source.problem.initial_state, source.scenario.dt
+    driven = np.array([[*snapshot.ego_pose, *snapshot.ego[SPEED:]] for snapshot in snapshots])
+    driven[:, YAW] += math.tau * round((start.orientation - driven[0, YAW]) / math.tau)
+    states = []
+    for step in range(max(math.floor((len(driven) - 1) * DT / period + 1e-6), 1) + 1):
+        x, y, yaw, speed, _, steering = _state_at(driven, step * period).tolist()
+        position, time_step = np.array([x, y]), start.time_step + step
+        states.append(KSState(time_step, position, steering_angle=steering, velocity=speed, orientation=yaw))
+    return Trajectory(start.time_step, states)
+
+
+def _state_at(driven: Floats, time: float) -> Floats:
+    """Drive on from the last control step before ``time``, with the inputs that led to the next."""
+    step = min(math.floor(time / DT + 1e-6), len(driven) - 1)
+    state = driven[step].copy()
+    rates = (driven[min(step + 1, len(driven) - 1)] - state) / DT
+    drive(state, rates[ACCELERATION], rates[STEERING], max(time - step * DT, 0.0))
+    return state
+
+
+def _write(path: Path, content: bytes) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
