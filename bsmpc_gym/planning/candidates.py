@@ -36,6 +36,7 @@ SPEED_STEP = 0.4  # m/s
 OFFSETS = (0.0, -0.5, 0.5, -1.0, 1.0)  # from the lane's centre, as shares of the room that the ego has in it
 N_OFFSETS = len(OFFSETS)
 N_LANES = 3  # the one to the right of the ego's, its own, and the one to the left
+OWN_SIDE = 1
 N_TARGETS = N_LANES * N_OFFSETS
 ALL_SPEEDS = np.uint64(2**N_SPEEDS - 1)
 
@@ -60,7 +61,8 @@ CANDIDATES = np.dtype(
         ("target_cost", float, N_TARGETS),
         ("cost", float, (N_TARGETS, N_SPEEDS)),  # eq. 10a, with the goal and the followers
         ("lane_cost", float, N_LANES),  # what lies beyond the horizon
-        ("switch_factor", float, N_LANES),  # hysteresis
+        ("hysteresis", float, N_LANES),
+        ("largest_loss", float),  # m/s; a lane with no easy maneuver counts as this: worse than standing still
     ]
 )
 
@@ -95,7 +97,7 @@ def roll_out_targets(scene: Scene, goal_d: float, out: Record) -> None:
     turning = pace * (yaw_rate - pace * curvature_at(lanes, ego[S]))
     own_lane = lane_at(lanes, ego[S], ego[D])
     for index in range(N_TARGETS):
-        lane = own_lane - 1 + index // N_OFFSETS
+        lane = own_lane - OWN_SIDE + index // N_OFFSETS
         if lane != own_lane and not (is_usable(lanes, lane, ego[S] + ego[SPEED] / 2) and is_usable(lanes, lane, ahead)):
             out.lane[index] = -1
             continue

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bsmpc_gym.planning.candidates import N_OFFSETS
-from bsmpc_gym.planning.maneuvers import Choice, Maneuvers, best_in_lane, best_maneuver
+from bsmpc_gym.planning.candidates import N_LANES, N_OFFSETS
+from bsmpc_gym.planning.maneuvers import Choice, Maneuvers, add_losses, best_in_lane, best_maneuver
 from bsmpc_gym.planning.scenarios import (
     MAX_GROUPS,
     Groups,
@@ -39,6 +39,7 @@ class Branches(NamedTuple):
     items: Array  # (branches,) of BRANCH
     modes: Array  # (branches, slots) one bit for each mode that the branch answers
     critical: Array  # (slots,) bool
+    losses: Floats  # (3,) each lane's expected cost
 
 
 @jit
@@ -46,13 +47,15 @@ def cluster_scenarios(modes: Array, maneuvers: Maneuvers, settings: Record, list
     """One branch for each cluster of scenarios or, if ``listed``, for each scenario."""
     candidates, sets = maneuvers.candidates[0], maneuvers.sets
     if best_maneuver(candidates, sets.joint).cost == math.inf:
-        return _empty_branches(0, len(modes))
+        return _empty_branches(0, len(modes), np.zeros(N_LANES))
     groups = fold_scenarios(modes, sets.road, sets.by_mode, MAX_LISTED if listed else MAX_GROUPS, not listed)
     best = np.zeros(len(groups.probability), BRANCH)
-    features = np.empty((len(best), 2))
+    features, losses = np.empty((len(best), 2)), np.zeros(N_LANES)
     for index, maneuver in enumerate(best):
         _adopt(candidates, best_maneuver(candidates, groups.feasible[index]), maneuver)
-        features[index, 0], features[index, 1] = maneuver.speed / settings.cluster_speed, maneuver.d / settings.cluster_offset
+        features[index, 0] = maneuver.speed / settings.cluster_speed
+        features[index, 1] = maneuver.d / settings.cluster_offset
+        add_losses(candidates, groups.feasible[index], groups.probability[index], losses)
 
     labels = np.empty(len(best), np.int64)
     for index, maneuver in enumerate(best):
@@ -61,13 +64,14 @@ def cluster_scenarios(modes: Array, maneuvers: Maneuvers, settings: Record, list
     count = len(representatives)
     while not listed and count > settings.max_branches:
         count = _merge_least_probable(candidates, clusters, representatives, count)
-    return _as_branches(candidates, first_groups(clusters, count), representatives)
+    return _as_branches(candidates, first_groups(clusters, count), representatives, losses)
 
 
 @jit
 def joint_branch(modes: Array, maneuvers: Maneuvers, choice: Choice, ellipses: bool) -> Branches:
     """One branch that answers every mode with the given maneuver. With ``ellipses``, all SVs count as critical."""
-    branches = _empty_branches(int(choice.cost < math.inf), len(modes))
+    branches = _empty_branches(int(choice.cost < math.inf), len(modes), np.zeros(N_LANES))
+    add_losses(maneuvers.candidates[0], maneuvers.sets.joint, 1.0, branches.losses)
     for branch in branches.items:
         branch.probability = 1.0
         _adopt(maneuvers.candidates[0], choice, branch)
@@ -144,9 +148,9 @@ def _merge_least_probable(candidates: Record, clusters: Groups, representatives:
 
 
 @jit
-def _as_branches(candidates: Record, clusters: Groups, representatives: Array) -> Branches:
+def _as_branches(candidates: Record, clusters: Groups, representatives: Array, losses: Floats) -> Branches:
     count, n_slots = clusters.modes.shape
-    branches = _empty_branches(count, n_slots)
+    branches = _empty_branches(count, n_slots, losses)
     for index in range(count):
         place = 0
         for other in range(count):
@@ -166,5 +170,5 @@ def _as_branches(candidates: Record, clusters: Groups, representatives: Array) -
 
 
 @jit
-def _empty_branches(count: int, n_slots: int) -> Branches:
-    return Branches(np.zeros(count, BRANCH), np.zeros((count, n_slots), np.int64), np.zeros(n_slots, np.bool_))
+def _empty_branches(count: int, n_slots: int, losses: Floats) -> Branches:
+    return Branches(np.zeros(count, BRANCH), np.zeros((count, n_slots), np.int64), np.zeros(n_slots, np.bool_), losses)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bsmpc_gym.planning.candidates import ALL_SPEEDS, N_SPEEDS, N_TARGETS, count_below, speeds_below
+from bsmpc_gym.planning.dismissal import REACTION_TIME, dismiss
 from bsmpc_gym.planning.scene import FIRST_FREE_STEP, Scene, binds, settled_d, speed_at
 from bsmpc_gym.world.compiled import jit, kernel
 from bsmpc_gym.world.conventions import EGO_LENGTH, EGO_WIDTH, HORIZON, SPEED, Array, D, Floats, Record, S
@@ -23,7 +24,6 @@ STANDING_GAP = 2.5  # m
 PULL_OUT_GAP = 12.0  # m behind a standing vehicle: enough to steer around it later
 MERGE_HEADWAY = 0.4  # s that the ego leaves to a vehicle that it moves in front of
 DROP_BACK = 2.0  # m/s below a leader's speed is always enough to restore the headway
-REACTION_TIME, POLITE_BRAKING = 1.0, 3.0  # s and m/s^2 that a driver who pulls out expects of the ego at most
 LANE_END_SIGHT = 190.0  # m
 
 
@@ -41,23 +41,12 @@ def braking_reserve(closing: float) -> float:
 
 @jit
 def feasible_sets(scene: Scene, candidates: Record, settings: Record) -> FeasibleSets:
-    """Find what the road and each mode leave open.
-
-    Modes are dismissed here, by two rules, and never an SV's likeliest one. Without them no planner could pass
-    a car, since "it pulls out now" has no answer while the ego is alongside.
-
-    1. The mode is unlikely, and the ego is so near that a driver would not accept the gap.
-    2. No maneuver at all avoids it together with the modes that are more probable.
-    """
+    """Find what the road and each mode leave open, and dismiss the modes that have no answer."""
     modes = scene.modes
     sets = np.empty((modes.shape[0], modes.shape[1], N_GRADES, N_TARGETS), np.uint64)
     road, joint = np.empty((N_GRADES, N_TARGETS), np.uint64), np.empty((N_GRADES, N_TARGETS), np.uint64)
     _open_road(scene.lanes, scene.ego, candidates, road)
     copy_set(road, joint)
-    for slot in range(modes.shape[0]):
-        for index in range(modes.shape[1]):
-            if _is_unreasonable(scene.ego, modes[slot, index], settings):
-                _dismiss(modes[slot], index)
     for slot in range(modes.shape[0]):
         for index, mode in enumerate(modes[slot]):
             copy_set(road, sets[slot, index])
@@ -81,23 +70,6 @@ def intersect(source: Array, into: Array) -> None:
             into[grade, target] &= source[grade, target]
 
 
-@kernel
-def _is_unreasonable(ego: Floats, mode: Record, settings: Record) -> bool:
-    if mode.likeliest or not 0 < mode.probability < settings.unlikely:
-        return False
-    closing = max(ego[SPEED] - speed_at(mode, 0), 0.0)
-    gap = mode.centre[0, S] - ego[S] - mode.touching[S]
-    return gap < settings.accepted_gap + closing * REACTION_TIME + closing**2 / (2 * POLITE_BRAKING)
-
-
-@kernel
-def _dismiss(modes: Array, index: int) -> None:
-    for mode in modes:
-        if mode.likeliest:
-            mode.probability += modes[index].probability
-    modes[index].probability, modes[index].dismissed = 0.0, True
-
-
 @jit
 def _answer_by_probability(modes: Array, sets: Array, joint: Array) -> None:
     """Intersect every mode's set into ``joint``, the likeliest modes first, and apply the second rule."""
@@ -118,7 +90,7 @@ def _answer_by_probability(modes: Array, sets: Array, joint: Array) -> None:
         if answered:
             intersect(sets[slot, index], joint)
         else:
-            _dismiss(modes[slot], index)
+            dismiss(modes[slot], index)
 
 
 @kernel

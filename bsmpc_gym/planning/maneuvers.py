@@ -11,15 +11,17 @@ from bsmpc_gym.planning.candidates import (
     N_OFFSETS,
     N_SPEEDS,
     N_TARGETS,
+    OWN_SIDE,
     holds,
     roll_out_speeds,
     roll_out_targets,
 )
 from bsmpc_gym.planning.feasible import EASY, LANE_END_SIGHT, SAFE, STANDING_GAP, FeasibleSets, feasible_sets
 from bsmpc_gym.planning.goal import add_goal_cost, goal_d, goal_speed
+from bsmpc_gym.planning.intent import note_lane
 from bsmpc_gym.planning.scene import Scene, settled_d, speed_at
 from bsmpc_gym.world.compiled import jit, kernel
-from bsmpc_gym.world.conventions import DT, HORIZON, SPEED, Array, D, Record, S
+from bsmpc_gym.world.conventions import DT, HORIZON, SPEED, Array, D, Floats, Record, S
 from bsmpc_gym.world.goal import LOW
 from bsmpc_gym.world.lanes import centre_at, curvature_at, is_usable, lane_at, lane_end, speed_limit_at
 
@@ -32,14 +34,6 @@ CROWDING_COST = 8.0  # per m^2 by which a follower comes within its own safe dis
 
 OUTLOOK = 9.0  # s for which a lane's speed is judged
 BEND_ACCELERATION = 2.5  # m/s^2 sideways
-SETTLING_TIME = 5.0  # s after a change of target lane during which the next one is dearer
-
-
-class Intent(NamedTuple):
-    """The lane that the ego is aiming for, and for how long it has."""
-
-    lane: int  # -1 at the start of an episode
-    seconds: float
 
 
 class Maneuvers(NamedTuple):
@@ -52,15 +46,16 @@ class Choice(NamedTuple):
 
     target: int
     speed: int
-    cost: float
+    cost: float  # m/s: the root of the sum of squares, plus the hysteresis
 
 
 @jit
-def plan_maneuvers(scene: Scene, intent: Intent, settings: Record) -> Maneuvers:
+def plan_maneuvers(scene: Scene, intents: Array, settings: Record) -> Maneuvers:
     storage = np.zeros(1, CANDIDATES)
     candidates = storage[0]
     free_speed = _free_speed(scene)
     wanted = goal_speed(scene, free_speed)
+    candidates.largest_loss = 1.5 * wanted + 10
     roll_out_speeds(scene.ego, free_speed, candidates)
     roll_out_targets(scene, goal_d(scene), candidates)
     sets = feasible_sets(scene, candidates, settings)
@@ -71,7 +66,7 @@ def plan_maneuvers(scene: Scene, intent: Intent, settings: Record) -> Maneuvers:
             candidates.cost[target, j] = (candidates.speed[j] - wanted) ** 2 + OFFSET_COST * offset**2
     add_goal_cost(scene, candidates)
     _add_follower_cost(scene, candidates)
-    _price_lanes(scene, intent, wanted, settings, candidates)
+    _price_lanes(scene, intents[0], wanted, settings, candidates)
     return Maneuvers(storage, sets)
 
 
@@ -89,7 +84,7 @@ def best_in_lane(candidates: Record, feasible: Array, side: int) -> Choice:
                 best = Choice(target, j, cost) if cost < best.cost else best
     comfort = ACCELERATION_COST * candidates.speed_cost[best.speed]
     comfort += LATERAL_ACCELERATION_COST * candidates.target_cost[best.target]
-    cost = (best.cost + comfort + candidates.lane_cost[side]) * candidates.switch_factor[side]
+    cost = math.sqrt(best.cost + comfort + candidates.lane_cost[side]) + candidates.hysteresis[side]
     return Choice(best.target, best.speed, cost)
 
 
@@ -101,6 +96,14 @@ def best_maneuver(candidates: Record, feasible: Array) -> Choice:
         choice = best_in_lane(candidates, feasible, side)
         best = choice if choice.cost < best.cost else best
     return best
+
+
+@kernel
+def add_losses(candidates: Record, feasible: Array, probability: float, losses: Floats) -> None:
+    """Add a scenario's share to each lane's expected cost, without the hysteresis."""
+    for side in range(N_LANES):
+        cost = best_in_lane(candidates, feasible, side).cost - candidates.hysteresis[side]
+        losses[side] += probability * min(cost, candidates.largest_loss)
 
 
 @kernel
@@ -144,23 +147,18 @@ def _add_crowding(candidates: Record, mode: Record, j: int) -> None:
 
 
 @kernel
-def _price_lanes(scene: Scene, intent: Intent, wanted: float, settings: Record, candidates: Record) -> None:
-    own = lane_at(scene.lanes, scene.ego[S], scene.ego[D])
-    aimed = intent.lane if abs(intent.lane - own) <= 1 and intent.lane >= 0 else own
-    reluctance = 1 + 3 * max(1 - intent.seconds / SETTLING_TIME, 0.0)
+def _price_lanes(scene: Scene, intent: Record, wanted: float, settings: Record, candidates: Record) -> None:
+    note_lane(intent, lane_at(scene.lanes, scene.ego[S], scene.ego[D]))
     for side in range(N_LANES):
-        lane = own - 1 + side
-        candidates.switch_factor[side] = 1.0
+        lane = intent.own_lane - OWN_SIDE + side
+        candidates.hysteresis[side] = 0.0 if lane == intent.lane else settings.lane_hysteresis
         if candidates.lane[side * N_OFFSETS] < 0:
             continue
         loss = _speed_loss(scene, lane, wanted, settings)
-        beyond = lane + side - 1
+        beyond = lane + side - OWN_SIDE
         if beyond != lane and is_usable(scene.lanes, beyond, scene.ego[S]):  # the lane may lead to a better one
             loss = min(loss, (loss + _speed_loss(scene, beyond, wanted, settings)) / 2)
         candidates.lane_cost[side] = loss**2
-        if lane != aimed:
-            candidates.lane_cost[side] += reluctance * settings.lane_hysteresis
-            candidates.switch_factor[side] += reluctance * 0.15
 
 
 @kernel

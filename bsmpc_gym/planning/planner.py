@@ -10,9 +10,11 @@ import numpy as np
 from bsmpc_gym.planning.branching import branching_step
 from bsmpc_gym.planning.candidates import N_LANES
 from bsmpc_gym.planning.clustering import MAX_LISTED, Branches, cluster_scenarios, joint_branch
+from bsmpc_gym.planning.dismissal import dismiss_unlikely, new_suspicions
 from bsmpc_gym.planning.failsafe import brake_in_lane
 from bsmpc_gym.planning.formulation import Formulation, build_problem
-from bsmpc_gym.planning.maneuvers import Choice, Intent, Maneuvers, best_in_lane, plan_maneuvers
+from bsmpc_gym.planning.intent import new_intent, reconsider
+from bsmpc_gym.planning.maneuvers import Choice, Maneuvers, best_in_lane, plan_maneuvers
 from bsmpc_gym.planning.plan import STAGES, Branch, Maneuver, Plan
 from bsmpc_gym.planning.problem import TOLERANCE, Trajectories, check
 from bsmpc_gym.planning.scene import Scene, build_scene
@@ -21,7 +23,7 @@ from bsmpc_gym.planning.solvers.base import Solver, make_solver
 from bsmpc_gym.planning.warm_start import warm_start
 from bsmpc_gym.prediction.base import Prediction
 from bsmpc_gym.world.checks import InputError
-from bsmpc_gym.world.conventions import DT, HORIZON, Record
+from bsmpc_gym.world.conventions import HORIZON, Record
 from bsmpc_gym.world.observation import View
 
 EVASION_CLEARANCE = 0.1  # m
@@ -35,30 +37,36 @@ class Planner:
         self.solver = make_solver(settings.solver)
         self._second_solver = make_solver("tree")
         self._numbers = settings.as_record()
-        bare = replace(settings, chance_constraints=False, clearance=EVASION_CLEARANCE, side_clearance=EVASION_CLEARANCE)
+        bare = replace(
+            settings, chance_constraints=False, clearance=EVASION_CLEARANCE, side_clearance=EVASION_CLEARANCE
+        )
         self._bare_numbers = bare.as_record()
         self.reset()
 
     def reset(self) -> None:
         self.previous: Plan | None = None
-        self._intent = Intent(lane=-1, seconds=math.inf)
+        self._intent = new_intent()
+        self._suspicions = new_suspicions((0, 0))
 
     def plan(self, view: View, prediction: Prediction) -> Plan:
         self._timings, self._lap_start = dict.fromkeys(STAGES, 0.0), perf_counter()
         scene = build_scene(view, prediction, self._numbers, self.settings.scenarios == "likeliest")
+        if self._suspicions.shape != scene.modes.shape:
+            self._suspicions = new_suspicions(scene.modes.shape)
+        dismiss_unlikely(scene, view.vehicle_ids, self._suspicions, self._numbers)
         maneuvers = plan_maneuvers(scene, self._intent, self._numbers)
         self._lap("maneuvers")
         branches = self._branches(scene, maneuvers)
         self._lap("clustering")
         step = self._branching_step(branches, prediction)
         self._lap("branching")
-        plan = (
+        self.previous = (
             self._solve(scene, maneuvers, branches, step, self._numbers)
             or self._back_up(scene, maneuvers, self._numbers)
             or self._fail_safe(view, prediction)
         )
-        self._remember(plan)
-        return plan
+        reconsider(self._intent, branches.losses, self._numbers)
+        return self.previous
 
     def warm_up(self, view: View, prediction: Prediction) -> None:
         self.solver.prepare(1 if self.settings.scenarios in ("joint", "likeliest") else self.settings.max_branches)
@@ -84,7 +92,9 @@ class Planner:
         if kind == "listed":
             count = math.prod(np.count_nonzero(scene.modes["probability"], axis=1).clip(1).tolist())
             if count > MAX_LISTED:
-                raise InputError(f"{count} scenarios are too many to plan without clustering; the limit is {MAX_LISTED}")
+                raise InputError(
+                    f"{count} scenarios are too many to plan without clustering; the limit is {MAX_LISTED}"
+                )
         return cluster_scenarios(scene.modes, maneuvers, self._numbers, kind == "listed")
 
     def _branching_step(self, branches: Branches, prediction: Prediction) -> int:
@@ -141,16 +151,6 @@ class Planner:
             dismissed=tuple(zip(slots.tolist(), modes.tolist(), strict=True)),
             timings=self._timings,
         )
-
-    def _remember(self, plan: Plan) -> None:
-        self.previous = plan
-        votes: dict[int, float] = {}
-        for branch in plan.branches:
-            if branch.maneuver is not None:
-                votes[branch.maneuver.lane] = votes.get(branch.maneuver.lane, 0.0) + branch.probability
-        lane = max(votes, key=votes.__getitem__, default=-1)
-        unchanged = self._intent.lane in (lane, -1)
-        self._intent = Intent(lane, self._intent.seconds + DT if unchanged else 0.0)
 
     def _lap(self, stage: str) -> None:
         now = perf_counter()

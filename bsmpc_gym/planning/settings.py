@@ -24,7 +24,8 @@ class Settings(Checked):
 
     # Maneuvers (eq. 10 to 12)
     headway: Annotated[float, Within(0, 4)] = 1.0  # s, wanted behind a leader
-    lane_hysteresis: Annotated[float, Within(0, 1000)] = 3.0  # (m/s)^2 that another lane must be better by
+    lane_hysteresis: Annotated[float, Within(0, 100)] = 5.0  # m/s that a scenario must gain by leaving the ego's aim
+    lane_patience: Annotated[float, Within(0, 1000)] = 1.5  # m that another lane must gain to become that aim
 
     # Branches
     cluster_speed: Annotated[float, Within(0.01, 100)] = 1.5  # m/s; DBSCAN's radius along the target speed
@@ -33,12 +34,13 @@ class Settings(Checked):
     dtw_threshold: Annotated[float, Within(0, 1e9)] = 20.0
 
     # Safety
-    beta_exponent: Annotated[float, Within(0.01, 1)] = 0.5  # phi in eq. 8
-    max_beta: Annotated[float, Within(0, 0.9999)] = 0.95
+    beta_exponent: Annotated[float, Within(0.01, 1)] = 0.1  # phi in eq. 8
+    max_beta: Annotated[float, Within(0, 0.9999)] = 0.9
     occupancy_level: Annotated[float, Within(1e-4, 1)] = 0.05  # the share of a mixture's peak that counts as occupied
     clearance: Annotated[float, Within(0, 10)] = 1.0  # m between bumpers, before any uncertainty
     side_clearance: Annotated[float, Within(0, 1.5)] = 0.25  # m between doors
     unlikely: Annotated[float, Within(0, 0.5)] = 0.1  # a mode below this probability may be dismissed ...
+    watch_time: Annotated[float, Within(0.01, 60)] = 1.6  # s; ... once its average over this time is too ...
     accepted_gap: Annotated[float, Within(0, 100)] = 6.0  # m; ... within this gap, plus the distance to brake
 
     # Cost (eq. 7): the weights, against 1 per (m/s)^2 of speed error

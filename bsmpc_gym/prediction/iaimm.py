@@ -59,7 +59,9 @@ def _predict(models: Models, view: View, tracks: Array, estimates: Array, out: P
             if not present or view.time[env, 0] == 0:
                 track.id, users[slot].present = -1, False
             if present:
-                follow(models, lanes, track, estimates[env, slot], view.vehicle_ids[env, slot], view.vehicles[env, slot])
+                follow(
+                    models, lanes, track, estimates[env, slot], view.vehicle_ids[env, slot], view.vehicles[env, slot]
+                )
                 describe_vehicle(track, estimates[env, slot], view.vehicle_sizes[env, slot], users[slot])
 
         order = priority_order(users)

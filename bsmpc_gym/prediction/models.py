@@ -49,5 +49,3 @@ def _axis(
     spread = np.ascontiguousarray(np.cumsum(added, axis=1) - added)
     position, velocity = (MEASUREMENT_NOISE[column] ** 2 for column in measured)
     return Axis(transition, noise, position, velocity, response, spread)
-
-

@@ -1,7 +1,5 @@
 """The filtering half of IAIMM-KF: one track for each SV, with a bank of models on either axis."""
 
-import math
-
 import numpy as np
 
 from bsmpc_gym.prediction.imm import (
@@ -38,8 +36,6 @@ N_ESTIMATES = BLENDED + 1
 
 # Probabilities, at each step, of a switch between models.
 START_CHANGE = 0.004
-START_CHANGE_WHEN_NEW = 0.08  # a driver who has only just come into view may already have made up their mind
-NEWNESS_TIME = 1.2  # s in which that extra chance falls to 1/e
 ABORT_CHANGE = 0.02
 _ALONG_SWITCHING = np.array([[0.998, 0.002], [0.1, 0.9]])
 _EVERY_MODEL = np.ones(2)
@@ -151,12 +147,11 @@ def _exists(lanes: Lanes, track: Record, mode: int, s: float) -> bool:
 @kernel
 def _set_switching(lanes: Lanes, track: Record, s: float) -> None:
     switching = track.switching
-    start = START_CHANGE + START_CHANGE_WHEN_NEW * math.exp(-track.age * DT / NEWNESS_TIME)
     switching[KEEP, KEEP] = 1.0
     for mode in (LEFT, RIGHT):
         exists = _exists(lanes, track, mode, s)
-        switching[KEEP, mode] = start * exists
-        switching[KEEP, KEEP] -= start * exists
+        switching[KEEP, mode] = START_CHANGE * exists
+        switching[KEEP, KEEP] -= START_CHANGE * exists
         switching[mode, mode] = (1 - ABORT_CHANGE) * exists
         switching[mode, KEEP] = 1 - switching[mode, mode]
 

@@ -116,7 +116,9 @@ def _path_rows(x: ca.SX, data: ca.SX, k: int) -> ca.SX:
     rows = [x[D] + EGO_LENGTH / 2 * x[HEADING], x[D] - EGO_LENGTH / 2 * x[HEADING]]
     for first in range(_STAGE_DATA, data.numel(), 4):
         s, d, half_length, half_width = ca.vertsplit(data[first : first + 4])
-        rows.append(half_width * (1 - ca.sqrt(((x[S] - s) / half_length) ** 2 + ((x[D] - d) / half_width) ** 2 + 1e-12)))
+        rows.append(
+            half_width * (1 - ca.sqrt(((x[S] - s) / half_length) ** 2 + ((x[D] - d) / half_width) ** 2 + 1e-12))
+        )
     if k == HORIZON:
         rows.append(x[S] + data[N_STATES + 1] * x[SPEED])
     return ca.vertcat(*rows)
