@@ -102,7 +102,7 @@ def read_actions(actions: Any, shape: tuple[int, ...]) -> Floats:
     """Check actions of the given shape, and return them as (n_envs, 2) within [-1, 1]."""
     try:
         checked = np.array(actions, np.float64, order="C")
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise InputError(f"an action must be an array of numbers, not {type(actions).__name__}") from None
     if checked.shape != shape:
         raise InputError(f"the action has shape {checked.shape}, not {shape}: jerk and steering rate")

@@ -12,7 +12,7 @@ from bsmpc_gym.envs.catalog import ScenarioSource, configure_scenario
 from bsmpc_gym.envs.dynamics import DRIVE, HOLD, START, START_NEXT
 from bsmpc_gym.envs.reward import TERMS
 from bsmpc_gym.envs.simulator import Simulator, read_actions, read_seed
-from bsmpc_gym.world.checks import InputError, Within, convert
+from bsmpc_gym.world.checks import InputError, Within, choose, convert
 from bsmpc_gym.world.conventions import N_INPUTS, Array, Floats
 
 MAX_ENVS = 1_000_000
@@ -36,7 +36,7 @@ class HighwayOvertakeVectorEnv(VectorEnv):
             raise InputError("the native vector env does not draw; pass vectorization_mode='sync' to render")
         self.num_envs = convert("num_envs", num_envs, Annotated[int, Within(1, MAX_ENVS)])
         self.scenario = configure_scenario(scenario, **keywords)
-        self.metadata = {"autoreset_mode": AutoresetMode(autoreset_mode), "render_modes": []}
+        self.metadata = {"autoreset_mode": _read_mode(autoreset_mode), "render_modes": []}
         self._simulator = Simulator(self.scenario, self.num_envs)
         self._started = np.zeros(self.num_envs, bool)
         self._ended = np.zeros(self.num_envs, bool)
@@ -103,13 +103,19 @@ class HighwayOvertakeVectorEnv(VectorEnv):
     def _seeds(self, seed: int | Sequence[int | None] | None) -> list[int | None]:
         if seed is None:
             return [None] * self.num_envs
-        if not isinstance(seed, Sequence | np.ndarray):
+        if isinstance(seed, str) or not isinstance(seed, Sequence | np.ndarray):
             first = read_seed(seed)
             super().reset(seed=first)
             return [read_seed(first + env) for env in range(self.num_envs)]
         if len(seed) != self.num_envs:
             raise InputError(f"{len(seed)} seeds were given for {self.num_envs} envs")
         return [None if one is None else read_seed(one) for one in seed]
+
+
+def _read_mode(mode: AutoresetMode | str) -> AutoresetMode:
+    if isinstance(mode, AutoresetMode):
+        return mode
+    return AutoresetMode(choose("autoreset_mode", str(mode), [known.value for known in AutoresetMode]))
 
 
 def _with_masks(values: dict[str, Any], valid: Array) -> dict[str, Any]:

@@ -58,7 +58,7 @@ class _CompileNotice(event.Listener):
             return
         self.announced = True
         level = logging.WARNING if sys.stderr and sys.stderr.isatty() else logging.INFO
-        logging.getLogger("bsmpc_gym").log(level, "Compiling for this machine (once, up to a minute) ...")
+        logging.getLogger("bsmpc_gym").log(level, "Compiling for this machine (once, a minute or two) ...")
 
     def on_end(self, ended: Any) -> None:
         """The end of a compilation needs no notice."""

@@ -83,7 +83,7 @@ def read_array(obs: Observation, key: str, shape: tuple[int, ...], dtype: np.dty
         array = np.ascontiguousarray(obs[key], dtype)
     except KeyError:
         raise InputError(f"the observation has no {key!r}") from None
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise InputError(f"the observation's {key!r} is not an array of numbers") from None
     if array.shape != shape:
         raise InputError(f"the observation's {key!r} has shape {array.shape}, not {shape}")
