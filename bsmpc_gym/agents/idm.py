@@ -26,7 +26,8 @@ from bsmpc_gym.world.conventions import (
 from bsmpc_gym.world.lanes import NO_END, centre_at, is_usable, lane_at, lane_end
 from bsmpc_gym.world.observation import Observation, View, read_view
 
-ANTICIPATION = 1.0  # s of an SV's sideways motion that count as occupied, as a driver notices a cut-in
+ANTICIPATION = 2.5  # s of an SV's sideways motion that count as occupied, as a driver notices a cut-in ...
+LONGEST_DRIFT = 2.0  # m; ... up to this, so that a lane change is not taken for two
 SIDE_MARGIN = 0.35  # m between doors, below which another car is in the way
 SETTLED = 0.6  # m from the lane's centre at which a lane change is over
 STANDING = 0.6  # m/s, below which a measured car may be parked
@@ -94,7 +95,7 @@ class _Situation:
         present = view.vehicle_present != 0
         vehicles, (lengths, widths) = view.vehicles[present], view.vehicle_sizes[present].T
         self.cars = np.column_stack([vehicles[:, S], np.maximum(vehicles[:, S_RATE], 0), lengths])
-        soon = vehicles[:, D] + ANTICIPATION * vehicles[:, D_RATE]
+        soon = vehicles[:, D] + np.clip(ANTICIPATION * vehicles[:, D_RATE], -LONGEST_DRIFT, LONGEST_DRIFT)
         self.rights = np.minimum(vehicles[:, D], soon) - widths / 2
         self.lefts = np.maximum(vehicles[:, D], soon) + widths / 2
 

@@ -1,0 +1,114 @@
+"""Policy files: stable-baselines3's zip, with one more entry that says how the policy sees and acts."""
+
+import io
+import json
+import zipfile
+import zlib
+from dataclasses import asdict, dataclass
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+from typing import Annotated, Any, Literal
+
+from bsmpc_gym.agents.actions import ActionKind, action_space
+from bsmpc_gym.agents.features import feature_space
+from bsmpc_gym.world.checks import Checked, InputError, Within
+from bsmpc_gym.world.files import read_bytes
+
+FORMAT_VERSION = 1  # of the entry, and of the meaning of features and actions
+ENTRY = "bsmpc_gym.json"
+MAX_POLICY_BYTES = 500_000_000
+
+Hold = Annotated[int, Within(1, 50)]
+
+
+@dataclass(frozen=True)
+class Preprocessing(Checked):
+    """All that stands between the env and a policy's network."""
+
+    actions: ActionKind = "raw"
+    hold: Hold = 1  # steps of the env for each action of the policy
+    predictions: bool = False  # whether the features include the predictor's
+
+
+@dataclass(frozen=True)
+class Manifest(Checked):
+    """The content of the entry."""
+
+    algorithm: Literal["ppo", "sac", "dqn", "a2c", "td3", "ddpg"]
+    preprocessing: Preprocessing
+    training: dict | None = None  # what `bsmpc train` needs in order to resume
+
+
+def import_sb3() -> ModuleType:
+    try:
+        return import_module("stable_baselines3")
+    except ImportError:
+        raise InputError("training and policies need stable-baselines3: pip install 'bsmpc-gym[rl]'") from None
+
+
+def write_policy(path: Path, model: Any, manifest: Manifest) -> None:
+    content = io.BytesIO()
+    model.save(content)
+    with zipfile.ZipFile(content, "a") as archive:
+        archive.writestr(ENTRY, json.dumps({"version": FORMAT_VERSION} | asdict(manifest)))
+    replace_file(path, content.getvalue())
+
+
+def replace_file(path: Path, content: bytes) -> None:
+    """Write a file so that a kill at any moment leaves either the old content or the new."""
+    partial = path.with_name(path.name + ".partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial.write_bytes(content)
+        partial.replace(path)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+
+
+def read_policy(path: Path) -> tuple[Any, Manifest]:
+    """The stable-baselines3 model in a policy file, and its manifest. Loading can run code from the file."""
+    content = io.BytesIO(read_bytes(path, MAX_POLICY_BYTES))
+    try:
+        manifest = _read_manifest(content)
+        return _load_model(content, manifest), manifest
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _read_manifest(content: io.BytesIO) -> Manifest:
+    try:
+        with zipfile.ZipFile(content) as archive:
+            stored = dict(json.loads(archive.read(ENTRY)))
+    except KeyError:
+        raise InputError(
+            "the file does not say how its policy sees and acts; train with `bsmpc train`, "
+            "or on FeatureWrapper and save with bsmpc_gym.save_policy"
+        ) from None
+    except (zipfile.BadZipFile, zlib.error, RuntimeError, TypeError, ValueError) as error:
+        raise InputError(f"not a policy file, or a damaged one: {error}") from None
+    version = stored.pop("version", None)
+    if version != FORMAT_VERSION:
+        raise InputError(f"policy format version {version!r} is unknown; this release reads {FORMAT_VERSION}")
+    return Manifest.from_mapping(stored)
+
+
+def _load_model(content: io.BytesIO, manifest: Manifest) -> Any:
+    algorithm = getattr(import_sb3(), manifest.algorithm.upper())
+    try:
+        # Without a seed, loading leaves the caller's global random generators alone.
+        model = algorithm.load(content, device="cpu", custom_objects={"seed": None})
+    except Exception as error:  # unpickling can raise anything
+        cause = f"{type(error).__name__}: {error}".splitlines()[0]
+        raise InputError(f"cannot be loaded as a {algorithm.__name__} model: {cause}") from None
+    check_fit(model, manifest.preprocessing)
+    return model
+
+
+def check_fit(model: Any, preprocessing: Preprocessing) -> None:
+    """Refuse a model whose spaces are not those of the preprocessing."""
+    observations, actions = feature_space(preprocessing.predictions), action_space(preprocessing.actions)
+    if model.observation_space != observations:
+        raise InputError(f"the policy observes {model.observation_space}, but its features are {observations}")
+    if model.action_space != actions:
+        raise InputError(f"the policy acts in {model.action_space}, but {preprocessing.actions} actions are {actions}")

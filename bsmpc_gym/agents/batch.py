@@ -1,0 +1,16 @@
+"""Observations with a leading axis over envs: what features and maneuvers are compiled for."""
+
+from bsmpc_gym.world.compiled import jit
+from bsmpc_gym.world.lanes import Lanes
+from bsmpc_gym.world.observation import ROAD_SPACING, Observation, View, read_view
+
+
+def batch_of_one(obs: Observation) -> View:
+    """Check the observation of a single env, and give each array a leading axis."""
+    return View._make([array[None] for array in read_view(obs)])
+
+
+@jit
+def lanes_of(view: View, env: int) -> Lanes:
+    start = view.road_s[env, 0]
+    return Lanes(start, ROAD_SPACING, view.road_curvature[env], view.lane_edges[env], view.speed_limits[env])

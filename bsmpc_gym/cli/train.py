@@ -1,0 +1,58 @@
+"""``bsmpc train``."""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from bsmpc_gym.cli import options
+
+_SCENARIOS = Option(
+    "--scenario",
+    "-s",
+    help="A built-in name or a file; repeatable. The default is the study and two kinds of reactive traffic.",
+    rich_help_panel="Scenario",
+)
+_ACTIONS = Option(help="continuous or discrete maneuvers, or raw jerk and steering rate. The default is the recipe's.")
+
+
+def train(
+    algorithm: Annotated[str, Argument(help="ppo, sac or dqn.")] = "ppo",
+    out: Annotated[Path | None, Option("--out", "-o", help="The policy file. The default is ALGORITHM.zip.")] = None,
+    steps: Annotated[int | None, Option(help="Actions to train for, in all. The default is the recipe's.")] = None,
+    seed: Annotated[int, Option(help="Fixes the network's start, the exploration and the episodes.")] = 0,
+    actions: Annotated[str | None, _ACTIONS] = None,
+    predictions: Annotated[bool, Option("--predictions", help="Let the policy see IAIMM-KF's predictions.")] = False,
+    resume: Annotated[bool, Option("--resume", help="Go on from the last checkpoint of the same command.")] = False,
+    scenarios: Annotated[list[str] | None, _SCENARIOS] = None,
+    lanes: options.Lanes = None,
+    vehicles: options.Vehicles = None,
+    duration: options.Duration = None,
+    reactive: options.Reactive = None,
+    lane_change_probability: options.LaneChangeProbability = None,
+    planning_problem: options.PlanningProblem = None,
+) -> None:
+    """Train a stable-baselines3 policy that run and compare take as an agent."""
+    from bsmpc_gym.learning import training
+
+    out = out or Path(f"{algorithm.lower()}.zip")
+    try:
+        path = training.train(
+            out,
+            algorithm,
+            scenarios=scenarios or None,
+            steps=steps,
+            seed=seed,
+            actions=actions,
+            predictions=predictions,
+            resume=resume,
+            **options.env_keywords(lanes, vehicles, duration, reactive, lane_change_probability, planning_problem),
+        )
+    except KeyboardInterrupt:
+        if out.exists():
+            print(f"Saved {out}. To go on, repeat the command with --resume.", file=sys.stderr)
+        raise
+    print(f"Policy: {path}\nLearning curve: {path.with_suffix('.curve.png')}")
+    print(f"Watch it: bsmpc run --agent {shlex.quote(str(path))} --render human")

@@ -1,0 +1,98 @@
+"""How each algorithm is trained."""
+
+from typing import Any, NamedTuple
+
+from stable_baselines3.common.utils import LinearSchedule
+
+from bsmpc_gym.agents.actions import ActionKind
+from bsmpc_gym.envs.catalog import DEFAULT_SCENARIO
+from bsmpc_gym.world.conventions import DT
+from bsmpc_gym.world.road import Road
+from bsmpc_gym.world.scenario import Ego, Scenario, Traffic
+
+FORESIGHT = 6.0  # s, the time constant of the discount
+
+# The default traffic. The study's 5 s hardly repay a lane change, so a policy that knows only them never makes one.
+TRAINING_MIX = (
+    DEFAULT_SCENARIO,
+    Scenario(
+        name="slow traffic",
+        duration=15,
+        ego=Ego(speed=20),
+        traffic=Traffic(count=4, speed=(0, 24), spacing=60, reactive=True),
+    ),
+    Scenario(
+        name="busy traffic",
+        duration=20,
+        road=Road(lanes=3),
+        ego=Ego(lane=1),
+        traffic=Traffic(count=10, speed=(14, 25), spacing=30, reactive=True),
+    ),
+)
+
+
+class Recipe(NamedTuple):
+    steps: int  # actions of the policy, over all envs
+    n_envs: int
+    actions: tuple[ActionKind, ...]  # the kinds that the algorithm can learn; the first is its default
+    hold: int  # steps of the env for each maneuver
+    keywords: dict[str, Any]  # of the stable-baselines3 class
+
+
+RECIPES = {
+    "ppo": Recipe(
+        steps=4_000_000,
+        n_envs=256,
+        actions=("continuous", "discrete", "raw"),
+        hold=3,
+        keywords={
+            "n_steps": 32,
+            "batch_size": 1024,
+            "n_epochs": 4,
+            "learning_rate": LinearSchedule(1e-3, 2e-5, 1.0),
+            "gae_lambda": 0.9,
+            "ent_coef": 0.005,
+            "policy_kwargs": {"net_arch": [128, 128], "log_std_init": -0.3},
+        },
+    ),
+    "sac": Recipe(
+        steps=600_000,
+        n_envs=64,
+        actions=("continuous", "raw"),
+        hold=3,
+        keywords={
+            "buffer_size": 300_000,
+            "learning_starts": 10_000,
+            "gradient_steps": 3,
+            "learning_rate": LinearSchedule(1e-3, 1e-4, 1.0),
+            "tau": 0.02,
+            "n_steps": 3,
+            "ent_coef": "auto_0.02",
+            "policy_kwargs": {"net_arch": [128, 128]},
+        },
+    ),
+    "dqn": Recipe(
+        steps=1_500_000,
+        n_envs=64,
+        actions=("discrete",),
+        hold=4,
+        keywords={
+            "buffer_size": 300_000,
+            "learning_starts": 10_000,
+            "batch_size": 256,
+            "train_freq": 1,
+            "gradient_steps": 3,
+            "learning_rate": LinearSchedule(7e-4, 2e-5, 1.0),
+            "target_update_interval": 8_000,
+            "n_steps": 3,
+            "exploration_fraction": 0.3,
+            "exploration_final_eps": 0.02,
+            "policy_kwargs": {"net_arch": [128, 128]},
+        },
+    ),
+}
+
+
+def discount(hold: int) -> float:
+    """The discount for each action, such that the foresight in seconds is the same for every ``hold``."""
+    return 1 - hold * DT / FORESIGHT
