@@ -4,7 +4,7 @@ import itertools
 from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
-from scipy.ndimage import binary_opening
+from scipy.ndimage import binary_dilation, binary_opening
 
 from bsmpc_gym.commonroad.frame import SPACING, Frame
 from bsmpc_gym.commonroad.network import Lanelet
@@ -12,19 +12,26 @@ from bsmpc_gym.commonroad.route import Route
 from bsmpc_gym.commonroad.strands import Strand
 from bsmpc_gym.world.checks import InputError
 from bsmpc_gym.world.conventions import EGO_LENGTH, Array, Floats
-from bsmpc_gym.world.lanes import Lanes
+from bsmpc_gym.world.lanes import USABLE_WIDTH, Lanes
 from bsmpc_gym.world.road import MAX_LANES
 from bsmpc_gym.world.roadway import Roadway
 
 TOUCHING = 0.002  # m; a wider gap is off the road, unless the file calls the two lanelets neighbours
 NEIGHBOURLY = 1.0  # m, the widest gap between such neighbours
+GORE_TIP = 5  # samples beyond a closing gap, where the map may still have slivers
 OBLIQUE = 8  # samples; lanes that begin or end this near to the map's border do so because the map does
 SHORTEST_LANE = 9  # samples
+SHOULDER_GAP = 0.05  # m, the widest gap between a lane and its shoulder
+WIDEST_SHOULDER = USABLE_WIDTH - 0.1  # m, so that no agent takes it for a lane
+
+NO_LANE = "the lanelets at the ego's start do not form a lane; is a left bound on the right?"
 
 
 def build_roadway(frame: Frame, route: Route, strands: list[Strand], free_speed: float) -> Roadway:
     """Tabulate the lanes around the route. ``free_speed`` is the speed limit where no sign gives one."""
     on_route = {lanelet for row in route.rows for lanelet in row}
+    if not strands:
+        raise InputError(NO_LANE)
     member = _members(strands, on_route)
     first, last = _extent(frame, member)
     used = np.flatnonzero(member[:, first:last].any(axis=1))
@@ -47,6 +54,24 @@ def build_roadway(frame: Frame, route: Route, strands: list[Strand], free_speed:
     return Roadway(table, frame.line[first:last].copy(), float(frame.s[last - 1]))
 
 
+def add_shoulders(roadway: Roadway, frame: Frame, shoulders: list[Strand]) -> Roadway:
+    """Add the pavement beside the outer lanes, as lanes too narrow to choose: it is not off the road."""
+    edges, limits = roadway.lanes.edges, roadway.lanes.speed_limits
+    samples = np.searchsorted(frame.s, roadway.lanes.start) + np.arange(len(edges))
+    right, left = edges[:, 0], edges[:, -1]
+    for strand in 2 * shoulders:  # twice, for a border beyond a shoulder
+        low, high = strand.right[samples], strand.left[samples]
+        right = np.where((low < right) & (right < high + SHOULDER_GAP), low, right)
+        left = np.where((low - SHOULDER_GAP < left) & (left < high), high, left)
+    if (right < edges[:, 0] - SHOULDER_GAP).any():
+        edges = np.column_stack([np.maximum(right, edges[:, 0] - WIDEST_SHOULDER), edges])
+        limits = np.column_stack([limits[:, 0], limits])
+    if (left > edges[:, -1] + SHOULDER_GAP).any():
+        edges = np.column_stack([edges, np.minimum(left, edges[:, -1] + WIDEST_SHOULDER)])
+        limits = np.column_stack([limits, limits[:, -1]])
+    return roadway._replace(lanes=roadway.lanes._replace(edges=edges, speed_limits=limits))
+
+
 def _members(strands: list[Strand], on_route: set[Lanelet]) -> Array:
     """(strands, samples) whether each strand is on the route there, or joined to it side by side."""
     exists = np.array([np.isfinite(strand.right) for strand in strands])
@@ -66,7 +91,7 @@ def _members(strands: list[Strand], on_route: set[Lanelet]) -> Array:
 
 def _joined(a: Strand, b: Strand) -> Array:
     gap = np.maximum(a.right - b.left, b.right - a.left)
-    joined = gap < TOUCHING
+    joined = (gap < TOUCHING) & ~binary_dilation(gap >= TOUCHING, iterations=GORE_TIP)
     for sample in np.flatnonzero(~joined & (gap < NEIGHBOURLY)):
         near = slice(max(sample - 2, 0), sample + 3)  # the lanelets of two strands do not change at one sample
         joined[sample] = any(other in a.lanelets[sample].neighbours for other in b.lanelets[near])
@@ -78,7 +103,7 @@ def _extent(frame: Frame, member: Array) -> tuple[int, int]:
     count, start = member.sum(axis=0), int(np.searchsorted(frame.s, 0.0))
     start += int(np.argmax(count[start : start + OBLIQUE] > 0))  # a start on the map's very border
     if not count[start]:
-        raise InputError("the lanelets at the ego's start do not form a lane; is a left bound on the right?")
+        raise InputError(NO_LANE)
     gaps = np.concatenate([[-1], np.flatnonzero(count == 0), [len(count)]])
     first, last = gaps[gaps < start].max() + 1, gaps[gaps > start].min()
     first += np.argmax(count[first : min(first + OBLIQUE, start + 1)])

@@ -28,6 +28,10 @@ def last_goal_time(source: Source) -> float:
     return max((source.seconds(state.time_step.end) for state in _states(source)), default=0.0)
 
 
+def least_goal_speed(source: Source) -> float:
+    return min((_range(state, "velocity")[0] for state in _states(source)), default=0.0)
+
+
 def read_goals(source: Source, frame: Frame, roadway: Roadway) -> list[Goal]:
     """The goal states that lie on the road and not in the past, in the file's order."""
     goals = [_read_goal(source, state, frame, roadway) for state in _states(source)]
@@ -45,7 +49,8 @@ def _read_goal(source: Source, state: Any, frame: Frame, roadway: Roadway) -> Go
         ranges = _inner_ranges(covered_area(state.position), frame, roadway)
         if ranges is None:
             return None
-        s, d = ranges
+        (first, last), d = ranges
+        s = (first, max(first, min(last, s[1])))
     yaw = _range(state, "orientation")
     return Goal(
         s=s,
@@ -77,7 +82,7 @@ def _inner_ranges(area: shapely.Geometry, frame: Frame, roadway: Roadway) -> tup
     """The s and d of the largest box in the road frame that lies in the area, on the road, and not behind the ego."""
     lanes = roadway.lanes
     s, d, _ = frame.project(shapely.get_coordinates(area.segmentize(max(1.0, area.length / 1e4))))
-    s_low, s_high = max(s.min(), -EGO_LENGTH), min(s.max(), roadway.end - END_MARGIN)
+    s_low, s_high = max(s.min(), -EGO_LENGTH), min(s.max(), roadway.end)
     d_low, d_high = max(d.min(), lanes.edges.min()), min(d.max(), lanes.edges.max())
     if s_low >= s_high or d_low >= d_high:
         return None

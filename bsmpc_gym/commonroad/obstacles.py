@@ -16,7 +16,10 @@ from bsmpc_gym.commonroad.shapes import covered_area
 from bsmpc_gym.commonroad.source import Source
 from bsmpc_gym.world.checks import InputError
 from bsmpc_gym.world.conventions import YAW, Floats
+from bsmpc_gym.world.roadway import Roadway, points_to_map
 
+FASTEST = 150.0  # m/s; a stated speed beyond this is no speed
+TILE = 20  # samples of the road
 OWN_CAR = 0.5  # m; a vehicle that starts this near to the ego is the recorded car that the ego replaces
 
 
@@ -25,7 +28,7 @@ class Track(NamedTuple):
     size: Floats  # (2,) length and width
     times: Floats  # (states,) s, rising
     poses: Floats  # (states, 3) x, y and unwrapped yaw of the centre
-    first_speed: float  # m/s
+    speeds: Floats  # (states,) m/s as the file states them; NaN where it does not
 
 
 def moving_tracks(source: Source) -> list[Track]:
@@ -34,21 +37,32 @@ def moving_tracks(source: Source) -> list[Track]:
     return [_moving_track(source, obstacle) for obstacle in obstacles if not _is_own_car(source, obstacle)]
 
 
-def standing_tracks(source: Source, road: shapely.Geometry, duration: float) -> list[Track]:
-    """The static obstacles. Of one that is no rectangle, such as a wall, only the parts on the road count."""
-    tracks = []
+def standing_tracks(source: Source, roadway: Roadway, duration: float) -> list[Track]:
+    """The static obstacles. One that is no rectangle, such as a wall, becomes boxes around its parts on the road."""
+    tracks, tiles = [], _tiles(roadway)
     spare_id = max((obstacle.obstacle_id for obstacle in source.scenario.obstacles), default=0) + 1
     for obstacle in source.scenario.static_obstacles:
         occupancy = obstacle.occupancy_at_time(0)
         if isinstance(occupancy, RectOccupancy):
             boxes = [_box(occupancy, 0.0)]
         else:
-            parts = shapely.get_parts(covered_area(occupancy).intersection(road))
+            area = covered_area(occupancy)
+            parts = shapely.get_parts(shapely.intersection(tiles.geometries[tiles.query(area)], area))
             boxes = [_box_around(part, _long_axis(part)) for part in parts if part.area > 0]
         for index, box in enumerate(boxes):
             own_id = spare_id + len(tracks) if index else obstacle.obstacle_id
-            tracks.append(_track(own_id, np.array([0.0, duration]), np.array([box, box]), 0.0))
+            tracks.append(_track(own_id, np.array([0.0, duration]), np.array([box, box]), np.zeros(2)))
     return tracks
+
+
+def _tiles(roadway: Roadway) -> shapely.STRtree:
+    """The road in short pieces, a little narrower than it is, so that a wall along its edge is on none."""
+    lanes = roadway.lanes
+    s = lanes.start + lanes.spacing * np.arange(len(lanes.edges))
+    sides = (lanes.edges[:, 0] + 0.02, lanes.edges[:, -1] - 0.02)
+    right, left = (points_to_map(roadway, np.column_stack([s, d]))[:, :YAW] for d in sides)
+    pieces = [slice(first, first + TILE + 1) for first in range(0, len(s) - 1, TILE)]
+    return shapely.STRtree(shapely.make_valid([shapely.Polygon([*right[at], *left[at][::-1]]) for at in pieces]))
 
 
 def _is_own_car(source: Source, obstacle: DynamicObstacle) -> bool:
@@ -72,16 +86,17 @@ def _moving_track(source: Source, obstacle: DynamicObstacle) -> Track:
             raise InputError(f"{name} has no position or no orientation at time step {state.time_step}")
         boxes.append(_box(obstacle.obstacle_shape.compute_occupancy(state), _middle(state.orientation)))
     times = np.array([source.seconds(step) for step in steps])
-    return _track(obstacle.obstacle_id, times, np.array(boxes), _middle(obstacle.initial_state.velocity or 0.0))
+    speeds = np.array([_middle(getattr(states[step], "velocity", None)) for step in steps])
+    return _track(obstacle.obstacle_id, times, np.array(boxes), speeds)
 
 
-def _track(own_id: int, times: Floats, boxes: Floats, first_speed: float) -> Track:
+def _track(own_id: int, times: Floats, boxes: Floats, speeds: Floats) -> Track:
     """From (states, 5) boxes: x, y, yaw, length and width."""
     poses, size = boxes[:, :3], boxes[:, 3:].max(axis=0)
-    if not (np.abs(boxes).max() < MAX_COORDINATE and math.isfinite(first_speed) and size.min() > 0):
+    if not (np.abs(boxes).max() < MAX_COORDINATE and size.min() > 0):
         raise InputError(f"obstacle {own_id} has a state that is not finite, or a size that is not positive")
     poses[:, YAW] = np.unwrap(poses[:, YAW])
-    return Track(own_id, size, times, poses, first_speed)
+    return Track(own_id, size, times, poses, np.where(np.abs(speeds) < FASTEST, speeds, np.nan))
 
 
 def _box(occupancy: Occupancy, yaw: float) -> list[float]:
@@ -104,4 +119,6 @@ def _long_axis(area: shapely.Geometry) -> float:
 
 
 def _middle(value: Any) -> float:
+    if value is None:
+        return math.nan
     return (value.start + value.end) / 2 if isinstance(value, Interval) else float(value)

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from bsmpc_gym.commonroad.carriageway import build_roadway
+from bsmpc_gym.commonroad.carriageway import add_shoulders, build_roadway
 from bsmpc_gym.commonroad.frame import Frame
-from bsmpc_gym.commonroad.goals import goal_area, last_goal_time, read_goals
+from bsmpc_gym.commonroad.goals import goal_area, last_goal_time, least_goal_speed, read_goals
 from bsmpc_gym.commonroad.network import Lanelet, read_lanelets
 from bsmpc_gym.commonroad.obstacles import Track, moving_tracks, standing_tracks
 from bsmpc_gym.commonroad.replay import build_recording
@@ -23,8 +23,9 @@ from bsmpc_gym.world.roadway import Roadway, to_road, wrap_angle
 from bsmpc_gym.world.scenario import Ego, Scenario
 
 MAX_RECORDING = 600.0  # s
-FASTEST = 70.0  # m/s; the road is built as far as this speed leads
-LOOK_AHEAD = 250.0  # m, and this much further
+PACE_RESERVE = 1.1  # how much faster than its goal needs the ego may drive, without a sign
+EGO_TOP_SPEED = 50.0  # m/s, of the BMW 320i
+LOOK_AHEAD = 250.0  # m of road beyond where that speed leads
 
 
 def read_scenario(path: Path, planning_problem: int | None = None) -> Scenario:
@@ -39,17 +40,16 @@ def _convert(source: Source, name: str) -> Scenario:
     tracks = moving_tracks(source)
     duration = _duration(source, tracks)
 
-    lanelets = read_lanelets(source.scenario.lanelet_network)
     position = shapely.Point(start.position[:YAW])
-    lanelets = _drivable(lanelets, position, area)
-    route = find_route(lanelets, position, start.orientation, area, FASTEST * duration + LOOK_AHEAD)
+    lanelets, shoulders = _sort_out_shoulders(read_lanelets(source.scenario.lanelet_network), position, area)
+    route = find_route(lanelets, position, start.orientation, area, EGO_TOP_SPEED * duration + LOOK_AHEAD)
     frame = Frame(route.guide, start.position)
-    roadway = build_roadway(frame, route, find_strands(frame, lanelets), _free_speed(source, tracks))
+    roadway = build_roadway(frame, route, find_strands(frame, lanelets), _free_speed(source, tracks, area))
     goals = read_goals(source, frame, roadway)
     _require_highway(route, roadway, goals, start.velocity * duration)
 
-    surface = shapely.union_all([lanelet.area for row in route.rows for lanelet in row]).buffer(-0.05)
-    tracks += standing_tracks(source, surface, duration)
+    roadway = add_shoulders(roadway, frame, find_strands(frame, shoulders))
+    tracks += standing_tracks(source, roadway, duration)
     return Scenario(
         duration=duration,
         road=roadway,
@@ -69,25 +69,26 @@ def _duration(source: Source, tracks: list[Track]) -> float:
     return max(recorded, min(last_goal_time(source), MAX_RECORDING), source.scenario.dt, DT)
 
 
-def _drivable(lanelets: list[Lanelet], start: shapely.Point, goal: shapely.Geometry) -> list[Lanelet]:
-    """Cut shoulders and the like out of the graph, unless the ego starts on one or is sent there."""
-    needed = [
-        lanelet
-        for lanelet in lanelets
-        if not lanelet.for_driving
-        and (lanelet.area.intersects(start) or lanelet.area.intersection(goal).area > goal.area / 2)
-    ]
-    kept = [lanelet for lanelet in lanelets if lanelet.for_driving or needed]
-    for lanelet in kept:
+def _sort_out_shoulders(
+    lanelets: list[Lanelet], start: shapely.Point, goal: shapely.Geometry
+) -> tuple[list[Lanelet], list[Lanelet]]:
+    """The lanes and, cut from their graph, the shoulders. These are lanes if the ego starts or must end on one."""
+    shoulders = [lanelet for lanelet in lanelets if not lanelet.for_driving]
+    if any(own.area.intersects(start) or own.area.intersection(goal).area > goal.area / 2 for own in shoulders):
+        return lanelets, []
+    for lanelet in lanelets:
         for links in (lanelet.successors, lanelet.predecessors, lanelet.neighbours):
-            links[:] = [other for other in links if other.for_driving or needed]
-    return kept
+            links[:] = [other for other in links if other.for_driving == lanelet.for_driving]
+    return [lanelet for lanelet in lanelets if lanelet.for_driving], shoulders
 
 
-def _free_speed(source: Source, tracks: list[Track]) -> float:
-    """The speed limit where no sign gives one: the default, or more if the ego or a vehicle starts faster."""
-    speeds = [track.first_speed for track in tracks if track.times[0] <= 0]
-    return max(Road().speed_limit, source.problem.initial_state.velocity, *speeds)
+def _free_speed(source: Source, tracks: list[Track], goal: shapely.Geometry) -> float:
+    """The speed limit where no sign gives one: the default, or more if a start or the goal needs more."""
+    start, deadline = source.problem.initial_state, last_goal_time(source)
+    speeds = [track.speeds[0] for track in tracks if track.times[0] <= 0]
+    pace = goal.distance(shapely.Point(start.position)) / max(deadline, DT)
+    needs = [PACE_RESERVE * pace, PACE_RESERVE * least_goal_speed(source)]
+    return float(np.nanmax([Road().speed_limit, start.velocity, *speeds, *np.minimum(needs, EGO_TOP_SPEED)]))
 
 
 def _require_highway(route: Route, roadway: Roadway, goals: list[Goal], distance: float) -> None:

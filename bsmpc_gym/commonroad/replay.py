@@ -7,10 +7,13 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from bsmpc_gym.commonroad.frame import SPACING, Frame
 from bsmpc_gym.commonroad.obstacles import Track
+from bsmpc_gym.world.checks import InputError
 from bsmpc_gym.world.conventions import DT, N_MEASURED, SV_HEADING, YAW, Array, D, Floats, S
 from bsmpc_gym.world.lanes import Lanes
 from bsmpc_gym.world.recording import Recording
+from bsmpc_gym.world.scenario import MAX_VEHICLES
 
+SPEED_TOLERANCE = 0.3  # m/s by which stated speeds may typically differ from the motion
 JOINING = 60.0  # m before its lane joins the carriageway, a vehicle is already part of the traffic
 BEYOND = 100.0  # m past either end of the road, a vehicle is no longer
 
@@ -19,39 +22,48 @@ def build_recording(tracks: list[Track], frame: Frame, lanes: Lanes) -> Recordin
     """Each vehicle is present while the file has it and it is on the ego's carriageway, or about to join it."""
     n_steps = math.ceil(max([0.0, *(track.times[-1] for track in tracks)]) / DT - 1e-6) + 1
     times = np.arange(n_steps) * DT
-    present = np.zeros((n_steps, len(tracks)), bool)
-    states, poses = np.zeros((*present.shape, N_MEASURED)), np.zeros((*present.shape, 3))
-    for slot, track in enumerate(tracks):
-        steps = np.flatnonzero((times > track.times[0] - 1e-6) & (times < track.times[-1] + DT - 1e-6))
-        if len(steps):
-            poses[steps, slot], states[steps, slot] = _resample(track, frame, times[steps])
-            present[steps, slot] = _takes_part(states[steps, slot], track.size, lanes)
-    slots = np.flatnonzero(present.any(axis=0))
-    return Recording(
-        ids=np.array([tracks[slot].id for slot in slots], np.int64),
-        sizes=np.array([tracks[slot].size for slot in slots]).reshape(-1, 2),
-        present=present.take(slots, axis=1),
-        states=states.take(slots, axis=1),
-        poses=poses.take(slots, axis=1),
-    )
+    ids, sizes, columns = [], [], []
+    for track in tracks:
+        poses, states = _resample(track, frame, times)
+        recorded = (times > track.times[0] - 1e-6) & (times < track.times[-1] + DT - 1e-6)
+        present = recorded & _takes_part(states, track.size, lanes)
+        if present.any():
+            ids.append(track.id)
+            sizes.append(track.size)
+            columns.append(np.column_stack([present, states, poses]))
+        if len(ids) > MAX_VEHICLES:
+            raise InputError(f"more vehicles and obstacles are on the ego's road than the limit of {MAX_VEHICLES}")
+    table = np.stack(columns, axis=1) if columns else np.zeros((n_steps, 0, 1 + N_MEASURED + 3))
+    present, states, poses = (part.copy() for part in np.split(table, [1, 1 + N_MEASURED], axis=2))
+    return Recording(np.array(ids, np.int64), np.reshape(sizes, (-1, 2)), present[..., 0] > 0, states, poses)
 
 
 def _resample(track: Track, frame: Frame, times: Floats) -> tuple[Floats, Floats]:
-    """The (times, 3) poses and (times, 5) states. Rates follow from the positions, which every file has."""
-    known, poses = track.times, track.poses
-    if len(known) == 1:
-        x, y, yaw = poses[0]
-        known = np.append(known, known[0] + DT)
-        travel = track.first_speed * DT
-        poses = np.array([poses[0], [x + travel * math.cos(yaw), y + travel * math.sin(yaw), yaw]])
-    s, d, road_yaw = frame.project(poses[:, :YAW])
-    columns = np.column_stack([poses, s, d, poses[:, YAW] - np.unwrap(road_yaw)])
-    rates = np.gradient(columns, known, axis=0)
-    rates = np.column_stack([np.interp(times, known, rate) for rate in rates.T])
-    columns = np.column_stack([np.interp(times, known, column) for column in columns.T])
-    columns += np.maximum(times - known[-1], 0)[:, None] * rates  # a track may end between two control steps
-    heading = (columns[:, 5] + np.pi) % (2 * np.pi) - np.pi
-    return columns[:, :3], np.column_stack([columns[:, 3:5], rates[:, 3:5], heading])
+    """The (times, 3) poses and (times, 5) states."""
+    if len(track.times) == 1:
+        track = _with_second_state(track)
+    s, d, road_yaw = frame.project(track.poses[:, :YAW])
+    heading = track.poses[:, YAW] - np.unwrap(road_yaw)
+    s_rate, d_rate = np.gradient([s, d], track.times, axis=1)
+    stated = track.speeds * np.cos(heading) / np.maximum(1 - np.interp(s, frame.s, frame.curvature) * d, 0.2)
+    if np.median(np.abs(stated - s_rate)) < SPEED_TOLERANCE:  # else it is missing, or the positions belie it
+        s_rate = stated
+
+    known = np.column_stack([track.poses, s, d, s_rate, d_rate, heading])
+    slope = (known[-1] - known[-2]) / (track.times[-1] - track.times[-2])
+    resampled = np.column_stack([np.interp(times, track.times, column) for column in known.T])
+    resampled += np.clip(times - track.times[-1], 0, DT)[:, None] * slope  # it may end between two control steps
+    poses, states = np.split(resampled, [3], axis=1)
+    states[:, SV_HEADING] = (states[:, SV_HEADING] + np.pi) % (2 * np.pi) - np.pi
+    return poses, states
+
+
+def _with_second_state(track: Track) -> Track:
+    yaw, speed = track.poses[0, YAW], np.nan_to_num(track.speeds[0])
+    move = speed * DT * np.array([math.cos(yaw), math.sin(yaw), 0.0])
+    return Track(
+        track.id, track.size, track.times + np.array([0, DT]), track.poses + np.outer([0, 1], move), np.full(2, speed)
+    )
 
 
 def _takes_part(states: Floats, size: Floats, lanes: Lanes) -> Array:

@@ -1,10 +1,10 @@
 """The ego's route: the rows of side-by-side lanelets from its start, past the goal, and on."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 import shapely
+from scipy.spatial import KDTree
 
 from bsmpc_gym.commonroad.network import Lanelet, closure, resample
 from bsmpc_gym.world.checks import InputError
@@ -13,6 +13,7 @@ from bsmpc_gym.world.conventions import Floats, X, Y
 BEHIND = 300.0  # m of road that are kept behind the start
 ROOM_TO_CHANGE = 80.0  # m; at a fork nearer than this, only a goal takes the ego off its own branch
 GUIDE_SPACING = 2.0  # m
+CLEARANCE = 15.0  # m that two parts of the road must keep apart, for the road frame to tell them apart
 
 
 class Route(NamedTuple):
@@ -33,10 +34,7 @@ def find_route(
     passed = first.centre.project(start)
     ahead, junction = _rows_ahead(first, first.centre.length - passed, reach, to_goal)
     rows = _rows_behind(first, passed, {lanelet for row in ahead for lanelet in row}) + ahead
-    guide = _guide(rows)
-    line = shapely.LineString(guide)
-    along = np.linspace(0, line.length, math.ceil(line.length / GUIDE_SPACING) + 1) - line.project(start)
-    return Route(rows, resample(line, GUIDE_SPACING)[(along > -BEHIND) & (along < reach)], junction)
+    return Route(rows, _trim(_guide(rows), start, reach), junction)
 
 
 def _holds(lanelet: Lanelet, goal: shapely.Geometry) -> bool:
@@ -114,3 +112,15 @@ def _guide(rows: list[list[Lanelet]]) -> Floats:
         if len(points):
             pieces.append(points)
     return np.concatenate(pieces)
+
+
+def _trim(guide: Floats, start: shapely.Point, reach: float) -> Floats:
+    """The part around the start that is within reach, and that never comes back to itself as a loop ramp does."""
+    points = resample(shapely.LineString(guide), GUIDE_SPACING) if len(guide) > 1 else guide
+    here = int(np.argmin(np.linalg.norm(points - [start.x, start.y], axis=1)))
+    first, last = max(here - int(BEHIND / GUIDE_SPACING), 0), here + int(reach / GUIDE_SPACING)
+    points, here = points[first:last], here - first
+    early, late = KDTree(points).query_pairs(CLEARANCE, output_type="ndarray").T
+    loops = (late - early) * GUIDE_SPACING > 4 * CLEARANCE
+    behind = loops & (early < here - CLEARANCE / GUIDE_SPACING)
+    return points[early[behind].max(initial=-1) + 1 : late[loops & ~behind & (late > here)].min(initial=len(points))]

@@ -7,13 +7,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
+from xml.etree.ElementTree import tostring
 
 import numpy as np
 from commonroad.common.file_reader import CommonRoadFileReader
 from commonroad.planning.planning_problem import PlanningProblem, PlanningProblemSet
 from commonroad.scenario.scenario import Scenario
 
-from bsmpc_gym.commonroad.markup import clean_xml
+from bsmpc_gym.commonroad.markup import parse_xml
+from bsmpc_gym.commonroad.repairs import repair
 from bsmpc_gym.world.checks import InputError, convert
 from bsmpc_gym.world.files import read_bytes
 
@@ -40,7 +42,9 @@ def open_source(path: Path, planning_problem: int | None) -> Source:
         if is_protobuf:
             scenario, problems = _parse(CommonRoadFileReader(None, *contents))
         else:
-            scenario, problems = _parse(CommonRoadFileReader(clean_xml(contents[0])))
+            root = parse_xml(contents[0])
+            repair(root)
+            scenario, problems = _parse(CommonRoadFileReader(tostring(root)))
         if not PERIODS[0] <= scenario.dt <= PERIODS[1]:
             raise InputError(f"the time step must be between {PERIODS[0]} and {PERIODS[1]:g} s, not {scenario.dt:g}")
         return Source(scenario, _pick_problem(problems, planning_problem))
@@ -73,7 +77,9 @@ def _parse(reader: CommonRoadFileReader) -> tuple[Scenario, PlanningProblemSet]:
         with quietly():
             return (reader.open() if reader.filename_2020a else reader.open_all())[:2]
     except Exception as error:  # the library reports bad content with any type, down to a bare Exception
-        cause = " ".join(str(error).split())[:200] or "a value is missing"
+        cause = " ".join(str(error).split())[:200]
+        if not cause or "NoneType" in cause:
+            cause = "an element is missing, or refers to one that is"
         raise InputError(f"not a valid CommonRoad scenario: {cause}") from None
 
 

@@ -1,11 +1,13 @@
 """Episodes as CommonRoad files: a solution to a planning problem, or a scenario of their own."""
 
 import math
+import tempfile
 from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
 
 import numpy as np
+from commonroad.common.file_writer import CommonRoadFileWriter
 from commonroad.common.solution import (
     CommonRoadSolutionWriter,
     CostFunction,
@@ -14,14 +16,19 @@ from commonroad.common.solution import (
     VehicleModel,
     VehicleType,
 )
+from commonroad.common.util import FileFormat
+from commonroad.planning.planning_problem import PlanningProblemSet
+from commonroad.scenario.scenario import Tag
 from commonroad.scenario.state import KSState
 from commonroad.scenario.trajectory import Trajectory
 
-from bsmpc_gym.commonroad.source import Source, open_source
+from bsmpc_gym.commonroad.export import export_episode
+from bsmpc_gym.commonroad.source import Source, open_source, quietly
 from bsmpc_gym.world.bicycle import drive
 from bsmpc_gym.world.checks import InputError
 from bsmpc_gym.world.conventions import ACCELERATION, DT, SPEED, STEERING, YAW, Floats
 from bsmpc_gym.world.recording import Snapshot
+from bsmpc_gym.world.scenario import Scenario
 
 
 def write_solution(
@@ -34,6 +41,7 @@ def write_solution(
     path, source_path = Path(path).expanduser(), Path(source_path).expanduser()
     if source_path.suffix.lower() not in (".xml", ".pb"):
         raise InputError(f"a solution needs a CommonRoad scenario (.xml or .pb), not {source_path}")
+    _require_episode(snapshots)
     source = open_source(source_path, planning_problem)
     if path.exists() and path.samefile(source_path):
         raise InputError(f"{path}: the solution would overwrite its own scenario")
@@ -46,6 +54,34 @@ def write_solution(
     )
     solution = Solution(source.scenario.scenario_id, [driven], datetime.now())
     _write(path, CommonRoadSolutionWriter(solution).dump().encode())
+
+
+def write_scenario(path: str | Path, scenario: Scenario, snapshots: Sequence[Snapshot]) -> None:
+    """Write an episode as CommonRoad XML (2020a): its road, its traffic as driven, and the ego's start and goal.
+
+    ``snapshots`` are those of one episode, from its start. An existing file is replaced.
+    """
+    _require_episode(snapshots)
+    with quietly(), tempfile.TemporaryDirectory() as folder:  # the library prompts or prints if its file exists
+        exported, problem = export_episode(scenario, snapshots)
+        writer = CommonRoadFileWriter(
+            exported,
+            PlanningProblemSet([problem]),
+            author="bsmpc-gym",
+            affiliation="",
+            source="simulation",
+            tags={Tag.HIGHWAY, Tag.SIMULATED},
+            decimal_precision=6,
+            file_format=FileFormat.XML,
+        )
+        draft = Path(folder, "scenario.xml")
+        writer.write_to_file(str(draft))
+        _write(Path(path).expanduser(), draft.read_bytes())
+
+
+def _require_episode(snapshots: Sequence[Snapshot]) -> None:
+    if not snapshots or any(abs(snapshot.time - step * DT) > DT / 2 for step, snapshot in enumerate(snapshots)):
+        raise InputError("give the snapshots of one episode: one after reset(), then one after each step()")
 
 
 def _trajectory(source: Source, snapshots: Sequence[Snapshot]) -> Trajectory:

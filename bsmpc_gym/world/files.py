@@ -29,12 +29,19 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return content
 
 
+def marked_encoding(content: bytes) -> str:
+    """The encoding that a byte-order mark shows, or a zero byte in the first character; else UTF-8."""
+    marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
+    if marked is None and content[:2].count(0) == 1:
+        return "utf-16-be" if content[0] == 0 else "utf-16-le"
+    return marked or "utf-8-sig"
+
+
 def read_toml(path: Path, newest_version: int) -> dict[str, Any]:
     """The tables of a TOML file, without its optional ``version``, which is checked here."""
     content = read_bytes(path, MAX_TOML_BYTES)
-    encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), "utf-8-sig")
     try:
-        tables = tomllib.loads(content.decode(encoding))
+        tables = tomllib.loads(content.decode(marked_encoding(content)))
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}: line {line} is not UTF-8 text; save the file as UTF-8") from None

@@ -1,10 +1,13 @@
 """Where, when and how the ego should arrive."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from bsmpc_gym.world.bicycle import drive
 from bsmpc_gym.world.checks import Checked, InputError
 from bsmpc_gym.world.conventions import DT, HEADING, SPEED, YAW, D, Floats, S, X, Y
 from bsmpc_gym.world.lanes import Lanes, edge_at
@@ -23,11 +26,17 @@ class MapRegion(NamedTuple):
     yaw: tuple[float, float]  # rad, anticlockwise from the first to the second; `ANY` for any
     period: float  # s; the goal counts only at times that the scenario's own clock shows
 
-    def holds(self, pose: Floats, time: float) -> bool:
-        on_the_clock = abs(time - round(time / self.period) * self.period) < DT / 2
-        aligned = (pose[YAW] - self.yaw[LOW]) % (2 * np.pi) <= self.yaw[HIGH] - self.yaw[LOW]
-        inside = not self.outlines or any(_encloses(outline, pose) for outline in self.outlines)
-        return bool(on_the_clock and aligned and inside)
+    def moments(self, pose: Floats, time: float) -> Iterator[tuple[float, Floats]]:
+        """The times of that clock within the last control period, each with the ego's pose and speed then."""
+        first, last = math.floor((time - DT) / self.period + 1e-6) + 1, math.floor(time / self.period + 1e-6)
+        for tick in range(0 if time < 1.5 * DT else first, last + 1):  # the first step also answers for the start
+            then = pose.copy()
+            drive(then, 0.0, 0.0, tick * self.period - time)
+            yield tick * self.period, then
+
+    def holds(self, pose: Floats) -> bool:
+        aligned = (pose[YAW] - self.yaw[LOW]) % math.tau <= self.yaw[HIGH] - self.yaw[LOW]
+        return aligned and (not self.outlines or any(_encloses(outline, pose) for outline in self.outlines))
 
 
 @dataclass(frozen=True)
@@ -61,12 +70,16 @@ class Goal(Checked):
 
     def reached(self, lanes: Lanes, ego: Floats, pose: Floats, time: float) -> bool:
         """Whether the ego, in the road frame and on the map, meets the goal at this time."""
-        bounds = self.bounds(lanes)
-        values = np.array([ego[S], ego[D], ego[HEADING], ego[SPEED], time])
-        met = (bounds[:, LOW] - 1e-9 <= values) & (values <= bounds[:, HIGH] + 1e-9)
         if self.region is None:
-            return bool(met.all())
-        return bool(met[SPEED] and met[GOAL_TIME] and self.region.holds(pose, time))
+            return all(map(_within, (ego[S], ego[D], ego[HEADING], ego[SPEED], time), self.bounds(lanes)))
+        return any(
+            _within(moment, self.time) and _within(then[SPEED], self.speed) and self.region.holds(then)
+            for moment, then in self.region.moments(pose, time)
+        )
+
+
+def _within(value: float, interval: tuple[float, float] | Floats) -> bool:
+    return interval[LOW] - 1e-9 <= value <= interval[HIGH] + 1e-9
 
 
 def _encloses(outline: Floats, pose: Floats) -> bool:

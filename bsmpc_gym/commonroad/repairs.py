@@ -1,0 +1,103 @@
+"""Rewriting valid XML that commonroad-io would refuse or silently misread."""
+
+import copy
+import itertools
+from xml.etree.ElementTree import Element, SubElement
+
+from commonroad.common.common_lanelet import LaneletType
+
+from bsmpc_gym.world.checks import InputError
+from bsmpc_gym.world.scenario import MAX_VEHICLES
+
+MAX_LANELETS = 20_000
+MAX_STATIC_SHAPES = 20_000
+
+_OBSTACLES = {"obstacle", "staticObstacle", "dynamicObstacle"}
+_UNUSED = {  # by the reader and by the official checker alike, so no flaw in them should stop a file
+    *("location", "scenarioTags", "intersection", "trafficLight", "environmentObstacle", "phantomObstacle"),
+    *("lineMarking", "stopLine", "userOneWay", "userBidirectional", "initialSignalState", "signalSeries"),
+}
+
+
+def repair(root: Element) -> None:
+    """Change a tidied scenario in place, keeping its meaning."""
+    _drop_unused(root)
+    _split_shape_groups(root)
+    for element in root:
+        if element.tag in _OBSTACLES:
+            _require(element, "shape/*", "initialState/position", "initialState/time")
+            _centre_shape(element)
+        elif element.tag == "planningProblem":
+            start = ("position", "orientation", "velocity", "time")  # a missing one would read as 0
+            _require(element, "goalState/time", *(f"initialState/{name}" for name in start))
+            for value in element.findall("goalState/*[exact]"):
+                _make_interval(value)
+        elif element.tag == "lanelet":
+            _require(element, "leftBound/point", "rightBound/point")
+            if len(element.findall("leftBound/point")) != len(element.findall("rightBound/point")):
+                raise InputError(f"lanelet {element.get('id')}: its two bounds must have as many points")
+
+
+def _require(element: Element, *paths: str) -> None:
+    if "id" not in element.attrib:
+        raise InputError(f"a <{element.tag}> has no id")
+    for path in paths:
+        if element.find(path) is None:
+            raise InputError(f"{element.tag} {element.get('id')} has no {path.removesuffix('/*')}")
+
+
+def _drop_unused(root: Element) -> None:
+    lanelets, kinds = root.findall("lanelet"), {kind.value for kind in LaneletType}
+    if len(lanelets) > MAX_LANELETS:
+        raise InputError(f"{len(lanelets)} lanelets are more than the limit of {MAX_LANELETS}")
+    signs = {reference.get("ref") for reference in root.findall("lanelet/trafficSignRef")}
+    root[:] = [child for child in root if child.tag != "trafficSign" or child.get("id") in signs]
+    for parent in (root, *root, *root.findall("lanelet/*")):
+        parent[:] = [child for child in parent if child.tag not in _UNUSED]
+    for kind in root.findall("*/type") + [kind for kind in root.iter("laneletType") if kind.text not in kinds]:
+        kind.text = "unknown"
+    for sign in root.findall("trafficSign"):  # without a place, the library walks the lanelets, perhaps for ever
+        sign[:] = sign.findall("trafficSignElement")
+        point = SubElement(SubElement(sign, "position"), "point")
+        SubElement(point, "x").text = SubElement(point, "y").text = "0"
+    SubElement(root, "scenarioTags")
+    root.attrib = {"benchmarkID": "ZAM_Unnamed-1"} | root.attrib | {"tags": ""}
+
+
+def _split_shape_groups(root: Element) -> None:
+    """Make an obstacle of several shapes into several obstacles."""
+    obstacles = [element for element in root if element.tag in _OBSTACLES]
+    moving = [element for element in obstacles if element.find("trajectory") is not None]
+    for group, kind, limit in ((moving, "vehicles", MAX_VEHICLES), (obstacles, "obstacles", MAX_STATIC_SHAPES)):
+        count = sum(len(element.findall("shape/*")) for element in group)
+        if count > limit:
+            raise InputError(f"{count} {kind} are more than the limit of {limit}")
+    spare_ids = itertools.count(max((int(element.get("id", 0)) for element in root), default=0) + 1)
+    for obstacle in obstacles:
+        for shape in obstacle.findall("shape"):
+            others, shape[:] = shape[1:], shape[:1]
+            for other in others:
+                part = SubElement(root, obstacle.tag, id=str(next(spare_ids)))
+                part.extend(copy.deepcopy(child) for child in obstacle if child is not shape)
+                SubElement(part, "shape").append(other)
+
+
+def _centre_shape(obstacle: Element) -> None:
+    """Add a shape's own centre and orientation to the states, as the checker does. The library ignores them."""
+    targets = {
+        "center/x": ("position/point/x", "position/*/center/x", "position/polygon/point/x"),
+        "center/y": ("position/point/y", "position/*/center/y", "position/polygon/point/y"),
+        "orientation": ("orientation/*",),
+    }
+    for name, paths in targets.items():
+        shift = float(obstacle.findtext(f"shape/*/{name}") or 0)
+        states = [*obstacle.findall("initialState"), *obstacle.findall("trajectory/state")] if shift else []
+        for state, path in itertools.product(states, paths):
+            for value in state.findall(path):
+                value.text = repr(float(value.text or 0) + shift)
+
+
+def _make_interval(value: Element) -> None:
+    exact = value.findtext("exact")
+    value.clear()
+    SubElement(value, "intervalStart").text = SubElement(value, "intervalEnd").text = exact
