@@ -9,6 +9,8 @@ from bsmpc_gym.envs.catalog import ScenarioSource, configure_scenario
 from bsmpc_gym.envs.dynamics import DRIVE, START, START_NEXT
 from bsmpc_gym.envs.reward import TERMS
 from bsmpc_gym.envs.simulator import Simulator, read_actions, read_seed
+from bsmpc_gym.rendering.renderer import Renderer
+from bsmpc_gym.rendering.trail import Trail
 from bsmpc_gym.world.checks import InputError, choose
 from bsmpc_gym.world.conventions import DT, N_INPUTS, Array, Floats
 from bsmpc_gym.world.observation import View
@@ -29,14 +31,17 @@ class HighwayOvertakeEnv(gymnasium.Env[dict[str, Array], Array]):
     Start
         As the scenario says. The seed, which ``reset`` reports in ``info``, fixes all that is random.
     End
-        A collision or leaving the road terminates. The end of the time or of the map truncates.
+        A collision or leaving the road terminates. The end of the time or of the map truncates, and so does
+        closing the window.
     Arguments
         ``scenario`` is a built-in name, a TOML or CommonRoad path, or a `Scenario`; the default is the paper's
         study. ``n_lanes``, ``n_vehicles``, ``duration``, ``lane_change_probability`` and ``reactive`` change
-        it, and ``planning_problem`` picks one from a CommonRoad file.
+        it, and ``planning_problem`` picks one from a CommonRoad file. ``render_mode`` is ``"human"`` or
+        ``"rgb_array"``; `PlanOverlay` adds an agent's plan to either.
     """
 
     metadata = {"render_modes": ["human", "rgb_array"], "render_fps": round(1 / DT)}  # noqa: RUF012
+    shows_itself = True  # `PlanOverlay` turns this off, and shows the frames of "human" in the env's place
 
     def __init__(self, scenario: ScenarioSource | None = None, render_mode: str | None = None, **keywords: Any) -> None:
         if render_mode is not None:
@@ -44,8 +49,9 @@ class HighwayOvertakeEnv(gymnasium.Env[dict[str, Array], Array]):
         self.scenario = configure_scenario(scenario, **keywords)
         self._simulator = Simulator(self.scenario, 1)
         self._started = False
+        self._renderer, self._trail = Renderer(), Trail(self.scenario, "")
         self.action_space = self._simulator.action_space()
-        self.observation_space = self._simulator.observation_space()
+        self.observation_space: gymnasium.Space = self._simulator.observation_space()
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -59,6 +65,9 @@ class HighwayOvertakeEnv(gymnasium.Env[dict[str, Array], Array]):
         self._started = True
         obs, info = self._outcome(self._simulator.move(np.array([START_NEXT if continues else START])))
         info["seed"] = int(self._simulator.episodes["seed"][0])
+        if self.render_mode is not None:
+            self._trail = Trail(self.scenario, "HighwayOvertake", info["seed"], annotated=False)
+            self._show()
         return obs, info
 
     def step(self, action: Array) -> tuple[dict[str, Array], float, bool, bool, dict[str, Any]]:
@@ -67,11 +76,33 @@ class HighwayOvertakeEnv(gymnasium.Env[dict[str, Array], Array]):
         obs, info = self._outcome(self._simulator.move(_DRIVE, read_actions(action, (N_INPUTS,))))
         terminated = info["collision"] or info["off_road"]
         truncated = bool(self._simulator.episodes["truncated"][0])
+        if self.render_mode is not None:
+            self._show()
+            truncated |= self._renderer.report_closing(info)
         return obs, sum(info["reward_terms"].values()), terminated, truncated, info
+
+    def render(self) -> Any:
+        """With ``"rgb_array"``, the present as (height, width, 3) bytes. A window is drawn by `reset` and `step`."""
+        if self.render_mode is None:
+            gymnasium.logger.warn('render() draws nothing without render_mode="rgb_array" or "human"')
+        if self.render_mode != "rgb_array":
+            return None
+        if not self._started:
+            raise gymnasium.error.ResetNeeded("call reset() before render()")
+        self._trail.record(self.snapshot())
+        return self._renderer.array(self._trail)
+
+    def close(self) -> None:
+        self._renderer.close()
 
     def snapshot(self) -> Snapshot:
         """The true state, for drawing and scoring."""
         return self._simulator.snapshot(0)
+
+    def _show(self) -> None:
+        if self.render_mode == "human" and self.shows_itself:
+            self._trail.record(self.snapshot())
+            self._renderer.show(self._trail)
 
     def _outcome(self, terms: Floats) -> tuple[dict[str, Array], dict[str, Any]]:
         episode = self._simulator.episodes[0]

@@ -1,0 +1,49 @@
+"""The episodes of ``bsmpc run``: one for each agent, driven in step."""
+
+from pathlib import Path
+from typing import Any
+
+from bsmpc_gym.agents.factory import make_agent
+from bsmpc_gym.cli.outputs import Outputs
+from bsmpc_gym.evaluation.metrics import Metrics, Tally
+from bsmpc_gym.evaluation.rollout import drive as roll_out
+from bsmpc_gym.evaluation.rollout import make_env
+from bsmpc_gym.rendering.trail import Trail
+from bsmpc_gym.world.scenario import Scenario
+
+
+class Drive:
+    """One agent's episode, scored as it goes."""
+
+    def __init__(self, spec: str, settings: dict[str, Any], scenario: Scenario, predictor: str, seed: int) -> None:
+        self.name, self.finished = spec, False
+        self.trail = Trail(scenario, Path(spec).name + " with the oracle" * (predictor.lower() == "oracle"), seed)
+        self._steps = roll_out(make_env(scenario, predictor=predictor), make_agent(spec, **settings), seed)
+        self.now = next(self._steps)
+        self._tally = Tally(scenario.roadway.lanes, self.now.snapshot)
+
+    def advance(self, drawn: bool) -> None:
+        """Take a step. The trail gets the moment before it with the plan made for that, and at last the end."""
+        before, step = self.now, next(self._steps, None)
+        if step is None:
+            self.finished = True
+        else:
+            self.now = step
+            self._tally.add(step)
+        if drawn:
+            self.trail.record(before.snapshot, before.obs, self.now.plan, step.seconds if step else 0.0)
+
+    def metrics(self) -> Metrics:
+        return self._tally.metrics(has_goal=self.trail.scenario.goal is not None)
+
+
+def drive_together(drives: list[Drive], outputs: Outputs) -> None:
+    """Drive until all have finished, or the watcher closes the window. One that ends early stays on its last frame."""
+    outputs.keep(drives[0].now.snapshot)
+    while running := [drive for drive in drives if not drive.finished]:
+        for drive in running:
+            drive.advance(outputs.draws)
+        if not drives[0].finished:
+            outputs.keep(drives[0].now.snapshot)
+        if not outputs.show([drive.trail for drive in drives]):
+            return

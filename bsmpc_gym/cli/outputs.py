@@ -1,0 +1,142 @@
+"""Where ``bsmpc run`` sends an episode: a window, a video and CommonRoad files. All are checked before the drive."""
+
+import itertools
+import os
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from bsmpc_gym.rendering.video import Video
+from bsmpc_gym.rendering.view import WIDTH, View
+from bsmpc_gym.world.checks import InputError
+from bsmpc_gym.world.recording import Snapshot
+
+if TYPE_CHECKING:
+    from bsmpc_gym.rendering.trail import Trail
+    from bsmpc_gym.rendering.window import Window
+    from bsmpc_gym.world.scenario import Scenario
+
+STAND_IN = Path("demo.gif")  # what ``--render auto`` writes where there is no display
+
+
+class Outputs:
+    def __init__(
+        self, source: str | None, problem: int | None, video: Path | None, solution: Path | None, export: Path | None
+    ) -> None:
+        self._source, self._problem = Path(source or "").expanduser(), problem
+        self._film, self._solution, self._export = (path and path.expanduser() for path in (video, solution, export))
+        self._view, self._width = View(), WIDTH
+        self._window: Window | None = None
+        self._video: Video | None = None
+        self._stands_in = False  # whether the video takes the place of a window
+        self._snapshots: list[Snapshot] = []
+
+    @property
+    def draws(self) -> bool:
+        return self._window is not None or self._video is not None
+
+    def prepare(self, render: str, view: View, width: int) -> None:
+        """Refuse now whatever would fail after the drive."""
+        self._view, self._width = view, width
+        if render != "none":
+            self._choose_display(render)
+        self._check_commonroad()
+        paths = [path for path in (self._film, self._solution, self._export) if path]
+        for path in paths:
+            _check_writable(path)
+            if _same_file(path, self._source):
+                raise InputError(f"{path}: this would overwrite the scenario")
+        for path, other in itertools.combinations(paths, 2):
+            if _same_file(path, other):
+                raise InputError(f"{path}: two outputs have this one path")
+        if self._film:
+            self._video = Video(self._film)
+
+    @contextmanager
+    def writing(self, scenario: "Scenario") -> Iterator[None]:
+        """Write the files after this block, also when an error or Ctrl-C has cut the drive short."""
+        if self._stands_in:
+            _note(f"There is no display, so the run goes to {self._film}")
+        with ExitStack() as window:
+            if self._window is not None:
+                window.callback(self._window.close)
+            with ExitStack() as files:
+                files.callback(self._save_video)
+                files.callback(self._save_commonroad, scenario)
+                yield
+            if self._window is not None:
+                self._window.linger()
+
+    def keep(self, snapshot: Snapshot) -> None:
+        if self._solution or self._export:
+            self._snapshots.append(snapshot)
+
+    def show(self, trails: list["Trail"]) -> bool:
+        """Film and show the latest frame. Returns whether the watcher wants more."""
+        if self._video is not None:
+            from bsmpc_gym.rendering.picture import draw_array
+
+            self._video.add(draw_array(trails, self._view, self._width))
+        if self._window is not None:
+            self._window.show(trails)
+        return self._window is None or not self._window.dismissed
+
+    def _choose_display(self, render: str) -> None:
+        from bsmpc_gym.rendering import display
+        from bsmpc_gym.rendering.window import Window
+
+        if display.has_display() or (render == "human" and display.can_open_windows()):
+            self._window = Window(self._view, self._width)
+        elif render == "human":
+            raise InputError("--render human found no display; use --video drive.gif, or --render auto")
+        else:
+            self._film, self._stands_in = self._film or STAND_IN, True
+
+    def _check_commonroad(self) -> None:
+        if self._solution and self._source.suffix.lower() not in (".xml", ".pb"):
+            raise InputError("--solution needs a CommonRoad --scenario; --export writes any episode as one")
+        for path in filter(None, (self._solution, self._export)):
+            if path.suffix.lower() != ".xml":
+                raise InputError(f"{path}: a CommonRoad file must end in .xml")
+            import bsmpc_gym.commonroad  # noqa: F401 (it says what to install if the extra is missing)
+
+    def _save_commonroad(self, scenario: "Scenario") -> None:
+        if not self._snapshots:
+            return
+        from bsmpc_gym.commonroad.writer import write_scenario, write_solution
+
+        if self._solution:
+            write_solution(self._solution, self._source, self._problem, self._snapshots)
+            _note(f"Wrote {self._solution}")
+        if self._export:
+            write_scenario(self._export, scenario, self._snapshots)
+            _note(f"Wrote {self._export}")
+
+    def _save_video(self) -> None:
+        if self._video is not None and self._video.save():
+            _note(f"Wrote {self._film}")
+
+
+def _check_writable(path: Path) -> None:
+    """Try the file, or its folder, without changing either."""
+    try:
+        if not path.parent.is_dir():
+            raise InputError(f"{path}: there is no folder {path.parent}")
+        with path.open("r+b") if path.exists() else tempfile.TemporaryFile(dir=path.parent):
+            pass
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror or error}") from None
+
+
+def _same_file(a: Path, b: Path) -> bool:
+    try:
+        return a.samefile(b)
+    except OSError:
+        return os.path.realpath(a) == os.path.realpath(b)
+
+
+def _note(text: str) -> None:
+    print(text, file=sys.stderr)

@@ -1,0 +1,107 @@
+"""``bsmpc run``: one episode, to watch, to film or to score."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from bsmpc_gym.cli import options
+from bsmpc_gym.cli.outputs import Outputs
+from bsmpc_gym.rendering.view import GREATEST_WIDTH, LAYERS, LEAST_WIDTH, WIDTH, View
+from bsmpc_gym.world.checks import InputError, choose
+
+if TYPE_CHECKING:
+    from bsmpc_gym.evaluation.metrics import Metrics
+
+MAX_AGENTS = 2
+RENDER_MODES = ("none", "human", "auto")
+_PICTURE, _FILES = "Picture", "Output"
+
+_AGENT_HELP = f"{options.AGENT_HELP} The default is bsmpc. Given twice, both drive the same episode."
+_RENDER_HELP = "none, human (a window), or auto (a window, or demo.gif where there is no display)."
+_HIDE_HELP = f"Leave out one of {', '.join(LAYERS)}; repeatable."
+
+
+def run(
+    agent: Annotated[list[str] | None, Option("--agent", "-a", help=_AGENT_HELP, rich_help_panel="Agent")] = None,
+    settings: options.Settings = None,
+    predictor: options.Predictor = "iaimm",
+    scenario: options.Scenario = None,
+    seed: Annotated[int, Option(help="Fixes all that is random.", rich_help_panel="Scenario")] = 0,
+    lanes: options.Lanes = None,
+    vehicles: options.Vehicles = None,
+    duration: options.Duration = None,
+    reactive: options.Reactive = None,
+    lane_change_probability: options.LaneChangeProbability = None,
+    planning_problem: options.PlanningProblem = None,
+    render: Annotated[str, Option(help=_RENDER_HELP, rich_help_panel=_PICTURE)] = "none",
+    video: Annotated[Path | None, Option(help="Film the run: a .gif or .mp4.", rich_help_panel=_PICTURE)] = None,
+    width: Annotated[
+        int, Option(min=LEAST_WIDTH, max=GREATEST_WIDTH, help="Of the picture, in pixels.", rich_help_panel=_PICTURE)
+    ] = WIDTH,
+    hide: Annotated[list[str] | None, Option(metavar="LAYER", help=_HIDE_HELP, rich_help_panel=_PICTURE)] = None,
+    solution: Annotated[
+        Path | None, Option(help="Write the drive as a CommonRoad solution (.xml).", rich_help_panel=_FILES)
+    ] = None,
+    export: Annotated[
+        Path | None, Option(help="Write the episode as a CommonRoad scenario (.xml).", rich_help_panel=_FILES)
+    ] = None,
+    as_json: Annotated[bool, Option("--json", help="Print one JSON object.", rich_help_panel=_FILES)] = False,
+) -> None:
+    """Drive one episode, and watch, film or score it."""
+    specs = agent or ["bsmpc"]
+    if len(specs) > MAX_AGENTS:
+        raise InputError(f"run takes one or two agents, not {len(specs)}; use bsmpc compare for more")
+    if len(specs) > 1 and (solution or export):
+        raise InputError("--solution and --export take the drive of one agent, and two were given")
+    view = View(hidden=frozenset(choose("layer", layer, LAYERS) for layer in hide or ()))
+    outputs = Outputs(scenario, planning_problem, video, solution, export)
+    outputs.prepare(choose("--render", render, RENDER_MODES), view, width)
+
+    from bsmpc_gym.cli.drives import Drive, drive_together
+    from bsmpc_gym.envs.catalog import configure_scenario
+
+    keywords = options.env_keywords(lanes, vehicles, duration, reactive, lane_change_probability, planning_problem)
+    scene = configure_scenario(scenario, **keywords)
+    drives = [Drive(spec, options.parse_settings(settings), scene, predictor, seed) for spec in specs]
+    with outputs.writing(scene):
+        drive_together(drives, outputs)
+
+    reports = [_report(drive.name, scene.name, seed, drive.metrics(), drive.finished) for drive in drives]
+    if as_json:
+        print(json.dumps(reports[0] if len(reports) == 1 else {"runs": reports}))
+    else:
+        print(*map(_summary, reports), sep="\n")
+
+
+def _report(agent: str, scenario: str, seed: int, metrics: "Metrics", finished: bool) -> dict[str, Any]:
+    report = {"agent": agent, "scenario": scenario, "seed": seed, "finished": finished, **asdict(metrics)}
+    if metrics.goal_reached is None:
+        del report["goal_reached"]
+    return report
+
+
+def _summary(report: dict[str, Any]) -> str:
+    verdicts = (
+        (report["collision"], "collision"),
+        (report["off_road"], "left the road"),
+        (not (report["collision"] or report["off_road"]), "no collision"),
+        (report["fallback_steps"], f"the fail-safe drove {_count(report['fallback_steps'], 'step')}"),
+        ("goal_reached" in report, "goal reached" if report.get("goal_reached") else "goal not reached"),
+        (not report["finished"], "stopped early"),
+    )
+    figures = (
+        (True, f"{report['progress']:.1f} m in {_count(report['steps'], 'step')}"),
+        (True, _count(report["overtakes"], "overtake")),
+        (report["least_gap"] is not None, f"least gap {report['least_gap'] or 0:.2f} m"),
+        (True, f"cost {report['cost']:.0f}"),
+        (report["act_ms"] is not None, f"{report['act_ms'] or 0:.2f} ms a step"),
+    )
+    verdict, numbers = (", ".join(text for holds, text in parts if holds) for parts in (verdicts, figures))
+    return f"{report['agent']} on {report['scenario']}, seed {report['seed']}: {verdict}\n  {numbers}"
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"

@@ -1,0 +1,89 @@
+"""From the map and the road frame to pixels. The road runs from left to right, whatever its heading on the map."""
+
+import numpy as np
+import pygame
+from numpy.typing import ArrayLike
+
+from bsmpc_gym.world.conventions import DT, HORIZON, S_RATE, YAW, Floats, S, X, Y
+from bsmpc_gym.world.lanes import curvature_at, edge_at
+from bsmpc_gym.world.recording import Snapshot
+from bsmpc_gym.world.roadway import points_to_map, to_map
+from bsmpc_gym.world.scenario import Scenario
+
+EGO_PLACE = 0.15  # of the width, from the left
+VERGE_ROOM = 56  # px on each side of the road, for labels
+LEAST_SCALE = 4.0  # px/m; a road that does not fit at this scale is cut off, and the camera follows the ego across
+WIDEST_TURN = 0.7  # rad of the road ahead that the camera aims along
+
+
+class Camera:
+    """Follows the ego at one scale for both axes."""
+
+    def __init__(self, scenario: Scenario, snapshot: Snapshot, rect: pygame.Rect, zoom: float) -> None:
+        self.roadway, self.rect = scenario.roadway, rect
+        across = max((rect.height - VERGE_ROOM) / _road_width(scenario), LEAST_SCALE)
+        self.scale = zoom * min(rect.width / _road_length(scenario), across)  # px/m
+        self.reach = rect.width / self.scale  # m
+        self._ego_s = float(snapshot.ego[S])
+
+        middle = self._middle_ahead()
+        chord = middle[-1] - middle[0]
+        cos, sin = chord / np.hypot(*chord)
+        self._turn = self.scale * np.array([[cos, sin], [sin, -cos]])
+        ego_x, ego_y = snapshot.ego_pose[:YAW] @ self._turn
+        heights = (middle @ self._turn)[:, Y]
+        leeway = 0.36 * rect.height
+        centre = np.clip((heights.min() + heights.max()) / 2, ego_y - leeway, ego_y + leeway)
+        self._shift = np.array([rect.left + EGO_PLACE * rect.width - ego_x, rect.centery - centre])
+
+    @property
+    def stretch(self) -> tuple[float, float]:
+        """The range of ``s`` that may be in view."""
+        return self._ego_s - 0.5 * self.reach, min(self._ego_s + 1.25 * self.reach, self.roadway.end)
+
+    def from_map(self, points: ArrayLike) -> Floats:
+        """(..., 2) pixels of (..., 2) x, y."""
+        return np.asarray(points) @ self._turn + self._shift
+
+    def from_road(self, points: ArrayLike) -> Floats:
+        """(..., 2) pixels of (..., 2) s, d."""
+        flat = np.array(points, float, order="C").reshape(-1, 2)
+        return self.from_map(points_to_map(self.roadway, flat)[:, :YAW]).reshape(np.shape(points))
+
+    def from_body(self, pose: Floats, points: Floats) -> Floats:
+        """(n, 2) pixels of points given in metres ahead of a pose and to its left."""
+        cos, sin = np.cos(pose[YAW]), np.sin(pose[YAW])
+        return self.from_map(points @ np.array([[cos, sin], [-sin, cos]]) + pose[[X, Y]])
+
+    def sides(self, s: float) -> tuple[float, float]:
+        """The ``d`` of the road's right and left side."""
+        return edge_at(self.roadway.lanes, 0, s), edge_at(self.roadway.lanes, -1, s)
+
+    def _middle_ahead(self) -> Floats:
+        """Map points along the road's middle, averaged over the stretch so that a lane's end does not jolt the view."""
+        ahead = np.linspace(0, (1 - EGO_PLACE) * self.reach, 24)
+        bend = np.mean([abs(curvature_at(self.roadway.lanes, self._ego_s + metres)) for metres in ahead])
+        places = self._ego_s + ahead / max(bend * ahead[-1] / WIDEST_TURN, 1)
+        d = float(np.mean([self.sides(s) for s in places]))
+        return np.array([to_map(self.roadway, s, d)[:YAW] for s in places])
+
+
+def scene_height(scenario: Scenario, width: int) -> int:
+    """Pixels that show the whole width of the road, with room for labels and for bends."""
+    length = _road_length(scenario)
+    sag = np.abs(scenario.roadway.lanes.curvature).mean() * length**2 / 8
+    return int(np.clip((_road_width(scenario) + sag) * width / length + 2 * VERGE_ROOM, 160, 0.33 * width))
+
+
+def _road_length(scenario: Scenario) -> float:
+    """Metres in view: enough for a plan at the scenario's pace, and for the predictions of the cars that it meets."""
+    pace = float(scenario.roadway.lanes.speed_limits.max())
+    if scenario.recording is not None and scenario.recording.present.any() and scenario.ego is not None:
+        speeds = scenario.recording.states[scenario.recording.present][:, S_RATE]
+        pace = max(float(speeds.max()), scenario.ego.speed)
+    return float(np.clip(1.15 * pace * HORIZON * DT + 30, 75, 170))
+
+
+def _road_width(scenario: Scenario) -> float:
+    edges = scenario.roadway.lanes.edges
+    return float((edges[:, -1] - edges[:, 0]).max())

@@ -1,0 +1,59 @@
+"""The ego and the SVs, at their true places and sizes."""
+
+import numpy as np
+
+from bsmpc_gym.rendering import symbols, theme
+from bsmpc_gym.rendering.stage import VEHICLE_RANK, Stage
+from bsmpc_gym.rendering.text import SMALL, write
+from bsmpc_gym.world.conventions import ACCELERATION, EGO_LENGTH, EGO_WIDTH, S_RATE, YAW, D, Floats, S
+
+BRAKE_LIGHTS_FROM = -1.0  # m/s^2
+_EGO_HALF = np.array([EGO_LENGTH, EGO_WIDTH]) / 2
+_BRAKE_LIGHT = np.array([(-1.04, 0.35), (-1.02, 0.95), (-0.86, 0.95), (-0.88, 0.35)])
+
+
+def label_cars(stage: Stage) -> None:
+    """Keep the labels off all cars, and name the SVs: each by its id, and those that matter with their speed."""
+    snapshot, camera, detailed = stage.frame.snapshot, stage.camera, stage.detailed()
+    stage.labels.avoid(camera.from_body(snapshot.ego_pose, symbols.CORNERS * _EGO_HALF))
+    for slot in _in_sight(stage):
+        pose, (length, width), state = snapshot.poses[slot], snapshot.sizes[slot], snapshot.states[slot]
+        stage.labels.avoid(camera.from_body(pose, symbols.CORNERS * (length / 2, width / 2)))
+        number = write(str(snapshot.ids[slot]), theme.PAGE, SMALL, bold=True)
+        roof = camera.from_body(pose, np.array([-0.08 * length, 0]))
+        if number.width < 0.62 * length * camera.scale and width * camera.scale > 10:
+            stage.labels.inscribe(number, roof)
+        if slot in detailed and stage.in_view(roof):
+            text = f"car {snapshot.ids[slot]}, {abs(state[S_RATE]):.0f} m/s"
+            stage.label(text, state[[S, D]], theme.MUTED, VEHICLE_RANK)
+
+
+def draw_vehicles(stage: Stage) -> None:
+    snapshot, camera = stage.frame.snapshot, stage.camera
+    for slot in _in_sight(stage):
+        pose, half, critical = snapshot.poses[slot], snapshot.sizes[slot] / 2, slot in stage.frame.critical
+        _draw_car(stage, pose, half, theme.CRITICAL if critical else theme.VEHICLE)
+        if critical:
+            corners = camera.from_body(pose, symbols.CORNERS * (half + 4 / camera.scale))
+            symbols.brackets(stage.canvas, corners, theme.TEXT)
+
+
+def draw_ego(stage: Stage) -> None:
+    snapshot = stage.frame.snapshot
+    _draw_car(
+        stage, snapshot.ego_pose, _EGO_HALF, theme.ALARM if snapshot.collision or snapshot.off_road else theme.EGO
+    )
+    if snapshot.ego[ACCELERATION] < BRAKE_LIGHTS_FROM:
+        for side in (1, -1):
+            light = _BRAKE_LIGHT * _EGO_HALF * (1, side)
+            stage.canvas.fill(stage.camera.from_body(snapshot.ego_pose, light), theme.ALARM)
+
+
+def _draw_car(stage: Stage, pose: Floats, half: Floats, colour: theme.Colour) -> None:
+    symbols.car(stage.canvas, lambda points: stage.camera.from_body(pose, points * half), colour)
+
+
+def _in_sight(stage: Stage) -> list[int]:
+    snapshot, camera = stage.frame.snapshot, stage.camera
+    outside = np.abs(camera.from_map(snapshot.poses[:, :YAW]) - camera.rect.center) - np.divide(camera.rect.size, 2)
+    return np.flatnonzero(snapshot.present & (outside.max(axis=1) < snapshot.sizes[:, 0] * camera.scale)).tolist()

@@ -1,0 +1,66 @@
+"""The desktop: whether there is one, and the events of each window on it. No sound system is ever started."""
+
+import os
+import sys
+
+import pygame
+
+UNSEEN_DRIVERS = ("dummy", "offscreen")
+KEY_REPEAT = (350, 50)  # ms until a held key repeats, and between repeats
+
+_inboxes: dict[pygame.Window, list[pygame.Event]] = {}
+
+
+def has_display() -> bool:
+    """Whether a window would be seen."""
+    named = any(os.environ.get(name) for name in ("DISPLAY", "WAYLAND_DISPLAY", "SDL_VIDEODRIVER"))
+    if sys.platform == "linux" and not named:
+        return False
+    try:
+        _start()
+    except pygame.error:
+        return False
+    return pygame.display.get_driver() not in UNSEEN_DRIVERS
+
+
+def can_open_windows() -> bool:
+    """There is a display, or the user has asked SDL for windows that nobody sees."""
+    return has_display() or os.environ.get("SDL_VIDEODRIVER") in UNSEEN_DRIVERS
+
+
+def open_window(title: str, size: tuple[int, int]) -> pygame.Window:
+    """A window of this size, or of this shape if the desktop is too small for that."""
+    _start()
+    desktop = pygame.display.get_desktop_sizes()[0]
+    shrink = min(1, desktop[0] / size[0], 0.92 * desktop[1] / size[1])
+    window = pygame.Window(title, (round(size[0] * shrink), round(size[1] * shrink)), resizable=True)
+    if not _inboxes:
+        pygame.key.set_repeat(*KEY_REPEAT)
+        pygame.register_quit(_inboxes.clear)  # other code in this process may call pygame.quit(), which ends windows
+    _inboxes[window] = []
+    return window
+
+
+def is_open(window: pygame.Window | None) -> bool:
+    return window in _inboxes
+
+
+def close_window(window: pygame.Window | None) -> None:
+    """Close this window alone. pygame itself stays up, for other windows."""
+    if window is not None and _inboxes.pop(window, None) is not None:
+        window.destroy()
+
+
+def take_events(window: pygame.Window) -> list[pygame.Event]:
+    """The events for this window. SDL has one queue for all, so those for the others are put aside."""
+    for event in pygame.event.get():
+        for owner, inbox in _inboxes.items():
+            if event.type == pygame.QUIT or (event.type != pygame.MOUSEMOTION and event.dict.get("window") is owner):
+                inbox.append(event)
+    events, _inboxes[window] = _inboxes[window], []
+    return events
+
+
+def _start() -> None:
+    os.environ.setdefault("SDL_NO_SIGNAL_HANDLERS", "1")  # SDL would turn SIGTERM into an event
+    pygame.display.init()

@@ -1,0 +1,94 @@
+"""One moment of an episode with all that is drawn of it, and how its branches and modes belong together."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from bsmpc_gym.planning.plan import Branch, Plan
+from bsmpc_gym.rendering import theme
+from bsmpc_gym.rendering.view import View
+from bsmpc_gym.world.conventions import HORIZON, D, Floats, S
+from bsmpc_gym.world.recording import Snapshot
+
+MARKED_STEPS = (HORIZON // 3, 2 * HORIZON // 3, HORIZON)  # where paths get a dot, and modes an ellipse
+FAINTEST = 0.01  # less probable modes are not drawn
+
+
+class Mode(NamedTuple):
+    """One predicted future of one SV."""
+
+    slot: int
+    number: int
+    probability: float
+    lane: int  # where it leads
+    name: str  # unique among the SV's modes, and the same while the SV crosses a lane line
+    path: Floats  # (N + 1, 2) s, d
+    covariances: Floats  # (3, 2, 2) at the `MARKED_STEPS`
+
+
+class Limb(NamedTuple):
+    """A branch with its badge, a number that it keeps from frame to frame and that gives its letter and colour."""
+
+    branch: Branch
+    badge: int
+    colour: theme.Colour
+
+    @property
+    def letter(self) -> str:
+        return letter(self.badge)
+
+    def answers(self, mode: Mode) -> bool:
+        table = self.branch.modes
+        return table is not None and bool(table[mode.slot : mode.slot + 1, mode.number : mode.number + 1].any())
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    snapshot: Snapshot
+    modes: dict[int, list[Mode]] = field(default_factory=dict)  # by slot
+    plan: Plan | None = None
+    limbs: tuple[Limb, ...] = ()
+    age: int = 0  # steps that the ego has driven since the plan was made
+    timings: dict[str, float] = field(default_factory=dict)  # s
+    subject: int | None = None  # the id of the SV that matters most
+
+    @property
+    def critical(self) -> tuple[int, ...]:
+        return self.plan.critical if self.plan else ()
+
+    @property
+    def fork(self) -> int | None:
+        """The last state that all branches share, if there are several and the ego has not passed it."""
+        if self.plan is None or len(self.limbs) < 2:
+            return None
+        step = min(self.plan.branching_step + 1, *(len(limb.branch.states) - 1 for limb in self.limbs))
+        return step if step >= self.age else None
+
+    def visible_limbs(self, view: View) -> list[Limb]:
+        return [limb for limb in self.limbs if view.branch in (None, limb.badge)]
+
+    def by_interest(self) -> list[int]:
+        """The slots of the SVs: the critical ones first, and then by distance, with those ahead counting as nearer."""
+        offsets = self.snapshot.states[:, [S, D]] - self.snapshot.ego[[S, D]]
+        distances = np.maximum(offsets[:, S], -3 * offsets[:, S]) + 4 * np.abs(offsets[:, D])
+        slots = np.flatnonzero(self.snapshot.present).tolist()
+        return sorted(slots, key=lambda slot: (slot not in self.critical, distances[slot]))
+
+    def slot_of(self, vehicle_id: int | None) -> int | None:
+        slots = np.flatnonzero(self.snapshot.present & (self.snapshot.ids == vehicle_id))
+        return int(slots[0]) if len(slots) else None
+
+    def is_dismissed(self, mode: Mode) -> bool:
+        return self.plan is not None and (mode.slot, mode.number) in self.plan.dismissed
+
+    def colour_of(self, mode: Mode, view: View) -> theme.Colour:
+        """The colour of the likeliest branch that answers the mode, unless the SV makes no difference to the plan."""
+        answering = [limb for limb in self.visible_limbs(view) if limb.answers(mode)]
+        shared = len(answering) == len(self.limbs) and (len(self.limbs) > 1 or mode.slot not in self.critical)
+        return answering[0].colour if answering and not shared else theme.SHARED
+
+
+def letter(badge: int) -> str:
+    """A to Z, and then AA, AB and so on."""
+    return (letter(badge // 26 - 1) if badge >= 26 else "") + chr(ord("A") + badge % 26)

@@ -1,0 +1,83 @@
+"""Labels that keep clear of each other, of the cars and of the scene's border."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pygame
+
+from bsmpc_gym.rendering import theme
+from bsmpc_gym.rendering.canvas import Canvas
+from bsmpc_gym.rendering.text import NORMAL, SMALL, write
+from bsmpc_gym.world.conventions import Floats
+
+PADDING = (12, 4)  # px that a label's plate is larger than its text
+ROW = 21  # px between labels that are stacked
+GAP = 7  # px between a label and its point
+
+
+class Label(NamedTuple):
+    text: str
+    point: Floats  # (2,) px, what it speaks of
+    colour: theme.Colour
+    rank: int  # the lowest get the first choice of places
+    verges: list[tuple[float, float]]  # px, the heights of the rows on each side of the road, the better side first
+    solid: bool  # dark text on a plate of the colour, in place of the reverse
+
+
+class Labels:
+    """Collects labels, and then places as many as fit."""
+
+    def __init__(self, canvas: Canvas, rect: pygame.Rect) -> None:
+        self._canvas, self._room = canvas, rect.inflate(-8, -8)
+        self._labels: list[Label] = []
+        self._cars: list[pygame.Rect] = []
+        self._taken: list[pygame.Rect] = []
+
+    def add(self, label: Label) -> None:
+        self._labels.append(label)
+
+    def avoid(self, outline: Floats) -> None:
+        """No plate may cover this shape."""
+        low, high = outline.min(axis=0), outline.max(axis=0)
+        self._cars.append(pygame.Rect(*low, *(high - low)))
+
+    def reserve(self, rect: pygame.Rect) -> None:
+        self._taken.append(rect)
+
+    def inscribe(self, words: pygame.Surface, centre: Floats) -> None:
+        """Bare text at exactly this place, if it is free."""
+        rect = words.get_rect(center=centre.round().tolist())
+        if self._room.contains(rect) and rect.collidelist(self._taken) < 0:
+            self._taken.append(self._canvas.text(words, center=rect.center))
+
+    def place(self) -> None:
+        placed = []
+        for label in sorted(self._labels, key=lambda label: label.rank):
+            ink = theme.PAGE if label.solid else label.colour
+            words = write(label.text, ink, NORMAL if label.solid else SMALL, bold=label.solid)
+            if plate := self._free_place(words.get_rect().inflate(PADDING), label):
+                self._taken.append(plate)
+                self._canvas.text(words, center=plate.center)
+                self._tether(plate, label)
+                placed.append((plate, label))
+        for plate, label in placed:
+            self._canvas.box(plate, label.colour if label.solid else theme.PAGE, radius=5)
+
+    def _free_place(self, plate: pygame.Rect, label: Label) -> pygame.Rect | None:
+        x, y = label.point
+        aside = plate.width / 2 + GAP
+        near, far = np.array([0, 0.5, -0.5, 1, -1]) * aside, np.array([1.5, -1.5, 2, -2, 2.5, -2.5]) * aside
+        places = [
+            (x + shift, row) for shifts in (near, far) for rows in label.verges for shift in shifts for row in rows
+        ]
+        places += [(x + shift, y + rows * ROW) for rows in (0, -1, 1, -2, 2) for shift in (aside, -aside)]
+        for place in places:
+            plate.center = round(place[0]), round(place[1])
+            inside = plate.clamp(self._room)
+            if abs(inside.y - plate.y) < ROW and inside.inflate(4, 2).collidelist(self._taken + self._cars) < 0:
+                return inside
+        return None
+
+    def _tether(self, plate: pygame.Rect, label: Label) -> None:
+        nearest = np.clip(label.point, np.add(plate.topleft, 4), np.subtract(plate.bottomright, 4))
+        self._canvas.line([label.point, nearest], theme.mix(label.colour, theme.ASPHALT, 0.55))

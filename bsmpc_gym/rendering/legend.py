@@ -1,0 +1,72 @@
+"""What each mark means."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pygame
+
+from bsmpc_gym.rendering import symbols, theme
+from bsmpc_gym.rendering.canvas import CIRCLE, Canvas
+from bsmpc_gym.rendering.text import SMALL, write
+from bsmpc_gym.rendering.trail import Trail
+from bsmpc_gym.world.conventions import Floats
+
+ROW, MARK, GAP, MARGIN = 22, 32, 15, 12  # px
+_STROKE, _CAR, _REGION = np.array([(-12, 0), (12, 0)]), np.array([11, 4.6]), np.array([12, 6])
+
+
+def _car(colour: theme.Colour) -> Callable[[Canvas, Floats], None]:
+    return lambda canvas, centre: symbols.car(canvas, lambda points: centre + points * _CAR, colour)
+
+
+def _critical(canvas: Canvas, centre: Floats) -> None:
+    _car(theme.CRITICAL)(canvas, centre)
+    symbols.brackets(canvas, centre + symbols.CORNERS * (_CAR + 3), theme.TEXT)
+
+
+def _branches(canvas: Canvas, centre: Floats) -> None:
+    for badge, rise in enumerate((-5, 5)):
+        end = centre + np.array([10, rise])
+        canvas.line([centre + _STROKE[0], end], theme.branch_colour(badge), 2.2)
+        canvas.dot(end, theme.branch_colour(badge), 3)
+
+
+def _mode(canvas: Canvas, centre: Floats) -> None:
+    canvas.dashes(centre + _STROKE * 0.6 - (6, 0), theme.SHARED, 1.5, dash=4, gap=3)
+    symbols.spread(canvas, centre + CIRCLE * (8, 4) + (6, 0), theme.SHARED)
+
+
+_TRAFFIC = {"ego": _car(theme.EGO), "other car": _car(theme.VEHICLE)}
+_PLAN: dict[str, Callable[[Canvas, Floats], None]] = {
+    "critical car": _critical,
+    "shared trunk": lambda canvas, centre: canvas.line(centre + _STROKE, theme.TRUNK, 4),
+    "branching point": symbols.fork,
+    "branches, a dot each second": _branches,
+    "mode, 90% region": _mode,
+    "keep-out ellipse": lambda canvas, at: symbols.keep_out_ellipse(canvas, at + CIRCLE * _REGION, theme.BRANCHES[1]),
+    "occupancy": lambda canvas, at: symbols.occupancy_rectangle(canvas, at + symbols.CORNERS * _REGION, theme.TEXT),
+}
+_GOAL = {"goal": lambda canvas, centre: symbols.goal(canvas, centre + symbols.CORNERS * _REGION)}
+
+
+def legend_height(trail: Trail, width: int) -> int:
+    return max(y for _, y in _places(trail, width).values()) + ROW // 2 + 6
+
+
+def draw_legend(canvas: Canvas, rect: pygame.Rect, trail: Trail) -> None:
+    marks = _TRAFFIC | _PLAN | _GOAL
+    for name, (x, y) in _places(trail, rect.width).items():
+        marks[name](canvas, np.array([rect.left + x + MARK / 2 - 2, rect.top + y]))
+        canvas.text(write(name, theme.MUTED, SMALL), midleft=(rect.left + x + MARK, rect.top + y))
+
+
+def _places(trail: Trail, width: int) -> dict[str, tuple[int, int]]:
+    """The entries that this episode needs, set like words in lines."""
+    places, x, y = {}, MARGIN, ROW // 2 + 6
+    for name in [*_TRAFFIC, *(_PLAN if trail.annotated else ()), *(_GOAL if trail.scenario.goal else ())]:
+        length = MARK + write(name, theme.MUTED, SMALL).width
+        if x + length > width - MARGIN:
+            x, y = MARGIN, y + ROW
+        places[name] = x, y
+        x += length + GAP
+    return places

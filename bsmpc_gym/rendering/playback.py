@@ -1,0 +1,87 @@
+"""The state of a window's player, and the keys that change it."""
+
+from dataclasses import dataclass, field, replace
+
+from bsmpc_gym.rendering.frame import Frame, letter
+from bsmpc_gym.rendering.view import LAYERS, View
+
+SPEEDS = (0.1, 0.25, 0.5, 1.0, 2.0, 4.0)
+ZOOM_STEP, LEAST_ZOOM, GREATEST_ZOOM = 1.25, 0.3, 4.0
+LEAP = 10  # steps
+
+KEYS = {
+    "Space": "pause, go on",
+    "→  ←": "one step on, one step back",
+    "Shift + → ←": "one second on or back",
+    "Home  End": "the first frame, the latest",
+    "R": "replay from the start",
+    "↑  ↓": "faster, slower",
+    "+  -  0": "zoom in, out, back (or the wheel)",
+    "B": "show one branch alone, in turn",
+    "V": "show one car's modes, in turn",
+    "1  2  3": "hide or show " + ", ".join(LAYERS[:3]),
+    "4  5  6": "hide or show " + ", ".join(LAYERS[3:]),
+    "S": "save a screenshot",
+    "H": "this help",
+    "Q  Esc": "close the window and end the run",
+}
+
+
+@dataclass
+class Playback:
+    view: View = field(default_factory=View)
+    step: int = 0  # the step to show; past the latest one, it asks for more of the episode
+    paused: bool = False
+    speed: float = 1.0
+    help: bool = False
+
+    def press(self, key: str, frames: list[Frame], kept: range) -> None:
+        """React to a key. ``frames`` are on show, one for each agent, and ``kept`` are the steps that exist."""
+        jumps = {"right": 1, "left": -1, "shift+right": LEAP, "shift+left": -LEAP}
+        if key in jumps:
+            self.paused, self.step = True, max(self.step + jumps[key], kept[0])
+        elif key in ("home", "end", "r"):
+            self.paused, self.step = key != "r", kept[-1 if key == "end" else 0]
+        elif key == "space":
+            self.paused, self.help = not self.paused, False
+        elif key in ("up", "down"):
+            index = SPEEDS.index(self.speed) + (1 if key == "up" else -1)
+            self.speed = SPEEDS[min(max(index, 0), len(SPEEDS) - 1)]
+        elif key in ("h", "?", "f1"):
+            self.help = not self.help
+        else:
+            self.view = _changed(self.view, key, frames)
+
+    def describe(self) -> list[str]:
+        """Whatever differs from plain playing."""
+        view = self.view
+        notes = (
+            (self.speed != 1, f"speed {self.speed:g}\N{MULTIPLICATION SIGN}"),
+            (abs(view.zoom - 1) > 0.01, f"zoom {view.zoom:.0%}"),
+            (view.branch is not None, f"branch {letter(view.branch or 0)} alone"),
+            (view.vehicle is not None, f"car {view.vehicle} alone"),
+            (view.hidden, "hidden: " + ", ".join(layer for layer in LAYERS if layer in view.hidden)),
+        )
+        return [note for holds, note in notes if holds]
+
+
+def _changed(view: View, key: str, frames: list[Frame]) -> View:
+    layers = {str(number): layer for number, layer in enumerate(LAYERS, start=1)}
+    zooms = {"+": view.zoom * ZOOM_STEP, "=": view.zoom * ZOOM_STEP, "-": view.zoom / ZOOM_STEP, "0": 1.0}
+    if key in layers:
+        return replace(view, hidden=view.hidden ^ {layers[key]})
+    if key in zooms and LEAST_ZOOM <= zooms[key] <= GREATEST_ZOOM:
+        return replace(view, zoom=zooms[key])
+    if key == "b":
+        badges = sorted({limb.badge for frame in frames for limb in frame.limbs})
+        return replace(view, branch=_next(badges, view.branch))
+    if key == "v":
+        ids = [int(frames[0].snapshot.ids[slot]) for slot in frames[0].by_interest()]
+        return replace(view, vehicle=_next(ids, view.vehicle))
+    return view
+
+
+def _next(options: list[int], current: int | None) -> int | None:
+    """Each option in turn, and then none of them."""
+    following = options[options.index(current) + 1 :] if current in options else options * (current is None)
+    return following[0] if following else None

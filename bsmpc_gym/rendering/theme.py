@@ -1,0 +1,37 @@
+"""Colours. Those of the branches follow Okabe and Ito's set, which stays distinct under colour blindness."""
+
+from typing import TypeAlias
+
+Colour: TypeAlias = tuple[int, int, int]
+
+PAGE = (13, 17, 23)
+CARD = (22, 28, 37)
+GRID = (44, 53, 66)
+TEXT = (232, 237, 243)
+MUTED = (148, 160, 177)
+
+VERGE = (20, 27, 33)
+ASPHALT = (41, 48, 59)
+MARKING = (104, 115, 131)
+
+EGO = (245, 247, 250)
+VEHICLE = (124, 138, 159)
+CRITICAL = (178, 191, 210)
+GLASS = (30, 38, 50)
+
+TRUNK = EGO
+SHARED = (164, 175, 192)  # a mode that no branch has to itself
+GOAL = (166, 232, 208)
+ALARM = (226, 76, 36)
+
+BRANCHES = ((86, 180, 233), (240, 160, 10), (0, 176, 128), (222, 130, 182), (244, 236, 110), (104, 112, 255))
+
+
+def branch_colour(badge: int) -> Colour:
+    return BRANCHES[badge % len(BRANCHES)]
+
+
+def mix(colour: Colour, ground: Colour, share: float) -> Colour:
+    """``share`` of the colour on the ground."""
+    red, green, blue = (round(share * a + (1 - share) * b) for a, b in zip(colour, ground, strict=True))
+    return red, green, blue

@@ -1,0 +1,129 @@
+"""The recent past of one episode, as frames that can be drawn again in any order."""
+
+import copy
+import itertools
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bsmpc_gym.planning.plan import Branch, Plan
+from bsmpc_gym.prediction.base import KEYS, Prediction, read_prediction
+from bsmpc_gym.rendering import theme
+from bsmpc_gym.rendering.frame import MARKED_STEPS, Frame, Limb, Mode
+from bsmpc_gym.world.checks import InputError
+from bsmpc_gym.world.conventions import DT, N_STATES, D, S
+from bsmpc_gym.world.lanes import Lanes, lane_at
+from bsmpc_gym.world.recording import Snapshot
+from bsmpc_gym.world.scenario import Scenario
+
+KEPT_FRAMES = 1200  # two minutes
+SIGHT = 300.0  # m; the modes of SVs further from the ego are not kept
+SETTLING = 1.0  # s for which a mode drifts on past the horizon, to tell which lane it is bound for
+STRAY = 3.0  # m; a plan that begins further from the start is left over from the episode before
+
+
+class Trail:
+    """Frames are numbered by their step. ``annotated`` says whether there is more to draw than the traffic."""
+
+    def __init__(self, scenario: Scenario, title: str, seed: int | None = None, annotated: bool = True) -> None:
+        self.scenario, self.title, self.seed, self.annotated = scenario, title, seed, annotated
+        self._frames: deque[Frame] = deque(maxlen=KEPT_FRAMES)
+        self.last = -1
+
+    @property
+    def first(self) -> int:
+        return self.last - len(self._frames) + 1
+
+    def until(self, step: int, count: int = 1) -> list[Frame]:
+        """Up to ``count`` frames, the last of them that of ``step`` or the nearest one that is kept."""
+        end = min(max(step, self.first), self.last) - self.first + 1
+        return list(itertools.islice(self._frames, max(end - count, 0), end))
+
+    def record(self, snapshot: Snapshot, obs: Any = None, plan: Plan | None = None, seconds: float = 0.0) -> None:
+        """Add a frame, or replace the last one if it has the same time. ``seconds`` is how long the agent took."""
+        if self._frames and self._frames[-1].snapshot.time == snapshot.time:
+            self._frames.pop()
+        else:
+            self.last += 1
+        before = self._frames[-1] if self._frames else Frame(snapshot)
+        frame = Frame(snapshot, timings={"act": seconds} if seconds else {})
+        if isinstance(obs, Mapping) and KEYS[0] in obs:
+            frame = replace(frame, modes=_modes(read_prediction(obs), snapshot, self.scenario.roadway.lanes))
+        if plan is not None:
+            frame = _with_plan(frame, _checked(plan), before)
+        self._frames.append(replace(frame, subject=_subject(frame, before.subject)))
+
+
+def _modes(prediction: Prediction, snapshot: Snapshot, lanes: Lanes) -> dict[int, list[Mode]]:
+    near = snapshot.present & (np.abs(snapshot.states[:, S] - snapshot.ego[S]) < SIGHT)
+    modes: dict[int, list[Mode]] = {}
+    for slot, number in np.argwhere(near[:, None] & (prediction.probabilities > 0)).tolist():
+        path, siblings = prediction.means[slot, number].copy(), modes.setdefault(slot, [])
+        lane = lane_at(lanes, path[-1, S], path[-1, D] + (path[-1, D] - path[-2, D]) / DT * SETTLING)
+        name = f"lane {lane}" + "'" * sum(sibling.lane == lane for sibling in siblings)
+        probability, covariances = prediction.probabilities[slot, number], prediction.covariances[slot, number]
+        siblings.append(Mode(slot, number, float(probability), lane, name, path, covariances[list(MARKED_STEPS)]))
+    return modes
+
+
+def _checked(plan: Plan) -> Plan:
+    """A copy of the plan that its agent can no longer change."""
+    branches = []
+    for branch in plan.branches:
+        if not isinstance(branch, Branch):
+            raise InputError(f"a plan's branches must be of type Branch, not {type(branch).__name__}")
+        states = np.array(branch.states, float)
+        if states.ndim != 2 or states.shape[1] != N_STATES or not len(states):
+            raise InputError(f"a branch's states have shape {states.shape}, not (steps, {N_STATES}) like obs['ego']")
+        if not (np.isfinite(states).all() and np.isfinite(branch.probability)):
+            raise InputError("a branch is not finite: its states or its probability hold NaN or infinity")
+        modes = None if branch.modes is None else np.array(branch.modes, bool, ndmin=2)
+        branches.append(replace(branch, states=states, modes=modes, keep_out=copy.deepcopy(branch.keep_out)))
+    return replace(plan, branches=tuple(branches), timings=dict(plan.timings))
+
+
+def _with_plan(frame: Frame, plan: Plan, before: Frame) -> Frame:
+    if not plan.branches:
+        return frame
+    distances = np.abs(plan.branches[0].states[:, S] - frame.snapshot.ego[S])
+    if frame.snapshot.time == 0 and distances[0] > STRAY:
+        return frame
+    limbs = tuple(
+        Limb(branch, badge, theme.ALARM if plan.fallback else theme.branch_colour(badge))
+        for branch, badge in zip(plan.branches, _badges(plan.branches, before.limbs), strict=True)
+    )
+    age = int(distances.argmin())
+    return replace(frame, plan=plan, limbs=limbs, age=age, timings={} if age else plan.timings or frame.timings)
+
+
+def _badges(branches: tuple[Branch, ...], earlier: tuple[Limb, ...]) -> list[int]:
+    """Each branch inherits the badge of the most similar earlier one, so that colours hold when the order changes."""
+    pairs = sorted(
+        (_difference(branch, limb.branch), index, limb.badge)
+        for index, branch in enumerate(branches)
+        for limb in earlier
+        if limb.badge < max(len(branches), len(theme.BRANCHES))
+    )
+    badges: dict[int, int] = {}
+    for _, index, badge in pairs:
+        if index not in badges and badge not in badges.values():
+            badges[index] = badge
+    free = (badge for badge in itertools.count() if badge not in badges.values())
+    return [badges[index] if index in badges else next(free) for index in range(len(branches))]
+
+
+def _difference(a: Branch, b: Branch) -> float:
+    """In metres between the ends, where a metre across counts as three and a change of probability adds to it."""
+    apart = np.abs(a.states[-1] - b.states[-1])
+    return float(apart[S] + 3 * apart[D] + 10 * abs(a.probability - b.probability))
+
+
+def _subject(frame: Frame, earlier: int | None) -> int | None:
+    """The SV for the chart of modes. It changes only when another clearly matters more."""
+    slots, slot = frame.by_interest(), frame.slot_of(earlier)
+    if slot in frame.critical or (not frame.critical and slot in slots[:2]):
+        return earlier
+    return int(frame.snapshot.ids[slots[0]]) if slots else None

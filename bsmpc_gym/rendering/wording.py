@@ -1,0 +1,39 @@
+"""The plan in words."""
+
+from bsmpc_gym.rendering.frame import FAINTEST, Frame, Limb
+from bsmpc_gym.world.conventions import SPEED, D, S
+from bsmpc_gym.world.lanes import Lanes, lane_at
+
+
+def percent(probability: float) -> str:
+    """Rounded, but never to a certainty that is not there."""
+    if 0 < probability < 0.005:
+        return "<1%"
+    return ">99%" if 0.995 <= probability < 1 - 1e-6 else f"{probability:.0%}"
+
+
+def aim(limb: Limb, lanes: Lanes) -> str:
+    """The branch's maneuver or, if it states none, where it ends."""
+    if maneuver := limb.branch.maneuver:
+        return f"lane {maneuver.lane}, {maneuver.speed:.0f} m/s"
+    end = limb.branch.states[-1]
+    return f"lane {lane_at(lanes, end[S], end[D])}, {max(end[SPEED], 0):.0f} m/s"
+
+
+def condition(limb: Limb, frame: Frame, lanes: Lanes) -> str:
+    """The SV modes that set this branch apart from the others."""
+    if frame.plan is not None and frame.plan.fallback:
+        return "fail-safe: no valid plan"
+    if limb.branch.modes is None or not frame.modes:
+        return ""
+    clauses = []
+    for slot in frame.by_interest():
+        live = [m for m in frame.modes.get(slot, []) if m.probability >= FAINTEST and not frame.is_dismissed(m)]
+        answered = sorted({mode.lane for mode in live if limb.answers(mode)})
+        if answered and set(answered) != {mode.lane for mode in live}:
+            state = frame.snapshot.states[slot]
+            verb = "keeps" if answered == [lane_at(lanes, state[S], state[D])] else "takes"
+            clauses.append(f"car {frame.snapshot.ids[slot]} {verb} lane {' or '.join(map(str, answered))}")
+    if clauses:
+        return "if " + ", ".join(clauses)
+    return "in the other cases" if len(frame.limbs) > 1 else "one answer to all likely modes"
