@@ -8,9 +8,13 @@ from typing import Annotated, NoReturn
 import typer
 
 from bsmpc_gym import __version__
+from bsmpc_gym.cli.bench import bench
+from bsmpc_gym.cli.compare import compare
+from bsmpc_gym.cli.run import run
+from bsmpc_gym.cli.train import train
 from bsmpc_gym.world.checks import InputError
 
-COMMANDS = ()
+COMMANDS = (run, compare, train, bench)
 BAD_INPUT, INTERRUPTED = 2, 130  # exit codes
 
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})

@@ -39,6 +39,7 @@ class Metrics:
     reward: float
     mean_speed: float  # m/s along the road
     overtakes: int  # SVs that were ahead when first seen and behind when last seen
+    first_overtake: float | None  # s until the ego's centre first passed an SV's
     lane_changes: int
     least_gap: float | None  # m between the ego's footprint and any other
     rms_acceleration: float  # m/s^2, along and across the road together
@@ -55,7 +56,7 @@ class Metrics:
 def measure(scenario: Scenario, steps: Iterable[Step]) -> Metrics:
     """Score the steps that `drive` yields, from the start on. They are read once, and not kept."""
     remaining = iter(steps)
-    tally = _Tally(scenario.roadway.lanes, next(remaining).snapshot)
+    tally = Tally(scenario.roadway.lanes, next(remaining).snapshot)
     for step in remaining:
         tally.add(step)
     return tally.metrics(has_goal=scenario.goal is not None)
@@ -82,14 +83,15 @@ def stage_cost(terms: dict[str, float]) -> float:
     return sum(weight * terms[name] ** 2 for name, weight in COST_WEIGHTS.items())
 
 
-class _Tally:
-    """Running sums over an episode."""
+class Tally:
+    """`measure`, for a caller that hands in the steps after the start one at a time."""
 
     def __init__(self, lanes: Lanes, start: Snapshot) -> None:
         self.lanes, self.start, self.last = lanes, start, start
         self.cost = self.reward = self.acceleration = self.jerk = 0.0
         self.fallback_steps = self.lane_changes = 0
         self.gap = math.inf
+        self.first_overtake: float | None = None
         self.seconds: list[float] = []
         self.branches: list[int] = []
         self.first_ahead: dict[int, bool] = {}
@@ -124,6 +126,7 @@ class _Tally:
             reward=self.reward,
             mean_speed=progress / (DT * max(steps, 1)),
             overtakes=sum(ahead and not self.last_ahead[vehicle] for vehicle, ahead in self.first_ahead.items()),
+            first_overtake=self.first_overtake,
             lane_changes=self.lane_changes,
             least_gap=self.gap if self.gap < math.inf else None,
             rms_acceleration=math.sqrt(self.acceleration / max(steps, 1)),
@@ -139,5 +142,6 @@ class _Tally:
         self.gap = min(self.gap, least_gap(now.ego_pose, now.poses[now.present], now.sizes[now.present]))
         ahead = now.states[now.present, S] > now.ego[S]
         for vehicle, is_ahead in zip(now.ids[now.present].tolist(), ahead.tolist(), strict=True):
-            self.first_ahead.setdefault(vehicle, is_ahead)
+            if self.first_ahead.setdefault(vehicle, is_ahead) and not is_ahead and self.first_overtake is None:
+                self.first_overtake = now.time
             self.last_ahead[vehicle] = is_ahead

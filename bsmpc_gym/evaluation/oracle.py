@@ -1,6 +1,7 @@
 """A predictor that cheats. FOR EVALUATION ONLY: it shows what perfect knowledge would be worth."""
 
 import copy
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from bsmpc_gym.envs.highway import HighwayOvertakeEnv
 from bsmpc_gym.prediction.base import Prediction
 from bsmpc_gym.world.conventions import ACCELERATION, D_RATE, DT, HORIZON, INPUT_LIMITS, S_RATE, STEERING, D, Floats, S
 from bsmpc_gym.world.observation import Observation
+from bsmpc_gym.world.recording import Snapshot
 
 SIGMA = 0.01  # m, which keeps the covariances invertible
 
@@ -34,20 +36,22 @@ class Oracle:
 
     def _future(self) -> Floats:
         """(slots, N + 1, 2) true positions."""
-        constant = (self._env.scenario, self._env.observation_space, self._env.action_space)
-        twin = copy.deepcopy(self._env, {id(part): part for part in constant})
-        twin.render_mode = None
-        now = later = twin.snapshot()
+        now = self._env.snapshot()
         states, positions = now.states, [now.states[:, [S, D]]]
-        for _ in range(HORIZON):
-            twin.step(_coast(later.ego))
-            later = twin.snapshot()
+        for later in look_ahead(self._env):
             known = (later.present & (later.ids == now.ids))[:, None]
             states = np.where(known, later.states, states)
             positions.append(np.where(known, states[:, [S, D]], positions[-1] + DT * states[:, [S_RATE, D_RATE]]))
         return np.stack(positions, axis=1)
 
 
-def _coast(ego: Floats) -> Floats:
-    """The action that stops accelerating and steering."""
-    return np.clip(-ego[[ACCELERATION, STEERING]] / DT / INPUT_LIMITS, -1, 1)
+def look_ahead(env: HighwayOvertakeEnv) -> Iterator[Snapshot]:
+    """The truth at each of the next N steps, if the ego stops accelerating and steering. The env is left as it is."""
+    constant = (env.scenario, env.observation_space, env.action_space)
+    twin = copy.deepcopy(env, {id(part): part for part in constant})
+    twin.render_mode = None
+    snapshot = twin.snapshot()
+    for _ in range(HORIZON):
+        twin.step(np.clip(-snapshot.ego[[ACCELERATION, STEERING]] / DT / INPUT_LIMITS, -1, 1))
+        snapshot = twin.snapshot()
+        yield snapshot

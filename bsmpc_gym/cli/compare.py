@@ -1,0 +1,87 @@
+"""``bsmpc compare``."""
+
+import hashlib
+import itertools
+import json
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from bsmpc_gym.cli import options
+from bsmpc_gym.world.checks import InputError, choose
+
+USUAL_AGENTS = ["bsmpc", "smpc", "nmpc", "idm"]
+RESULTS_FOLDER = Path("results")
+
+_STUDY = "Study"
+_AGENTS_HELP = f"{options.AGENT_HELP} The first is set against the others. The default is {' '.join(USUAL_AGENTS)}."
+_SCENARIOS_HELP = "A built-in name, a .toml or CommonRoad file, or a folder of them; repeatable."
+_EXPERIMENT_HELP = "A built-in study: table1, cut-in, clearing-lane, scaling or predictor."
+_EPISODES_HELP = "For each agent and scenario. The default is 360 on the paper's grid, 1 on a recording, else 20."
+_OUT_HELP = "The folder for the results; a study that was cut off there is resumed. The default is one in results/."
+
+
+def compare(
+    agents: Annotated[list[str] | None, Argument(help=_AGENTS_HELP, show_default=False)] = None,
+    more_agents: Annotated[
+        list[str] | None, Option("--agent", "-a", help="An agent, as an option; repeatable.", rich_help_panel="Agent")
+    ] = None,
+    scenarios: Annotated[
+        list[str] | None, Option("--scenario", "-s", help=_SCENARIOS_HELP, rich_help_panel="Scenario")
+    ] = None,
+    experiment: Annotated[str | None, Option(help=_EXPERIMENT_HELP, rich_help_panel=_STUDY)] = None,
+    episodes: Annotated[int | None, Option("--episodes", "-n", help=_EPISODES_HELP, rich_help_panel=_STUDY)] = None,
+    first_seed: Annotated[
+        int, Option("--first-seed", "--seed", help="The seed of the first episode.", rich_help_panel=_STUDY)
+    ] = 10_000,
+    out: Annotated[Path | None, Option("--out", "-o", help=_OUT_HELP, rich_help_panel=_STUDY)] = None,
+    jobs: Annotated[int, Option("--jobs", "-j", help="Processes; -1 is one a core.", rich_help_panel=_STUDY)] = 1,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.", rich_help_panel=_STUDY)
+    ] = None,
+    predictors: Annotated[
+        list[str] | None, Option("--predictor", help=f"{options.PREDICTOR_HELP} Repeatable.", rich_help_panel="Agent")
+    ] = None,
+    settings: options.Settings = None,
+    lanes: options.Lanes = None,
+    vehicles: options.Vehicles = None,
+    duration: options.Duration = None,
+    reactive: options.Reactive = None,
+    lane_change_probability: options.LaneChangeProbability = None,
+    planning_problem: options.PlanningProblem = None,
+) -> None:
+    """Drive agents on the same scenarios and seeds; print the tables, and write a report."""
+    from bsmpc_gym.evaluation.experiments import COMPARISON, EXPERIMENTS
+    from bsmpc_gym.evaluation.report import REPORT_FILE
+    from bsmpc_gym.evaluation.study import Execution, Request
+
+    name = "compare" if experiment is None else choose("experiment", experiment, EXPERIMENTS)
+    chosen = EXPERIMENTS.get(name, COMPARISON)
+    given = [*(agents or ()), *(more_agents or ())] or (USUAL_AGENTS if experiment is None else [])
+    keywords = options.env_keywords(lanes, vehicles, duration, reactive, lane_change_probability, planning_problem)
+    request = Request(
+        given, scenarios or None, episodes, first_seed, predictors, options.parse_settings(settings), keywords
+    )
+    study = chosen.study(request)
+    folder = _usual_folder(name, study.settings()) if out is None else out.expanduser()
+    try:
+        report = chosen.report(study, study.run(Execution(folder, jobs, scheduler)))
+        report.write(folder)
+    except KeyboardInterrupt:
+        print(f"Stopped. The finished episodes are in {folder}; the same command resumes.", file=sys.stderr)
+        raise
+    except OSError as error:
+        raise InputError(f"{error.filename or folder}: {error.strerror or error}") from None
+    print(report, flush=True)
+    print(f"Report: {folder / REPORT_FILE}", file=sys.stderr)
+
+
+def _usual_folder(name: str, settings: dict[str, Any]) -> Path:
+    """Named after the settings, so that the same command resumes an unfinished study, but repeats a finished one."""
+    from bsmpc_gym.evaluation.report import REPORT_FILE
+
+    digest = hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:6]
+    folders = (RESULTS_FOLDER / f"{name}-{digest}-{attempt}" for attempt in itertools.count(1))
+    return next(folder for folder in folders if not (folder / REPORT_FILE).exists())

@@ -1,0 +1,114 @@
+"""What a study drives: each scenario, with its label and its seeds."""
+
+import logging
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Annotated, Any, TypeAlias
+
+import joblib
+
+from bsmpc_gym.envs.catalog import (
+    DEFAULT_SCENARIO,
+    STUDY_DURATION,
+    ScenarioSource,
+    built_in_scenarios,
+    configure_scenario,
+)
+from bsmpc_gym.evaluation.entrants import as_list, is_text, label_all
+from bsmpc_gym.world.checks import InputError, Within, convert
+from bsmpc_gym.world.scenario import Scenario
+
+Scenarios: TypeAlias = ScenarioSource | Iterable[ScenarioSource] | None
+
+FIRST_SEED = 10_000  # the seeds below are for tuning and training
+GRID_EPISODES, OTHER_EPISODES = 360, 20
+MAX_EPISODES = 1_000_000
+SUFFIXES = (".toml", ".xml", ".pb")
+
+
+@dataclass(frozen=True)
+class Course:
+    """One scenario of a study."""
+
+    label: str
+    scenario: Scenario
+    seeds: range
+    options: list[str] | None  # of ``bsmpc run``; None if only Python can make this scenario
+
+    @property
+    def fingerprint(self) -> str:
+        """A digest of what was read, so it follows the content of every file behind the scenario."""
+        return joblib.hash([getattr(self.scenario, field.name) for field in fields(self.scenario)])
+
+
+def gather_courses(
+    scenarios: Scenarios, episodes: int | None, first_seed: int, keywords: Mapping[str, Any]
+) -> tuple[list[Course], dict[str, str]]:
+    """The scenarios that can be driven, and why each other file was refused. Any other bad input raises."""
+    first_seed = convert("first_seed", first_seed, Annotated[int, Within(0, 2**62)])
+    if episodes is not None:
+        episodes = convert("episodes", episodes, Annotated[int, Within(1, MAX_EPISODES)])
+    given = as_list(DEFAULT_SCENARIO if scenarios is None else scenarios)
+    sources = [source for entry in given for source in _expand(entry)]
+    courses, refused = [], {}
+    for label, source in zip(label_all("scenario", sources), sources, strict=True):
+        try:
+            scenario = configure_scenario(source, **keywords)
+        except InputError as error:
+            if len(sources) == 1 or not (is_text(source) and os.path.lexists(source)):
+                raise
+            refused[label] = str(error).removeprefix(f"{Path(label)}: ")
+        else:
+            seeds = range(first_seed, first_seed + (episodes or _usual_episodes(scenario)))
+            courses.append(Course(label, scenario, seeds, _options(source, keywords)))
+    if not courses:
+        first = next((f"; {label}: {reason}" for label, reason in refused.items()), "")
+        raise InputError(f"none of the {len(sources)} scenarios can be driven{first}")
+    for label, reason in refused.items():
+        logging.getLogger("bsmpc_gym").warning("Left out %s: %s", label, reason)
+    return courses, refused
+
+
+def _expand(source: Any) -> list[Any]:
+    """A folder stands for the scenario files in it and below it."""
+    if not is_text(source) or source in built_in_scenarios() or not Path(source).expanduser().is_dir():
+        return [source]
+    folder = Path(source).expanduser()
+    files = [
+        path
+        for path in sorted(folder.rglob("*"))
+        if path.suffix.lower() in SUFFIXES
+        and not path.is_dir()
+        and not any(part.startswith(".") for part in path.relative_to(folder).parts)
+    ]
+    if not files:
+        raise InputError(f"{folder}: the folder holds no .toml, .xml or .pb file")
+    return [path for path in files if not _is_companion(path)]
+
+
+def _is_companion(path: Path) -> bool:
+    """A protobuf scenario is three files: ``MAP.pb``, ``MAP_RUN.pb``, and ``MAP_RUN-SC.pb``, which stands for all."""
+    if path.suffix.lower() != ".pb" or path.stem.endswith("-SC"):
+        return False
+    return any(main.name.startswith((f"{path.stem}_", f"{path.stem}-SC")) for main in path.parent.glob("*-SC.pb"))
+
+
+def _usual_episodes(scenario: Scenario) -> int:
+    if scenario.recording is not None:
+        return 1  # a seed changes only the measurement noise
+    return GRID_EPISODES if scenario.ego is None and scenario.duration <= STUDY_DURATION else OTHER_EPISODES
+
+
+def _options(source: Any, keywords: Mapping[str, Any]) -> list[str] | None:
+    if not is_text(source):
+        return None
+    options = [] if source == DEFAULT_SCENARIO else ["--scenario", os.fspath(source)]
+    for keyword, value in keywords.items():
+        flag = keyword.removeprefix("n_").replace("_", "-")
+        if isinstance(value, bool):
+            options.append(f"--{flag}" if value else f"--no-{flag}")
+        elif value is not None:
+            options += [f"--{flag}", str(value)]
+    return options

@@ -1,0 +1,61 @@
+"""Estimates with 95 % confidence intervals."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+TAIL = 0.025  # on either side
+
+
+class Estimate(NamedTuple):
+    """A value and its 95 % confidence interval. What the data cannot tell is NaN."""
+
+    value: float = math.nan
+    low: float = math.nan
+    high: float = math.nan
+
+
+def rate(events: Sequence[bool]) -> Estimate:
+    """The share of true values, with Clopper and Pearson's exact interval."""
+    count, n = sum(events), len(events)
+    if n == 0:
+        return Estimate()
+    low = special.betaincinv(count, n - count + 1, TAIL) if count > 0 else 0.0
+    high = special.betaincinv(count + 1, n - count, 1 - TAIL) if count < n else 1.0
+    return Estimate(count / n, float(low), float(high))
+
+
+def mean(values: Sequence[float | None]) -> Estimate:
+    """The mean of the values that are not None, with Student's interval."""
+    known = [value for value in values if value is not None]
+    if len(known) < 2:
+        return Estimate(*known)
+    centre, error = float(np.mean(known)), float(np.std(known, ddof=1)) / math.sqrt(len(known))
+    half = float(special.stdtrit(len(known) - 1, 1 - TAIL)) * error
+    return Estimate(centre, centre - half, centre + half)
+
+
+def rate_difference(pairs: Sequence[tuple[bool, bool]]) -> Estimate:
+    """The first rate minus the second, with Bonett and Price's interval for paired data."""
+    n = len(pairs)
+    only_first, only_second = sum(a and not b for a, b in pairs), sum(b and not a for a, b in pairs)
+    first, second = (only_first + 1) / (n + 2), (only_second + 1) / (n + 2)
+    half = float(special.ndtri(1 - TAIL)) * math.sqrt((first + second - (first - second) ** 2) / (n + 2))
+    return Estimate((only_first - only_second) / n, max(first - second - half, -1.0), min(first - second + half, 1.0))
+
+
+def mean_difference(pairs: Sequence[tuple[float, float]]) -> Estimate:
+    """The mean of the first minus the second."""
+    return mean([a - b for a, b in pairs])
+
+
+def mean_ratio(pairs: Sequence[tuple[float, float]]) -> Estimate:
+    """The first mean over the second, with the delta method's interval."""
+    first, second = mean([a for a, _ in pairs]).value, mean([b for _, b in pairs]).value
+    if not second > 0:
+        return Estimate()
+    ratio = first / second
+    return mean([ratio + (a - ratio * b) / second for a, b in pairs])

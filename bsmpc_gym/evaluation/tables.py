@@ -1,0 +1,116 @@
+"""The tables of a comparison."""
+
+import math
+from collections.abc import Mapping
+
+from bsmpc_gym.evaluation.report import BLANK, Table
+from bsmpc_gym.evaluation.statistics import Estimate
+from bsmpc_gym.evaluation.summary import Difference, Summary
+
+
+def safety(summaries: Mapping[str, Summary]) -> Table:
+    rows = [
+        {"Agent": agent, "Episodes": str(summary.episodes)}
+        | {"Failed %": percent(summary.failure), "Collision %": percent(summary.collision)}
+        | {"Off road %": percent(summary.off_road), "Fail-safe %": percent(summary.fallback)}
+        | {"Error %": percent(summary.error), "Goal reached %": percent(summary.goal_reached)}
+        for agent, summary in summaries.items()
+    ]
+    if not any(summary.error.value for summary in summaries.values()):
+        rows = [row | {"Error %": BLANK} for row in rows]
+    note = "An episode fails by a collision, by leaving the road, by any fail-safe step, or by an error."
+    return Table("Safety", rows, note)
+
+
+def driving(summaries: Mapping[str, Summary]) -> Table:
+    rows = [
+        {
+            "Agent": agent,
+            "Completed": str(summary.completed),
+            "Cost": plus_minus(summary.cost, ".0f"),
+            "Distance m": plus_minus(summary.progress, ".1f"),
+            "Speed m/s": number(summary.mean_speed.value, ".1f"),
+            "Overtakes": number(summary.overtakes.value),
+            "Least gap m": number(summary.least_gap.value),
+            "Accel. m/s²": number(summary.rms_acceleration.value),
+            "Jerk m/s³": number(summary.rms_jerk.value),
+        }
+        for agent, summary in summaries.items()
+    ]
+    note = "Means over completed episodes: a collision, leaving the road or an error would cut the cost short."
+    return Table("Driving", rows, note)
+
+
+def timing(summaries: Mapping[str, Summary]) -> Table:
+    rows = [
+        {
+            "Agent": agent,
+            "Branches": number(summary.branches.value),
+            "Step median": number(summary.act_ms.median),
+            "Step p99": number(summary.act_ms.p99),
+            "Step longest": number(summary.act_ms.longest),
+            "Solve median": number(summary.solve_ms.median),
+            "Solve p99": number(summary.solve_ms.p99),
+            "Clustering": number(summary.clustering_ms.median, ".3f"),
+            "DTW": number(summary.branching_ms.median, ".3f"),
+        }
+        for agent, summary in summaries.items()
+    ]
+    return Table("Planning", rows, "Wall time in ms. A step is all of act(); clustering and DTW are medians.")
+
+
+def paired(first: str, differences: Mapping[str, Difference]) -> Table:
+    rows = [
+        {
+            "Against": agent,
+            "Failed, % points": percent(difference.failure, "+.1f"),
+            "Both completed": str(difference.pairs),
+            "Cost": plus_minus(difference.cost, "+.0f"),
+            "Cost ratio": plus_minus(difference.cost_ratio, ".2f"),
+            "Distance m": plus_minus(difference.progress, "+.1f"),
+        }
+        for agent, difference in differences.items()
+    ]
+    note = f"{first} minus the other agent, or over it, on the same seeds."
+    return Table(f"Paired differences of {first}", rows, note)
+
+
+def by_scenario(summaries: Mapping[tuple[str, str], Summary]) -> Table:
+    rows = [
+        {
+            "Scenario": scenario,
+            "Agent": agent,
+            "Episodes": str(summary.episodes),
+            "Failed": count(summary.failure, summary),
+            "Collision": count(summary.collision, summary),
+            "Off road": count(summary.off_road, summary),
+            "Fail-safe": count(summary.fallback, summary),
+            "Goal reached": count(summary.goal_reached, summary),
+            "Cost": number(summary.cost.value, ".0f"),
+            "Distance m": number(summary.progress.value, ".1f"),
+        }
+        for (scenario, agent), summary in summaries.items()
+    ]
+    return Table("By scenario", rows, "Counts of episodes, and means over the completed ones.", text_columns=2)
+
+
+def refusals(refused: Mapping[str, str]) -> Table:
+    return Table("Refused files", [{"File": file, "Reason": why} for file, why in refused.items()], text_columns=2)
+
+
+def number(value: float, spec: str = ".2f") -> str:
+    return BLANK if math.isnan(value) else format(value, spec)
+
+
+def count(share: Estimate, summary: Summary) -> str:
+    return number(share.value * summary.episodes, ".0f")
+
+
+def percent(share: Estimate, spec: str = ".1f") -> str:
+    value, low, high = (number(100 * part, spec) for part in share)
+    return value if math.isnan(share.low) else f"{value} [{low}, {high}]"
+
+
+def plus_minus(estimate: Estimate, spec: str) -> str:
+    value, half = number(estimate.value, spec), estimate.high - estimate.value
+    return value if math.isnan(half) else f"{value} ± {half:{spec.lstrip('+')}}"

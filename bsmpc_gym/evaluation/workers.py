@@ -1,0 +1,155 @@
+"""Where trials run: in this process, in local processes, or on a Dask cluster. Each uses one BLAS thread."""
+
+import hashlib
+import itertools
+import logging
+import pickle
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import BrokenExecutor
+from contextlib import closing, suppress
+from functools import cache, lru_cache
+from pathlib import Path
+from types import ModuleType
+from typing import Any, TypeAlias
+
+import cloudpickle
+import joblib
+from threadpoolctl import threadpool_limits
+
+from bsmpc_gym.evaluation.courses import Course
+from bsmpc_gym.evaluation.entrants import Entrant
+from bsmpc_gym.evaluation.trial import Record, Trial
+from bsmpc_gym.world.checks import InputError
+
+Task: TypeAlias = tuple[Entrant, Course, int]
+Score: TypeAlias = Callable[[Trial], Record]
+PackedTask: TypeAlias = tuple[bytes, bytes, int]
+
+CONNECT_TIMEOUT = 10  # s
+TASKS_IN_FLIGHT = 1024  # on a cluster; a bound keeps the scheduler's work linear in the size of the study
+
+_PACKAGE = Path(__file__).parents[1]
+_WORKER_DIED = "a worker process died, as when an agent crashes the interpreter or memory runs out"
+_one_at_a_time = threading.Lock()  # IPOPT is not thread-safe, and a Dask worker may have several threads
+
+
+def run_tasks(score: Score, tasks: Iterable[Task], jobs: int, scheduler: str | None) -> Generator[Record, None, None]:
+    """Yield each task's record as soon as it is finished."""
+    if scheduler is not None:
+        yield from _on_cluster(score, _pack_all(tasks), scheduler)
+    elif jobs != 1:
+        yield from _in_processes(score, _pack_all(tasks), jobs)
+    else:
+        with threadpool_limits(1):
+            yield from (score(Trial(*task)) for task in tasks)
+
+
+@cache
+def code_fingerprint() -> str:
+    """A digest of this package's source."""
+    digest = hashlib.sha256()
+    for path in sorted(_PACKAGE.rglob("*.py"), key=Path.as_posix):
+        digest.update(path.read_text(encoding="utf-8").encode())
+    return digest.hexdigest()
+
+
+def _in_processes(score: Score, tasks: Iterator[PackedTask], jobs: int) -> Iterator[Record]:
+    with joblib.parallel_config("loky", inner_max_num_threads=1):
+        parallel = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1)
+    records = parallel(joblib.delayed(_run_packed)(score, *task) for task in tasks)
+    try:
+        for record in records:  # noqa: UP028 (closed below, without joblib's warning about unused results)
+            yield record
+    except BrokenExecutor:
+        raise InputError(_WORKER_DIED) from None
+    finally:
+        with warnings.catch_warnings(action="ignore"):
+            records.close()
+
+
+def _on_cluster(score: Score, tasks: Iterator[PackedTask], address: str) -> Iterator[Record]:
+    with closing(_connect(address)) as client:
+        from distributed import KilledWorker, as_completed
+
+        futures = (client.submit(_run_remotely, code_fingerprint(), score, *task, pure=False) for task in tasks)
+        running = as_completed(itertools.islice(futures, TASKS_IN_FLIGHT), loop=client.loop)
+        try:
+            for future in running:
+                yield future.result()
+                running.update(list(itertools.islice(futures, 1)))
+        except KilledWorker:
+            raise InputError(_WORKER_DIED) from None
+        except (ImportError, AttributeError) as error:
+            raise InputError(f"the workers at {address} cannot load the study: {error}") from error
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("a scheduler needs Dask: pip install 'bsmpc-gym[cluster]'") from None
+    try:
+        client = Client(address, timeout=CONNECT_TIMEOUT, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(f"no Dask scheduler answers at {address!r}: {error}") from None
+    if not client.nthreads():
+        logging.getLogger("bsmpc_gym").warning("The scheduler at %s has no workers yet; waiting for one.", address)
+    return client
+
+
+def _run_remotely(code: str, score: Score, entrant: bytes, course: bytes, seed: int) -> Record:
+    if code != code_fingerprint():
+        raise InputError("a worker runs another version of bsmpc-gym; install the same one there, and restart it")
+    return _run_packed(score, entrant, course, seed)
+
+
+def _run_packed(score: Score, entrant: bytes, course: bytes, seed: int) -> Record:
+    with _one_at_a_time:
+        return score(Trial(_unpack(entrant), _unpack(course), seed))
+
+
+@lru_cache(maxsize=64)
+def _unpack(packed: bytes) -> Any:
+    part = pickle.loads(packed)
+    threadpool_limits(1)  # from now on, and also for the libraries that loading has brought in
+    return part
+
+
+def _pack_all(tasks: Iterable[Task]) -> Iterator[PackedTask]:
+    """Pickle each entrant and course once, and before any worker starts."""
+    tasks = list(tasks)
+    parts = {id(part): part for entrant, course, _ in tasks for part in (entrant, course)}
+    own = _own_modules()
+    packed = {key: _pack(part, own) for key, part in parts.items()}
+    return ((packed[id(entrant)], packed[id(course)], seed) for entrant, course, seed in tasks)
+
+
+def _pack(part: Any, own: list[ModuleType]) -> bytes:
+    """The user's own code travels along where it can, so workers need no copy of it and never hold a stale one."""
+    for module in own:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        with suppress(TypeError, pickle.PicklingError):
+            return cloudpickle.dumps(part)
+    finally:
+        for module in own:
+            cloudpickle.unregister_pickle_by_value(module)
+    try:
+        return cloudpickle.dumps(part)
+    except (TypeError, pickle.PicklingError) as error:
+        raise InputError(f"{part.label!r} cannot be sent to another process: {error}") from None
+
+
+def _own_modules() -> list[ModuleType]:
+    """The modules and packages that were imported from the current folder."""
+    folder, taken = Path.cwd(), {_PACKAGE.name, "__main__", *cloudpickle.list_registry_pickle_by_value()}
+    own = []
+    for name, module in list(sys.modules.items()):
+        if name.partition(".")[0] not in taken and isinstance(module, ModuleType) and module.__name__ == name:
+            file, stem = vars(module).get("__file__"), folder.joinpath(*name.split("."))
+            if file and Path(file) in (stem.with_suffix(".py"), stem / "__init__.py"):
+                own.append(module)
+    return own
