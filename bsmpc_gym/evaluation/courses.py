@@ -85,14 +85,17 @@ def _expand(source: Any) -> list[Any]:
     ]
     if not files:
         raise InputError(f"{folder}: the folder holds no .toml, .xml or .pb file")
-    return [path for path in files if not _is_companion(path)]
+    companions = {companion for path in files for companion in _companions(path)}
+    return [path for path in files if path not in companions]
 
 
-def _is_companion(path: Path) -> bool:
-    """A protobuf scenario is three files: ``MAP.pb``, ``MAP_RUN.pb``, and ``MAP_RUN-SC.pb``, which stands for all."""
-    if path.suffix.lower() != ".pb" or path.stem.endswith("-SC"):
-        return False
-    return any(main.name.startswith((f"{path.stem}_", f"{path.stem}-SC")) for main in path.parent.glob("*-SC.pb"))
+def _companions(path: Path) -> list[Path]:
+    """A protobuf scenario is three files: ``MAP_RUN-SC.pb``, which stands for all, ``MAP_RUN.pb`` and ``MAP.pb``."""
+    if not path.name.endswith("-SC.pb"):
+        return []
+    run = path.stem.removesuffix("-SC")
+    words = run.removeprefix("C-").split("_")
+    return [path.with_stem(stem) for stem in (run, *("_".join(words[:end]) for end in range(1, len(words))))]
 
 
 def _usual_episodes(scenario: Scenario) -> int:

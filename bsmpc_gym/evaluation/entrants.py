@@ -6,6 +6,7 @@ import inspect
 import os
 import pickle
 import pkgutil
+import sys
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -48,6 +49,8 @@ def gather_entrants(agents: Agents, predictors: Predictors, settings: Mapping[st
     given = [_canonical(predictor) for predictor in as_list(predictors)]
     if not sources:
         raise InputError("a study needs at least one agent")
+    if any(map(_is_import, sources + given)) and str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
     named = [(name, spec, _predictor(spec)) for name, spec in zip(label_all("predictor", given), given, strict=True)]
     entrants = []
     for label, source in zip(labels, sources, strict=True):

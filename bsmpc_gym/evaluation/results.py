@@ -95,7 +95,7 @@ def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list
 
 
 def _flat(summary: Summary) -> dict[str, Any]:
-    row = {}
+    row: dict[str, Any] = {}
     for name, figure in vars(summary).items():
         parts = figure._asdict() if isinstance(figure, Estimate | Timing) else {"value": figure}
         row |= {name if part == "value" else f"{name}_{part}": value for part, value in parts.items()}

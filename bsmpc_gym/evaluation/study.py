@@ -76,6 +76,10 @@ class Request:
     settings: Mapping[str, Any]
     env_keywords: Mapping[str, Any]
 
+    @property
+    def changes(self) -> str:
+        return ", ".join(f"{key}={value}" for key, value in (*self.env_keywords.items(), *self.settings.items()))
+
     def on(self, scenario: str, usual_agents: list[str]) -> "Request":
         """This request for an experiment that has a scenario of its own, and agents unless others are asked for."""
         if self.scenarios is not None:
@@ -85,8 +89,7 @@ class Request:
     def study(self) -> "Study":
         entrants = gather_entrants(self.agents, self.predictor or DEFAULT_PREDICTOR, self.settings)
         courses, refused = gather_courses(self.scenarios, self.episodes, self.first_seed, self.env_keywords)
-        changes = ", ".join(f"{key}={value}" for key, value in (*self.env_keywords.items(), *self.settings.items()))
-        return Study(entrants, courses, refused, changes)
+        return Study(entrants, courses, refused, self.changes)
 
 
 @dataclass(frozen=True)
@@ -179,7 +182,8 @@ class Study:
         episodes = []
         for record in records:
             replay = _replay(entrants[record["agent"]], courses[record["scenario"]], record["seed"])
-            episodes.append(Episode(**record | {"metrics": Metrics(**record["metrics"])}, replay=replay))
+            fields: Record = record | {"metrics": Metrics(**record["metrics"]), "replay": replay}
+            episodes.append(Episode(**fields))
         return Results(episodes, self.refused, f"Comparison on {self.where}", self.description)
 
 

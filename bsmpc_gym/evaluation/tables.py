@@ -1,6 +1,7 @@
 """The tables of a comparison."""
 
 import math
+import os
 from collections.abc import Mapping
 
 from bsmpc_gym.evaluation.report import BLANK, Table
@@ -76,9 +77,10 @@ def paired(first: str, differences: Mapping[str, Difference]) -> Table:
 
 
 def by_scenario(summaries: Mapping[tuple[str, str], Summary]) -> Table:
+    folder = _shared_folder([scenario for scenario, _ in summaries])
     rows = [
         {
-            "Scenario": scenario,
+            "Scenario": scenario.removeprefix(folder),
             "Agent": agent,
             "Episodes": str(summary.episodes),
             "Failed": count(summary.failure, summary),
@@ -95,7 +97,9 @@ def by_scenario(summaries: Mapping[tuple[str, str], Summary]) -> Table:
 
 
 def refusals(refused: Mapping[str, str]) -> Table:
-    return Table("Refused files", [{"File": file, "Reason": why} for file, why in refused.items()], text_columns=2)
+    folder = _shared_folder(list(refused))
+    rows = [{"File": file.removeprefix(folder), "Reason": reason} for file, reason in refused.items()]
+    return Table("Refused files", rows, text_columns=2)
 
 
 def number(value: float, spec: str = ".2f") -> str:
@@ -114,3 +118,9 @@ def percent(share: Estimate, spec: str = ".1f") -> str:
 def plus_minus(estimate: Estimate, spec: str) -> str:
     value, half = number(estimate.value, spec), estimate.high - estimate.value
     return value if math.isnan(half) else f"{value} ± {half:{spec.lstrip('+')}}"
+
+
+def _shared_folder(paths: list[str]) -> str:
+    """The folder that all paths begin with, up to its last separator."""
+    shared = os.path.commonprefix(paths)  # noqa: RUF071 (labels need not be paths)
+    return shared[: shared.rfind(os.sep) + 1]

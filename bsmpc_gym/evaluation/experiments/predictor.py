@@ -127,7 +127,7 @@ def _draw(accuracy: dict[str, list[Figures]], figure: "Figure") -> None:
     figure.set_size_inches(plots.WIDTH, 3.0)
     error, *regions = figure.subplots(1, 1 + len(LEVELS), sharex=True)
     for own, colour in zip(accuracy.values(), plots.colours(), strict=False):
-        error.plot(AHEAD, [figures["error"] for figures in own], "o-", color=colour)
+        error.plot(AHEAD, [figures["error"] for figures in own], "o-", color=colour, clip_on=False)
         for axes, key in zip(regions, _SHARES, strict=True):
             axes.plot(AHEAD, [100 * figures[key] for figures in own], "o-", color=colour, clip_on=False)
     error.set(title="Error, m", xlabel="Ahead, s", xticks=AHEAD, ylim=(0, None))

@@ -30,7 +30,7 @@ def study(request: Request) -> Study:
     for count in _counts(largest.courses[0].scenario.n_vehicles):
         (course,), _ = gather_courses(DEFAULT_SCENARIO, episodes, request.first_seed, keywords | {"n_vehicles": count})
         courses.append(replace(course, label=f"{count} SV{'s' * (count != 1)}"))
-    return replace(largest, courses=courses)
+    return replace(largest, courses=courses, changes=request.changes)
 
 
 def report(study: Study, records: list[Record]) -> Report:
@@ -72,7 +72,7 @@ def _row(agent: str, count: int, summary: Summary) -> dict[str, str]:
 def _draw(curves: dict[str, dict[int, Summary]], figure: "Figure") -> None:
     figure.set_size_inches(plots.WIDTH, 3.4)
     time, branches = figure.subplots(1, 2, sharex=True)
-    for (agent, curve), colour in zip(curves.items(), plots.colours(), strict=False):
+    for curve, colour in zip(curves.values(), plots.colours(), strict=False):
         medians = [summary.act_ms.median for summary in curve.values()]
         time.plot(list(curve), medians, "o-", color=colour)
         time.fill_between(list(curve), medians, [s.act_ms.p99 for s in curve.values()], color=colour, alpha=0.15, lw=0)

@@ -72,7 +72,7 @@ def _row(agent: str, summary: Summary, episodes: list[Episode]) -> dict[str, str
 
 def _draw(drives: dict[str, list[Step]], figure: "Figure") -> None:
     figure.set_size_inches(plots.WIDTH, 1.7 * len(drives) + 2.4)
-    above, below = figure.subfigures(2, 1, height_ratios=[1.7 * len(drives), 2.4])
+    above, below = figure.subfigures(2, 1, squeeze=False, height_ratios=[1.7 * len(drives), 2.4])[:, 0]
     roads = above.subplots(len(drives), 1, sharex=True, squeeze=False)[:, 0]
     speed, acceleration = below.subplots(1, 2, sharex=True)
     stride = max(round(max(map(len, drives.values())) * DT / MOMENTS), 1) * round(1 / DT)
@@ -101,7 +101,7 @@ def _draw_road(axes: "Axes", steps: list[Step], stride: int, colour: str) -> Non
     axes.axhspan(edges[0], edges[-1], color="#f0f1f3", zorder=0)
     for edge in edges[1:-1]:
         axes.axhline(edge, color="white", linewidth=2, linestyle=(0, (6, 4)), zorder=0.5)
-    axes.set(ylim=(edges[0], edges[-1]), yticks=[])
+    axes.set(ylim=(edges[0], edges[-1] + 0.3), yticks=[])
     axes.spines["left"].set_visible(False)
     others = np.array([snapshot.states for snapshot in snapshots])
     axes.plot(others[..., S], others[..., D], color=SV_COLOUR, linewidth=0.7)
@@ -116,7 +116,7 @@ def _draw_car(axes: "Axes", pose: Floats, size: Floats, time: float, colour: str
     corners = np.array([1 + 1j, 1 - 1j, -1 - 1j, -1 + 1j]) / 2
     outline = (corners.real * size[0] + 1j * corners.imag * size[1]) * np.exp(1j * pose[2])
     axes.fill(pose[0] + outline.real, pose[1] + outline.imag, facecolor=colour, edgecolor="white", lw=0.5, zorder=3)
-    axes.text(pose[0], pose[1], f"{time:g}", color="white", fontsize=6, ha="center", va="center", zorder=3)
+    axes.text(pose[0], pose[1] + outline.imag.max(), f"{time:g}", color=colour, fontsize=7, ha="center", va="bottom")
 
 
 def _draw_plans(drives: dict[str, list[Step]], roads: list["Axes"], speed: "Axes") -> None:

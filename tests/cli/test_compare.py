@@ -1,0 +1,74 @@
+import csv
+import json
+import shlex
+from pathlib import Path
+
+import pytest
+
+from bsmpc_gym.cli import main
+
+
+@pytest.fixture
+def bsmpc(tmp_path, monkeypatch, capsys):
+    """Runs a command line in an empty folder, and returns what it printed."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(command):
+        with pytest.raises(SystemExit, match=r"^0$"):
+            main(shlex.split(command))
+        return capsys.readouterr()
+
+    return run
+
+
+def read(path):
+    with Path(path).open(newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def test_the_replay_command_drives_the_same_episode(bsmpc):
+    Path("my agent.toml").write_text('agent = "smpc"')
+    traffic = "--lanes 3 --vehicles 5 --duration 1 --no-reactive --lane-change-probability 1"
+    bsmpc(f"compare nmpc -a 'my agent.toml' -n 1 -o out {traffic} --set headway=1.5 --predictor constant-velocity")
+    rows = read("out/episodes.csv")
+    assert len(rows) == 2
+    for row in rows:
+        replayed = json.loads(bsmpc(row["replay"].removeprefix("bsmpc ") + " --json").out)
+        assert (replayed["cost"], replayed["progress"]) == (float(row["cost"]), float(row["progress"]))
+
+
+def test_the_same_command_resumes_an_unfinished_study_and_repeats_a_finished_one(bsmpc):
+    command = "compare idm -n 2 --duration 0.2"
+    bsmpc(command)
+    (report,) = Path("results").glob("*/report.html")
+    report.unlink()
+    assert "Resuming: 2 of 2" in bsmpc(command).err
+    assert "Resuming" not in bsmpc(command).err
+    assert len(list(Path("results").glob("*/report.html"))) == 2
+
+
+def test_table1_sets_six_planners_beside_the_paper(bsmpc):
+    printed = bsmpc("compare --experiment table1 -n 2 --duration 0.5 -o out").out
+    assert "727.6" in printed and "duration=0.5" in printed
+    agents = [row["agent"] for row in read("out/summary.csv")]
+    assert sorted(agents) == ["bmpc", "bsmpc", "bsmpc-nodtw", "bsmpc-nosc", "nmpc", "smpc"]
+
+
+@pytest.mark.parametrize(("scene", "rival"), [("cut-in", "nmpc"), ("clearing-lane", "smpc")])
+def test_a_scene_is_drawn(bsmpc, scene, rival):
+    bsmpc(f"compare --experiment {scene} -n 1 --duration 2 -o out")
+    assert [(row["agent"], row["scenario"]) for row in read("out/episodes.csv")] == [("bsmpc", scene), (rival, scene)]
+    assert Path("out", f"{scene}.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_without_clustering_the_branches_multiply(bsmpc):
+    bsmpc("compare --experiment scaling --vehicles 4 -n 1 --duration 0.3 -o out")
+    branches = {(row["agent"], row["scenario"]): float(row["branches"]) for row in read("out/episodes.csv")}
+    assert branches["bsmpc-nosc", "4 SVs"] > 2 * branches["bsmpc-nosc", "2 SVs"]
+    assert branches["bsmpc-nosc", "4 SVs"] > branches["bsmpc", "4 SVs"]
+
+
+def test_the_predictor_report_sets_iaimm_against_constant_velocity(bsmpc):
+    bsmpc("compare --experiment predictor -n 2 --duration 1 -o out")
+    rows = [(row["predictor"], row["ahead"], row["count"]) for row in read("out/positions.csv")]
+    assert rows == [(name, ahead, "44") for name in ("iaimm", "constant-velocity") for ahead in "123"]

@@ -1,0 +1,51 @@
+import sys
+
+import pytest
+
+DRIVERS = '''
+import os
+import numpy as np
+
+GAIN = 0.05
+
+
+class Wobbly:
+    """Draws from the global generator, and keeps a count that no reset clears."""
+
+    def __init__(self, gain=GAIN):
+        self.gain, self.count = gain, 0
+
+    def act(self, obs):
+        self.count += 1
+        return np.array([self.gain * np.random.uniform(-1, 1) + 1e-3 * self.count, 0.0])
+
+
+class OneThread(Wobbly):
+    def act(self, obs):
+        import threadpoolctl
+
+        if self.count == 0:
+            assert {pool["num_threads"] for pool in threadpoolctl.threadpool_info()} == {1}
+        return super().act(obs)
+
+
+class Lethal:
+    def act(self, obs):
+        os._exit(1)
+'''
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """The current folder, with a user's module ``drivers.py``."""
+    (tmp_path / "drivers.py").write_text(DRIVERS)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    yield tmp_path
+    sys.modules.pop("drivers", None)
+
+
+@pytest.fixture
+def untimed():
+    """A study's rows without the one column that may differ between runs."""
+    return lambda results: [row | {"act_ms": None} for row in results.rows()]

@@ -1,0 +1,170 @@
+import csv
+import sys
+import threading
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+
+from bsmpc_gym import ConstantVelocity, InputError, Scenario, compare, make_agent
+
+STALLED = "duration = 2.0\n[ego]\nspeed = 25.0\n[[vehicles]]\ns = 30.0\nlane = 0\nspeed = 0.0\n"
+FREE = "duration = 1.0\n[ego]\nspeed = 25.0\n[goal]\ns = [10.0, 20.0]\n"
+
+
+class Coasting:
+    def act(self, obs):
+        return np.zeros(2)
+
+
+class Touchy(Coasting):
+    """Misbehaves after half a second when it starts at 23 m/s, which on the grid is every third seed."""
+
+    def __init__(self, misbehave):
+        self.misbehave = misbehave
+
+    def act(self, obs):
+        return self.misbehave() if obs["ego"][3] == 23 and obs["time"][0] == 0.5 else super().act(obs)
+
+
+def quick(agents, scenarios=None, **keywords):
+    return compare(agents, scenarios, **{"episodes": 3, "duration": 1.0, "progress": False} | keywords)
+
+
+def test_an_agent_drives_alike_as_a_name_a_file_an_object_and_a_function(folder):
+    (folder / "mine.toml").write_text('agent = "smpc"')
+    results = quick(["smpc", "mine.toml", make_agent("smpc"), make_agent("smpc"), lambda: make_agent("smpc")])
+    assert list(results.summary) == ["smpc", "mine.toml", "MPCAgent", "MPCAgent 2", "<lambda>"]
+    assert len({summary.cost for summary in results.summary.values()}) == 1
+    assert sorted({episode.seed for episode in results.episodes}) == [10_000, 10_001, 10_002]
+    assert results.difference("smpc", "MPCAgent").cost == (0, 0, 0)
+
+
+def test_an_episode_does_not_depend_on_those_before_it(folder, untimed):
+    before = np.random.get_state()[1].copy()  # noqa: NPY002
+    agents = ["drivers:Wobbly", "bsmpc"]
+    assert untimed(quick(agents))[-2:] == untimed(quick(agents, episodes=1, first_seed=10_002))
+    assert (np.random.get_state()[1] == before).all()  # noqa: NPY002
+
+
+@pytest.mark.parametrize(
+    ("misbehave", "error"),
+    [(lambda: 1 / 0, "ZeroDivisionError"), (sys.exit, "SystemExit"), (lambda: [np.nan, 0], "not finite")],
+)
+def test_an_error_fails_its_episode_only(misbehave, error):
+    results = quick({"touchy": Touchy(misbehave), "plain": Coasting}, first_seed=0)
+    (failed,) = [episode for episode in results.episodes if episode.failed]
+    assert (failed.agent, failed.seed, failed.metrics.steps) == ("touchy", 0, 5)
+    assert error in failed.error and error in str(results)
+    assert (results.summary["touchy"].error.value, results.summary["touchy"].completed) == (1 / 3, 2)
+
+
+def test_an_error_before_the_first_step_is_an_episode_too():
+    class Unready(Coasting):
+        def reset(self):
+            raise RuntimeError("not today")
+
+    assert [(e.error, e.metrics.steps) for e in quick(Unready).episodes] == [("RuntimeError: not today", 0)] * 3
+
+
+def test_a_crash_does_not_make_the_cost_look_better(folder):
+    (folder / "stalled.toml").write_text(STALLED)
+    (folder / "free.toml").write_text(FREE)
+    results = compare(Coasting, ["stalled.toml", "free.toml"], episodes=1, progress=False)
+    summary = results.summary["Coasting"]
+    assert (summary.collision.value, summary.completed, summary.cost.value) == (0.5, 1, pytest.approx(10 * 3.0**2))
+
+
+def test_a_folder_is_driven_file_by_file_and_a_refused_file_is_reported(folder):
+    (folder / "scenes" / "deep").mkdir(parents=True)
+    for name, text in {"a.TOML": FREE, "deep/b.toml": STALLED, "c.toml": "durration = 1", "notes.txt": ""}.items():
+        (folder / "scenes" / name).write_text(text)
+    results = compare(Coasting, "scenes", episodes=1, progress=False)
+    goals = {episode.scenario: episode.metrics.goal_reached for episode in results.episodes}
+    assert goals == {"scenes/a.TOML": True, "scenes/deep/b.toml": None}
+    assert list(results.refused) == ["scenes/c.toml"]
+    assert all(text in str(results) for text in ("By scenario", "Goal reached", "did you mean 'duration'"))
+
+
+def test_the_three_files_of_a_protobuf_scenario_count_once(folder):
+    for stem in ("DEU_A-1", "DEU_A-1_2_T-1", "DEU_A-1_2_T-1-SC", "DEU_Old-1_1_T-1"):
+        (folder / f"{stem}.pb").write_bytes(b"not protobuf")
+    (folder / "free.toml").write_text(FREE)
+    assert list(quick(Coasting, ".").refused) == ["DEU_A-1_2_T-1-SC.pb", "DEU_Old-1_1_T-1.pb"]
+
+
+def test_each_agent_drives_with_each_predictor_and_the_oracle_is_marked():
+    results = quick("bsmpc", predictor=["iaimm", "Oracle", ConstantVelocity()], episodes=1, duration=0.5)
+    assert list(results.summary) == ["bsmpc", "bsmpc + oracle", "bsmpc + ConstantVelocity"]
+    assert len({summary.cost.value for summary in results.summary.values()}) == 3
+    assert "for evaluation only" in str(results)
+
+
+def test_the_usual_number_of_episodes_covers_the_grid():
+    scenarios = ["overtake", Scenario(ego={})]
+    summaries = compare(Coasting, scenarios, duration=0.1, progress=False).by_scenario.values()
+    assert [summary.episodes for summary in summaries] == [360, 20]
+
+
+class Locked(Coasting):
+    def __init__(self):
+        self.lock = threading.Lock()
+
+
+@pytest.mark.parametrize(
+    ("agents", "keywords", "message"),
+    [
+        ([], {}, "at least one agent"),
+        (["idm", "idm"], {}, "given twice"),
+        ("bsmcp", {}, "did you mean 'bsmpc'"),
+        (3, {}, "cannot make agent"),
+        (dict, {}, "no act"),
+        (Locked(), {}, "pass its class"),
+        (Coasting(), {"settings": {"gain": 1}}, "already made"),
+        ("drivers:Wobbly", {"settings": {"gian": 1}}, "gian"),
+        ("idm", {"scenarios": ["overtake", "missing.toml"]}, "missing.toml"),
+        ("idm", {"scenarios": "."}, "holds no .toml"),
+        ("idm", {"episodes": 0}, "episodes must be"),
+        ("idm", {"first_seed": -1}, "first_seed must be"),
+        ("idm", {"jobs": 0}, "jobs must be"),
+        ("idm", {"jobs": 2, "scheduler": "127.0.0.1:1"}, "not both"),
+        ("idm", {"predictor": "oracel"}, "did you mean 'oracle'"),
+        ("idm", {"n_lane": 3}, "did you mean 'n_lanes'"),
+    ],
+)
+def test_bad_input_is_refused_before_anything_is_written(folder, agents, keywords, message):
+    with pytest.raises(InputError, match=message):
+        quick(agents, out="out", **keywords)
+    assert not (folder / "out").exists()
+
+
+class Page(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.links, self.texts = set(), [], []
+        self.feed(text)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.texts.append(data)
+
+
+def test_the_files_stand_alone_and_keep_text_as_text(folder):
+    label = r"=1+1 <script>x</script> [/bold] $\nope$ é"
+    (folder / "my scene.toml").write_text(STALLED)
+    results = compare({label: Coasting, "idm": "idm"}, "my scene.toml", episodes=2, out="out", progress=False)
+    assert label in str(results)
+
+    page = Page((folder / "out" / "report.html").read_text(encoding="utf-8"))
+    assert "script" not in page.tags and label in page.texts
+    assert [link[:22] for link in page.links] == ["data:image/png;base64,"] * 2
+    assert "bsmpc run --agent idm --scenario 'my scene.toml' --seed 10001" in page.texts
+
+    with (folder / "out" / "episodes.csv").open(encoding="utf-8", newline="") as file:
+        rows = list(csv.DictReader(file))
+    assert [row["agent"] for row in rows] == [f"'{label}", "idm"] * 2
+    assert [float(row["cost"]) for row in rows] == [episode.metrics.cost for episode in results.episodes]
+    assert {row["format_version"] for row in rows} == {"1"}
