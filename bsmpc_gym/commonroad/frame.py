@@ -13,19 +13,22 @@ from bsmpc_gym.world.conventions import YAW, Floats, X, Y
 SPACING = 1.0  # m between the samples of the line
 SMOOTHING = 10.0  # m; shorter wiggles stay in the lane edges, out of the curvature
 SHORTEST = 10.0  # m
+RUN_OUT = 50.0  # m that the guide is continued at both ends, because a smoothing spline straightens there
+OVERHANG = 6.0  # m of that which are kept, because a map may end obliquely
 
 
 class Frame:
     """The reference line, sampled at whole metres of ``s``, which is 0 beside the ``origin``."""
 
     def __init__(self, guide: Floats, origin: Floats) -> None:
-        along = np.append(0, np.cumsum(np.linalg.norm(np.diff(guide, axis=0), axis=1)))
-        if along[-1] < SHORTEST:
+        if _along(guide)[-1] < SHORTEST:
             raise InputError(f"the ego's road is shorter than {SHORTEST:g} m")
+        guide = np.concatenate([_run_out(guide[::-1])[::-1], guide, _run_out(guide)])
+        along = _along(guide)
         weight = SMOOTHING**4 * len(guide) / along[-1]
         x, y = (make_smoothing_spline(along, guide[:, axis] - origin[axis], lam=weight) for axis in (X, Y))
 
-        fine = np.arange(-SHORTEST, along[-1] + SHORTEST, SPACING / 10)  # past both ends, which may be oblique
+        fine = np.arange(RUN_OUT - OVERHANG, along[-1] - RUN_OUT + OVERHANG, SPACING / 10)
         length = cumulative_trapezoid(np.hypot(x(fine, 1), y(fine, 1)), fine, initial=0)
         length -= length[np.argmin(np.hypot(x(fine), y(fine)))]
         self.s = np.arange(math.ceil(length[0]), length[-1], SPACING, dtype=float)
@@ -44,3 +47,17 @@ class Frame:
         ahead = ahead / np.maximum(1 - curvature * aside, 0.2)
         on_arc = np.clip(ahead, -SPACING, SPACING)  # beyond its ends, the line goes straight on
         return self.s[near] + ahead, aside - curvature * on_arc**2 / 2, yaw + curvature * on_arc
+
+
+def _along(points: Floats) -> Floats:
+    return np.append(0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1)))
+
+
+def _run_out(guide: Floats) -> Floats:
+    """(points, 2) beyond the guide's end, on the circle that fits its last stretch."""
+    along, steps = _along(guide), np.diff(guide, axis=0)
+    middles, yaws = (along[:-1] + along[1:]) / 2 - along[-1], np.unwrap(np.arctan2(steps[:, Y], steps[:, X]))
+    last = middles > -3 * SMOOTHING
+    step = RUN_OUT / round(RUN_OUT * len(steps) / along[-1])
+    yaws = np.polyval(np.polyfit(middles[last], yaws[last], 1), np.arange(step / 2, RUN_OUT, step))
+    return guide[-1] + step * np.cumsum(np.column_stack([np.cos(yaws), np.sin(yaws)]), axis=0)

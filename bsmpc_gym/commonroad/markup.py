@@ -25,6 +25,8 @@ _OPEN_ENDED = {"state", "initialState", "location", "scenarioTags", "signalSerie
 def parse_xml(content: bytes) -> Element:
     """The root of a scenario file. Entities are refused, never expanded or fetched."""
     text = content.decode(marked_encoding(content), "replace")  # only names of authors are ever not ASCII
+    if not text.strip():
+        raise InputError("the file is empty")
     try:
         root = fromstring(re.sub(r"^(\s*)<\?xml\b[^>]*>", r"\1", text.rstrip("\x1a\0 \r\n")))
     except DefusedXmlException:

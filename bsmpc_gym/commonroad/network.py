@@ -15,7 +15,8 @@ from bsmpc_gym.world.conventions import Floats, X, Y
 
 NOT_FOR_DRIVING = {"SHOULDER", "BORDER", "SIDEWALK", "CROSSWALK", "BICYCLE_LANE", "BUS_STOP", "PARKING", "RESTRICTED"}
 MAX_COORDINATE = 1e8  # m
-JUNCTION_TURN, JUNCTION_LENGTH = math.radians(55), 60.0  # a lanelet that turns so far within so many metres
+TURN_STEP = 0.02  # rad
+CORNER_TURN, CORNER_LENGTH = math.radians(55), 45.0  # a corner turns so far within so many metres
 
 
 @dataclass(eq=False)
@@ -48,9 +49,8 @@ class Lanelet:
         return np.unwrap(np.arctan2(steps[:, Y], steps[:, X]))
 
     @property
-    def bend(self) -> float:
-        """How far the lanelet turns, in rad."""
-        return float(np.ptp(self.yaws))
+    def is_corner(self) -> bool:
+        return bool(np.ptp(self.yaws) > CORNER_TURN and self.centre.length < CORNER_LENGTH)
 
     @property
     def row(self) -> list["Lanelet"]:
@@ -58,12 +58,19 @@ class Lanelet:
         return closure([self], lambda lanelet: lanelet.neighbours)
 
     @property
+    def merges_with(self) -> list["Lanelet"]:
+        """The lanelets that end where this one does, itself among them."""
+        return [other for after in self.successors for other in after.predecessors]
+
+    @property
     def in_junction(self) -> bool:
         """Whether it has a traffic light, or it or a lanelet with the same start or end turns a corner."""
-        siblings = [other for before in self.predecessors for other in before.successors]
-        siblings += [other for after in self.successors for other in after.predecessors]
-        corners = [other for other in siblings if other.bend > JUNCTION_TURN and other.centre.length < JUNCTION_LENGTH]
-        return self.has_traffic_light or (bool(corners) and len(set(siblings)) > 1)
+        siblings = [other for before in self.predecessors for other in before.successors] + self.merges_with
+        return self.has_traffic_light or (len(set(siblings)) > 1 and any(other.is_corner for other in siblings))
+
+    def turn_after(self, before: "Lanelet | None") -> int:
+        """How far it turns, counting a kink where it leaves ``before``, in steps too coarse for noise to matter."""
+        return int(np.ptp(np.unwrap([*(before.yaws[-1:] if before else []), *self.yaws])) / TURN_STEP)
 
     def misalignment(self, point: shapely.Point, yaw: float) -> float:
         """The angle between ``yaw`` and the lanelet's direction at a point, 0 to pi."""

@@ -60,13 +60,13 @@ def _rows_ahead(
         options = [after for lanelet in rows[-1] for after in lanelet.successors if after not in seen]
         if not options:
             break
-        continues = {lanelet for after in own.successors for lanelet in after.row}
+        continues = {lanelet for after in own.successors for lanelet in after.row + after.merges_with}
         ranks = {
             option: (
                 option not in to_goal,
                 covered < ROOM_TO_CHANGE and option not in continues,
-                -sum(lanelet.for_driving for lanelet in option.row),
-                round(min(lanelet.bend for lanelet in option.row), 2),
+                -len(option.row),
+                min(lanelet.turn_after(own) for lanelet in option.row),
                 option not in own.successors,
             )
             for option in options
@@ -87,7 +87,7 @@ def _rows_behind(own: Lanelet, covered: float, seen: set[Lanelet]) -> list[list[
         options = [option for option in options if not option.in_junction]
         if not options:
             break
-        own = min(options, key=lambda option: (-len(option.row), option.bend))
+        own = min(options, key=lambda option: (-len(option.row), option.turn_after(None)))
         rows.insert(0, own.row)
         seen = seen | set(own.row)
         covered += own.centre.length
@@ -97,11 +97,13 @@ def _rows_behind(own: Lanelet, covered: float, seen: set[Lanelet]) -> list[list[
 def _guide(rows: list[list[Lanelet]]) -> Floats:
     """Join the straightest through lanelet of each row, each moved sideways to meet the one before."""
     pieces: list[Floats] = []
+    chosen: Lanelet | None = None
     for row, following in zip(rows, [*rows[1:], []], strict=True):
         through = [lanelet for lanelet in row if set(lanelet.successors) & set(following)] or row
         longest = max(lanelet.centre.length for lanelet in through)
-        straightest = min(through, key=lambda lanelet: (lanelet.centre.length < 0.9 * longest, lanelet.bend))
-        points = resample(straightest.centre, GUIDE_SPACING)
+        ranks = {own: (own.centre.length < 0.8 * longest, own.turn_after(chosen)) for own in through}
+        chosen = min(through, key=ranks.__getitem__)
+        points = resample(chosen.centre, GUIDE_SPACING)
         if pieces:
             tangents = np.gradient(points, axis=0)
             tangents /= np.maximum(np.linalg.norm(tangents, axis=1, keepdims=True), 1e-9)

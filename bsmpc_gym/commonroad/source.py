@@ -85,12 +85,11 @@ def _parse(reader: CommonRoadFileReader) -> tuple[Scenario, PlanningProblemSet]:
 
 def _protobuf_parts(path: Path) -> list[Path]:
     """The map, scenario and dynamic files, given either of the last two: ``A-1``, ``A-1_2_T-1-SC``, ``A-1_2_T-1``."""
+    read_bytes(path, MAX_FILE_BYTES)  # a fault of this file comes before the lack of another
     dynamic = path.stem.removesuffix("-SC")
     road = re.sub(r"^C-|_\d+(_[A-Z](-\d+)+)?$", "", dynamic)
-    parts = [path.with_stem(stem) for stem in (road, f"{dynamic}-SC", dynamic)]
+    parts = [path.with_name(stem + path.suffix) for stem in (road, f"{dynamic}-SC", dynamic)]
     missing = [part.name for part in parts if not part.exists()]
-    if not path.exists():
-        raise InputError(f"{path}: No such file or directory")
     if missing:
         raise InputError(
             f"{path}: a protobuf scenario is three files, and {' and '.join(missing)} must lie beside this one; "

@@ -30,15 +30,15 @@ def load_scenario(source: ScenarioSource, planning_problem: int | None = None) -
     """
     if not isinstance(source, str | os.PathLike | Scenario):
         raise InputError(f"scenario must be a name, a path or a Scenario, not {type(source).__name__}")
-    if not isinstance(source, Scenario) and Path(source).suffix.lower() in (".xml", ".pb"):
+    path = Path() if isinstance(source, Scenario) else Path(os.path.expanduser(source))  # noqa: PTH111 (never raises)
+    if path.suffix.lower() in (".xml", ".pb"):
         from bsmpc_gym.commonroad.reader import read_scenario
 
-        return read_scenario(Path(source).expanduser(), planning_problem)
+        return read_scenario(path, planning_problem)
     if planning_problem is not None:
         raise InputError("planning_problem applies to CommonRoad files only")
     if isinstance(source, Scenario):
         return source
-    path = Path(source).expanduser()
     if path.suffix.lower() == ".toml":
         return Scenario.from_toml(path)
     if path.suffix or len(path.parts) > 1:

@@ -55,7 +55,7 @@ def choose(what: str, given: str, options: Iterable[str]) -> str:
     spellings = {_plain(option): option for option in options}
     if _plain(given) in spellings:
         return spellings[_plain(given)]
-    close = difflib.get_close_matches(_plain(given), spellings, n=1)
+    close = difflib.get_close_matches(_plain(given), spellings, n=1, cutoff=0.7)
     hint = f"did you mean {spellings[close[0]]!r}?" if close else f"use one of {', '.join(spellings.values())}"
     raise InputError(f"unknown {what} {reprlib.repr(given)}; {hint}")
 
@@ -93,7 +93,7 @@ _KINDS = {bool: "true or false", str: "text"}
 def _convert_number(name: str, value: Any, kind: type) -> Any:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{name} must be a number, not {reprlib.repr(value)}")
-    if not -1e300 < float(min(max(value, -math.inf), 1e300)) < 1e300:
+    if not -1e300 < (value if isinstance(value, int) else float(value)) < 1e300:
         raise InputError(f"{name} must be finite, not {reprlib.repr(value)}")
     if kind is int and value != math.floor(value):
         raise InputError(f"{name} must be a whole number, not {value}")

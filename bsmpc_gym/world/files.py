@@ -1,6 +1,7 @@
 """Reading users' text files, however their editor saved them."""
 
 import codecs
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from bsmpc_gym.world.checks import InputError
 
 MAX_TOML_BYTES = 2_000_000
 
+_UNREADABLE = "\N{REPLACEMENT CHARACTER}"
 _MARKS = {  # UTF-32 first: its little-endian mark begins with that of UTF-16
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -24,6 +26,8 @@ def read_bytes(path: Path, limit: int) -> bytes:
             content = file.read(limit + 1)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
+    except ValueError:
+        raise InputError(f"{str(path)!r} is not a valid path") from None
     if len(content) > limit:
         raise InputError(f"{path}: the file is larger than the limit of {limit / 1e6:g} MB")
     return content
@@ -40,14 +44,25 @@ def marked_encoding(content: bytes) -> str:
 def read_toml(path: Path, newest_version: int) -> dict[str, Any]:
     """The tables of a TOML file, without its optional ``version``, which is checked here."""
     content = read_bytes(path, MAX_TOML_BYTES)
+    text = content.decode(marked_encoding(content), "replace")  # harmless in a comment, refused anywhere else
+    text = re.sub(r"\r\n?", "\n", text).replace("\N{NO-BREAK SPACE}", " ")
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty")
     try:
-        tables = tomllib.loads(content.decode(marked_encoding(content)))
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}: line {line} is not UTF-8 text; save the file as UTF-8") from None
+        tables = tomllib.loads(text)
+        readable = _UNREADABLE not in repr(tables)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
-    version = tables.pop("version", 1)
-    if version not in range(1, newest_version + 1):
-        raise InputError(f"{path}: format version {version!r} is unknown; this release reads {newest_version}")
+        raise InputError(f"{path}: not valid TOML: {error}{_quote_line(text, str(error))}") from None
+    if not readable:
+        raise InputError(f"{path}: a key or a value is not UTF-8 text; save the file as UTF-8")
+    for key in [key for key in tables if key.lower() == "version"]:
+        version = tables.pop(key)
+        if version not in range(1, newest_version + 1):
+            raise InputError(f"{path}: format version {version!r} is unknown; this release reads {newest_version}")
     return tables
+
+
+def _quote_line(text: str, message: str) -> str:
+    """The line that a parser's message points at."""
+    place = re.search(r"at line (\d+)", message)
+    return ": " + ascii(text.split("\n")[int(place[1]) - 1].strip()[:60]) if place else ""

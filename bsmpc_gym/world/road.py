@@ -11,6 +11,7 @@ from bsmpc_gym.world.lanes import NO_END, Lanes
 from bsmpc_gym.world.roadway import Roadway, along_arc
 
 MAX_LANES = 16
+MAX_FEATURES = 1000  # bends and closures
 MAX_DISTANCE = 200_000.0  # m
 TAPER = 30.0  # m, over which a closed lane narrows to nothing
 
@@ -50,6 +51,8 @@ class Road(Checked):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if len(self.bends) + len(self.closures) > MAX_FEATURES:
+            raise InputError(f"a road can have at most {MAX_FEATURES} bends and closures")
         for closure in self.closures:
             if self.lanes == 1 or closure.lane not in (0, self.lanes - 1):
                 raise InputError(f"lane {closure.lane} cannot close: only an outer lane of two or more can")

@@ -11,7 +11,7 @@ from bsmpc_gym.world.conventions import DT, EGO_LENGTH, EGO_WIDTH, MAX_ACCELERAT
 from bsmpc_gym.world.files import read_toml
 from bsmpc_gym.world.footprint import Footprint, overlap
 from bsmpc_gym.world.goal import Goal
-from bsmpc_gym.world.lanes import centre_at, width_at
+from bsmpc_gym.world.lanes import USABLE_WIDTH, centre_at, edge_at, width_at
 from bsmpc_gym.world.recording import Recording
 from bsmpc_gym.world.road import Lane, Position, Road, Speed
 from bsmpc_gym.world.roadway import Roadway
@@ -106,7 +106,7 @@ class Scenario(Checked):
     recording: Recording | None = None
     goal: Goal | None = None
     other_goals: tuple[Goal, ...] = ()  # these count as well, but agents are not told of them
-    noise: Noise = Noise()  # noqa: RUF009 (frozen)
+    noise: Noise = Noise()
     name: str = "custom"
 
     def __post_init__(self) -> None:
@@ -115,6 +115,8 @@ class Scenario(Checked):
             raise InputError("ego is missing; only a scenario with random traffic alone can leave it out")
         if self.recording is not None and (self.vehicles or self.traffic):
             raise InputError("a recording cannot be combined with other vehicles")
+        if self.other_goals and self.goal is None:
+            raise InputError("other_goals needs a goal as well")
         if self.n_vehicles > MAX_VEHICLES:
             raise InputError(f"{self.n_vehicles} vehicles are more than the limit of {MAX_VEHICLES}")
         self._check_lanes()
@@ -157,8 +159,13 @@ class Scenario(Checked):
 
     def _check_starts(self) -> None:
         if self.ego is None:
+            if min(width_at(self.roadway.lanes, lane, 0.0) for lane in range(min(self.n_lanes, 2))) < USABLE_WIDTH:
+                raise InputError("lane 0 or 1 is closed at s = 0, where the study's grid starts; give an ego")
             return
         footprints = {"ego": self._start("ego", self.ego, self.ego.heading, EGO_LENGTH, EGO_WIDTH)}
+        lanes, (s, d) = self.roadway.lanes, footprints["ego"][:2]
+        if not edge_at(lanes, 0, s) <= d <= edge_at(lanes, -1, s):
+            raise InputError(f"ego: an offset of {self.ego.offset:g} m puts it off the road")
         for index, vehicle in enumerate(self.vehicles):
             name = f"vehicles[{index}]"
             footprints[name] = self._start(name, vehicle, 0.0, vehicle.length, vehicle.width)
