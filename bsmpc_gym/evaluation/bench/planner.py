@@ -1,0 +1,89 @@
+"""The time of a planning step: by solver, in the tail, and against the number of SVs."""
+
+from collections.abc import Callable, Iterator, Sequence
+from time import perf_counter
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from bsmpc_gym.agents.mpc import MPCAgent
+from bsmpc_gym.evaluation.bench.rows import CrowdPoint, Effort, Row
+from bsmpc_gym.evaluation.courses import FIRST_SEED
+from bsmpc_gym.evaluation.rollout import drive, make_env
+from bsmpc_gym.prediction.iaimm import IAIMMKF
+from bsmpc_gym.world.conventions import DT
+from bsmpc_gym.world.observation import Observation
+
+REFERENCES = {"ipopt": ("IPOPT", 12), "fatrop": ("Fatrop", 5)}  # a solver's name, and the speed-up wanted over it
+CROWDS, CROWD_LANES, CROWD_DURATION = (2, 4, 8, 16, 24, 32, 40), 4, 10.0
+GRID_STRIDE = 37  # shares no factor with 360, so that a few episodes spread over the study's grid
+
+
+def compare_solvers(effort: Effort) -> Iterator[Row]:
+    """Drive each episode once, then show its observations to each solver's agent and to the predictor in turn."""
+    env, predictor = make_env(), IAIMMKF()
+    agents = {solver: warm_agent(solver) for solver in ("tree", *REFERENCES)}
+    ms: dict[str, list[float]] = {name: [] for name in (*agents, "predictor")}
+    with threadpool_limits(1):  # again, for the BLAS that CasADi has only just loaded
+        for seed in _seeds(effort.solver_episodes):
+            observations = [step.obs for step in drive(env, agents["tree"], seed)][:-1]
+            for solver, agent in agents.items():
+                ms[solver] += _replay(agent.act, observations)
+            ms["predictor"] += _replay(predictor.predict, observations)
+
+    median = {name: float(np.median(times)) for name, times in ms.items()}
+    for solver, (name, wanted) in REFERENCES.items():
+        detail = f"{median[solver]:.3g} ms against {median['tree']:.3g} ms, {len(ms[solver]):,} steps"
+        speed_up = median[solver] / median["tree"]
+        yield Row(f"{solver}_over_tree", f"act with {name} / with the tree solver", speed_up, "x", detail, wanted)
+    share, detail = median["predictor"] / median["tree"], f"{median['predictor']:.3g} ms"
+    yield Row("predictor_over_act", "Predictor step / act", share, "x", detail, at_most=0.25)
+
+
+def time_study(effort: Effort) -> Iterator[Row]:
+    """Every step of the default scenario in closed loop, second chances and the fail-safe included."""
+    env, agent = make_env(), warm_agent()
+    ms = [1e3 * step.seconds for seed in _seeds(effort.study_episodes) for step in list(drive(env, agent, seed))[1:]]
+    median, p99, slowest = np.percentile(ms, [50, 99, 100]).tolist()
+    yield Row("act_median", "act, median", median, "ms", f"{effort.study_episodes} episodes, {len(ms):,} steps")
+    yield Row("act_p99_over_median", "act, p99 / median", p99 / median, "x", f"{p99:.3g} ms", at_most=5)
+    yield Row("act_slowest", "act, slowest step", slowest, "ms", at_most=1e3 * DT)
+
+
+def time_crowds(effort: Effort) -> Iterator[CrowdPoint]:
+    agent, predictor = warm_agent(), IAIMMKF()
+    for n_vehicles in CROWDS:
+        env = make_env(n_lanes=CROWD_LANES, n_vehicles=n_vehicles, duration=CROWD_DURATION, reactive=True)
+        act_ms, predictor_ms = [], []
+        for seed in _seeds(effort.crowd_episodes):
+            steps = list(drive(env, agent, seed))
+            act_ms += [1e3 * step.seconds for step in steps[1:]]
+            predictor_ms += _replay(predictor.predict, [step.obs for step in steps])
+        median, p99 = np.percentile(act_ms, [50, 99]).tolist()
+        yield CrowdPoint(n_vehicles, median, p99, float(np.median(predictor_ms)))
+
+
+def crowd_row(point: CrowdPoint, default_ms: float) -> Row:
+    measure = f"act with {point.n_vehicles} SVs on {CROWD_LANES} lanes / with 2"
+    return Row("crowd_over_default", measure, point.act_ms / default_ms, "x", f"{point.act_ms:.3g} ms", at_most=5)
+
+
+def warm_agent(solver: str = "tree") -> MPCAgent:
+    agent = MPCAgent(solver=solver)
+    agent.warm_up()
+    return agent
+
+
+def _seeds(count: int) -> list[int]:
+    """360 of them are the whole study."""
+    return [FIRST_SEED + index * GRID_STRIDE % 360 for index in range(count)]
+
+
+def _replay(function: Callable[[Observation], object], observations: Sequence[Observation]) -> list[float]:
+    """The milliseconds of each call. An episode's first observation resets agents and predictors by itself."""
+    ms = []
+    for obs in observations:
+        start = perf_counter()
+        function(obs)
+        ms.append(1e3 * (perf_counter() - start))
+    return ms

@@ -1,0 +1,69 @@
+"""What the benchmark is given, and what it yields."""
+
+import math
+from typing import NamedTuple
+
+
+class Effort(NamedTuple):
+    """How much each measurement takes in."""
+
+    study_episodes: int
+    solver_episodes: int
+    crowd_episodes: int  # for each number of SVs
+    env_seconds: float  # for each env
+    memory_steps: int
+    short_episode: float  # s, set against ten times as long
+    small_study: int  # episodes, set against ten times as many
+    starts: int
+
+
+FULL = Effort(
+    study_episodes=360,
+    solver_episodes=36,
+    crowd_episodes=10,
+    env_seconds=5.0,
+    memory_steps=100_000,
+    short_episode=60.0,
+    small_study=24,
+    starts=5,
+)
+QUICK = Effort(
+    study_episodes=24,
+    solver_episodes=3,
+    crowd_episodes=2,
+    env_seconds=0.5,
+    memory_steps=3_000,
+    short_episode=10.0,
+    small_study=3,
+    starts=1,
+)
+
+
+class Row(NamedTuple):
+    """One figure, and the range that it should lie in."""
+
+    key: str
+    measure: str
+    value: float | None  # None if it could not be measured; ``detail`` then says why
+    unit: str
+    detail: str = ""
+    at_least: float | None = None
+    at_most: float | None = None
+
+    @property
+    def met(self) -> bool | None:
+        """None without a value or without a target."""
+        if self.value is None or (self.at_least is None and self.at_most is None):
+            return None
+        low = -math.inf if self.at_least is None else self.at_least
+        high = math.inf if self.at_most is None else self.at_most
+        return low <= self.value <= high
+
+
+class CrowdPoint(NamedTuple):
+    """The times of a step among this many SVs."""
+
+    n_vehicles: int
+    act_ms: float  # the median
+    act_p99_ms: float
+    predictor_ms: float  # the median

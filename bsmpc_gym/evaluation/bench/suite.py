@@ -1,0 +1,62 @@
+"""All measurements, one after another, in one process and on one thread."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from time import perf_counter, process_time
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from bsmpc_gym.evaluation.bench.growth import measure_memory, time_growth
+from bsmpc_gym.evaluation.bench.machine import describe_machine
+from bsmpc_gym.evaluation.bench.planner import compare_solvers, crowd_row, time_crowds, time_study, warm_agent
+from bsmpc_gym.evaluation.bench.rows import CrowdPoint, Effort, Row
+from bsmpc_gym.evaluation.bench.startup import time_start
+from bsmpc_gym.evaluation.bench.throughput import compare_envs
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Benchmark:
+    machine: str
+    effort: Effort
+    rows: tuple[Row, ...]
+    crowds: tuple[CrowdPoint, ...]
+    cpu_share: float  # CPU time over wall time; well below 1, other work has held up the measurements
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "version": FORMAT_VERSION,
+            "machine": self.machine,
+            "cpu_share": self.cpu_share,
+            "effort": self.effort._asdict(),
+            "rows": [row._asdict() | {"met": row.met} for row in self.rows],
+            "crowds": [point._asdict() for point in self.crowds],
+        }
+
+
+def run_benchmark(effort: Effort, announce: Callable[[str], object]) -> Benchmark:
+    """``announce`` is told what is about to be measured."""
+    announce("Warming up; a first run compiles for a minute or two")
+    warm_agent()
+    with threadpool_limits(1):
+        wall, cpu = perf_counter(), process_time()
+        announce("Memory")  # first, while no freed memory lies about in which a leak could hide
+        memory = list(measure_memory(effort))
+        announce("The study's steps")
+        study = list(time_study(effort))
+        announce("More and more SVs")
+        crowds = tuple(time_crowds(effort))
+        announce("The solvers")
+        solvers = list(compare_solvers(effort))
+        announce("Longer runs")
+        growth = list(time_growth(effort))
+        announce("The envs")
+        envs = list(compare_envs(effort))
+        cpu_share = (process_time() - cpu) / (perf_counter() - wall)
+    announce("Start-up")
+    default_ms = next(row.value for row in study if row.key == "act_median")
+    assert default_ms is not None
+    rows = (*study, crowd_row(crowds[-1], default_ms), *solvers, *envs, *memory, *growth, *time_start(effort))
+    return Benchmark(describe_machine(), effort, rows, crowds, cpu_share)

@@ -1,0 +1,71 @@
+"""``bsmpc bench`` on the smallest samples. Its form and its counting are tested, never its times."""
+
+import itertools
+import json
+
+import gymnasium
+import pytest
+from PIL import Image
+from rich.console import Console
+
+from bsmpc_gym.cli import main
+from bsmpc_gym.evaluation.bench import display, planner, rows, throughput
+from bsmpc_gym.evaluation.bench.rows import Effort, Row
+from bsmpc_gym.evaluation.bench.suite import Benchmark
+
+TINY = Effort(1, 1, 1, env_seconds=0.01, memory_steps=10, short_episode=0.5, small_study=1, starts=1)
+
+
+def exit_code(*arguments):
+    with pytest.raises(SystemExit) as stop:
+        main(["bench", *arguments])
+    return stop.value.code
+
+
+def test_the_command_prints_one_object_and_saves_the_plot(monkeypatch, capfd, tmp_path):
+    monkeypatch.setattr(rows, "QUICK", TINY)
+    assert exit_code("--quick", "--json", "--plot", str(tmp_path / "speed.png")) == 0
+
+    result = json.loads(capfd.readouterr().out)
+    values = {row["key"]: row["value"] for row in result["rows"]}
+    assert len(values) == len(result["rows"]) == 17
+    assert values["import_heavy_packages"] == values["help_heavy_packages"] == 0
+    assert values["crowd_over_default"] == pytest.approx(result["crowds"][-1]["act_ms"] / values["act_median"])
+    assert result["crowds"][-1]["n_vehicles"] == 40
+    assert "Python 3." in result["machine"]
+    with Image.open(tmp_path / "speed.png") as plot:
+        assert plot.width > 600
+
+
+def test_without_highway_env_its_rows_say_what_to_install(monkeypatch):
+    monkeypatch.setattr(throughput, "find_spec", lambda _: None)
+    _, against_peer, _, _ = throughput.compare_envs(TINY)
+    assert (against_peer.value, against_peer.met) == (None, None)
+    assert "extra 'bench'" in against_peer.detail
+
+
+def test_a_step_that_only_resets_an_env_is_not_counted():
+    envs = gymnasium.make_vec("HighwayOvertake-v0", 4, n_vehicles=0, duration=0.3)
+    assert list(itertools.islice(throughput._coast_batch(envs), 8)) == [4, 4, 4, 0] * 2
+
+
+def test_the_full_benchmark_drives_every_cell_of_the_study():
+    assert sorted(seed % 360 for seed in planner._seeds(rows.FULL.study_episodes)) == list(range(360))
+
+
+def test_the_table_says_what_was_missed_and_that_the_machine_was_busy():
+    figures = (Row("a", "Fast", 4137.2, "x", at_least=2000), Row("b", "Slow", 5.04, "x", at_most=5))
+    console = Console(width=120, record=True)
+    console.print(display.as_text(Benchmark("a [red] machine", TINY, figures, (), cpu_share=0.5)))
+    text = " ".join(console.export_text().split())
+    assert "a [red] machine" in text
+    assert "| Fast | 4,140 x | >= 2,000 x | met |" in text
+    assert "| Slow | 5.04 x | <= 5 x | MISSED |" in text
+    assert "50% of a core" in text
+
+
+@pytest.mark.parametrize(("name", "cause"), [("speed.gif", "must end in"), ("nowhere/speed.png", "no folder")])
+def test_a_bad_plot_path_is_refused_before_any_measuring(capsys, tmp_path, name, cause):
+    assert exit_code("--plot", str(tmp_path / name)) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert cause in line
