@@ -39,7 +39,8 @@ class View(NamedTuple):
         return Lanes(float(self.road_s[0]), ROAD_SPACING, self.road_curvature, self.lane_edges, self.speed_limits)
 
 
-DTYPES = dict.fromkeys(View._fields, np.dtype(np.float64)) | {
+DTYPES: dict[str, np.dtype] = {
+    **dict.fromkeys(View._fields, np.dtype(np.float64)),
     "vehicle_present": np.dtype(np.int8),
     "vehicle_ids": np.dtype(np.int64),
     "goal_active": np.dtype(np.int8),
