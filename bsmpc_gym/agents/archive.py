@@ -49,7 +49,7 @@ def import_sb3() -> ModuleType:
 
 def write_policy(path: Path, model: Any, manifest: Manifest) -> None:
     content = io.BytesIO()
-    model.save(content)
+    model.save(content, exclude=["_last_obs", "_last_original_obs"])  # episodes start afresh after loading
     with zipfile.ZipFile(content, "a") as archive:
         archive.writestr(ENTRY, json.dumps({"version": FORMAT_VERSION} | asdict(manifest)))
     replace_file(path, content.getvalue())

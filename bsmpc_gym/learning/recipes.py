@@ -3,11 +3,12 @@
 from typing import Any, NamedTuple
 
 from stable_baselines3.common.utils import LinearSchedule
+from torch import nn
 
 from bsmpc_gym.agents.actions import ActionKind
 from bsmpc_gym.envs.catalog import DEFAULT_SCENARIO
 from bsmpc_gym.world.conventions import DT
-from bsmpc_gym.world.road import Road
+from bsmpc_gym.world.road import Bend, Closure, Road
 from bsmpc_gym.world.scenario import Ego, Scenario, Traffic
 
 FORESIGHT = 6.0  # s, the time constant of the discount
@@ -18,13 +19,14 @@ TRAINING_MIX = (
     Scenario(
         name="slow traffic",
         duration=15,
+        road=Road(bends=(Bend(s=120, curvature=0.003), Bend(s=200, curvature=-0.003), Bend(s=280, curvature=0))),
         ego=Ego(speed=20),
         traffic=Traffic(count=4, speed=(0, 24), spacing=60, reactive=True),
     ),
     Scenario(
         name="busy traffic",
         duration=20,
-        road=Road(lanes=3),
+        road=Road(lanes=3, closures=(Closure(lane=0, start=220, end=260), Closure(lane=2, start=450))),
         ego=Ego(lane=1),
         traffic=Traffic(count=10, speed=(14, 25), spacing=30, reactive=True),
     ),
@@ -51,8 +53,8 @@ RECIPES = {
             "n_epochs": 4,
             "learning_rate": LinearSchedule(1e-3, 2e-5, 1.0),
             "gae_lambda": 0.9,
-            "ent_coef": 0.005,
-            "policy_kwargs": {"net_arch": [128, 128], "log_std_init": -0.3},
+            "ent_coef": 0.003,
+            "policy_kwargs": {"net_arch": [128, 128], "activation_fn": nn.ReLU, "log_std_init": -0.3},
         },
     ),
     "sac": Recipe(

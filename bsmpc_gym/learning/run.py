@@ -50,6 +50,8 @@ class Run(BaseCallback):
         gamma = discount(self._env.preprocessing.hold)
         self.model = kind("MlpPolicy", self._env, gamma=gamma, seed=seed, device="cpu", **recipe.keywords)
         self._steps = steps or recipe.steps
+        if self._replay.is_file():  # of an earlier run under this name
+            self._replay.unlink()
 
     def resume(self, seed: int, steps: int | None) -> None:
         """Take up the stored model, with its optimiser, replay buffer and curve. Episodes start afresh."""
@@ -65,8 +67,18 @@ class Run(BaseCallback):
         self._curve = [curve.Point(*point) for point in stored.training["curve"]]
         self.model.set_env(self._env)
         self.model.set_random_seed((seed + self.model.num_timesteps) % 2**32)
-        if hasattr(self.model, "replay_buffer") and self._replay.is_file():
+        if hasattr(self.model, "replay_buffer"):
+            self._restore_replay()
+
+    def _restore_replay(self) -> None:
+        """A finished run keeps no buffer; a longer one then gathers experience before it learns again."""
+        if not self._replay.is_file():
+            self.model.learning_starts = self.model.num_timesteps + RECIPES[self._algorithm].keywords["learning_starts"]
+            return
+        try:
             self.model.load_replay_buffer(self._replay)
+        except Exception as error:  # unpickling can raise anything
+            raise InputError(f"{self._replay} is damaged; delete it to resume with an empty buffer") from error
 
     def learn(self, show_progress: bool) -> None:
         """Train up to the number of steps. Ctrl-C saves before it stops."""

@@ -1,0 +1,107 @@
+import copy
+import json
+import pickle
+import zipfile
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from bsmpc_gym import InputError, PredictorWrapper, make_agent
+from bsmpc_gym.agents.archive import ENTRY
+from bsmpc_gym.learning.wrappers import FeatureWrapper, ManeuverWrapper, save_policy
+from bsmpc_gym.world.conventions import S
+
+sb3 = pytest.importorskip("stable_baselines3")
+
+ID = "HighwayOvertake-v0"
+SHIPPED = Path(__file__).parents[2] / "agents" / "ppo.zip"
+
+
+def drive(agent, env, seed):
+    """The ego's states, and whether it crashed."""
+    obs, _ = env.reset(seed=seed)
+    states, terminated, truncated = [obs["ego"]], False, False
+    while not (terminated or truncated):
+        obs, _, terminated, truncated, _ = env.step(agent.act(obs))
+        states.append(obs["ego"])
+    return np.array(states), terminated
+
+
+def test_the_shipped_policy_is_small_and_safe_and_outruns_idm():
+    env, results = gym.make(ID), []
+    for agent in (make_agent(SHIPPED), make_agent("idm")):
+        episodes = [drive(agent, env, seed) for seed in range(10_000, 10_500)]
+        results.append(np.mean([(np.ptp(states[:, S]), crashed) for states, crashed in episodes], axis=0))
+    (distance, crash_rate), (idm_distance, _) = results
+    assert crash_rate <= 0.03
+    assert distance > idm_distance
+    assert SHIPPED.stat().st_size < 1_000_000
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "wrap"),
+    [
+        ("PPO", FeatureWrapper),
+        ("SAC", lambda env: FeatureWrapper(ManeuverWrapper(env, hold=7), predictions=True)),
+        ("DQN", lambda env: FeatureWrapper(ManeuverWrapper(env, discrete=True))),
+    ],
+)
+def test_a_saved_model_drives_as_it_did_on_its_wrappers(algorithm, wrap, tmp_path):
+    env = wrap(PredictorWrapper(gym.make(ID)))
+    model = getattr(sb3, algorithm)("MlpPolicy", env, seed=0, policy_kwargs={"net_arch": [16]})
+    save_policy(model, tmp_path / "own.zip")
+    obs, done = env.reset(seed=4)[0], False
+    while not done:
+        obs, _, terminated, truncated, _ = env.step(model.predict(obs, deterministic=True)[0])
+        done = terminated or truncated
+    states, _ = drive(make_agent(tmp_path / "own.zip"), PredictorWrapper(gym.make(ID)), 4)
+    np.testing.assert_allclose(states[-1], env.unwrapped.snapshot().ego, atol=1e-4)
+
+
+def test_it_notices_a_new_episode_and_survives_pickling():
+    agent, env = make_agent(SHIPPED), gym.make(ID)
+    agent.warm_up()
+    expected = drive(agent, env, 7)[0]  # 50 steps, which leave a maneuver under way
+    for used in (pickle.loads(pickle.dumps(agent)), copy.deepcopy(agent), agent):
+        np.testing.assert_array_equal(drive(used, env, 7)[0], expected)
+
+
+def test_a_policy_that_needs_predictions_says_so(tmp_path):
+    model = sb3.PPO("MlpPolicy", FeatureWrapper(PredictorWrapper(gym.make(ID)), predictions=True))
+    save_policy(model, tmp_path / "own.zip")
+    with pytest.raises(InputError, match="PredictorWrapper"):
+        drive(make_agent(tmp_path / "own.zip"), gym.make(ID), 0)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"version": 2}, "version 2 is unknown"),
+        ({"preprocessing": {"predictions": True}}, r"observes .*\(69,\).* its features are .*\(96,\)"),
+        ({"preprocessing": {"actions": "discrete"}}, r"acts in Box.*Discrete\(12\)"),
+        ({"preprocessing": {"hold": 0}}, "hold must be between"),
+        ({"algorithm": "sac"}, "cannot be loaded as a SAC model"),
+    ],
+)
+def test_a_policy_that_does_not_fit_is_refused(change, cause, tmp_path):
+    with zipfile.ZipFile(SHIPPED) as original, zipfile.ZipFile(tmp_path / "odd.zip", "w") as odd:
+        for name in original.namelist():
+            content = original.read(name)
+            odd.writestr(name, json.dumps(json.loads(content) | change) if name == ENTRY else content)
+    with pytest.raises(InputError, match=f"odd.zip: .*{cause}"):
+        make_agent(tmp_path / "odd.zip")
+
+
+def test_other_files_and_models_are_refused(tmp_path):
+    foreign = sb3.PPO("MlpPolicy", "CartPole-v1")
+    foreign.save(tmp_path / "cartpole.zip")
+    (tmp_path / "cut.zip").write_bytes(SHIPPED.read_bytes()[:100_000])
+    for name, cause in {"cartpole": "save_policy", "cut": "damaged", "absent": "No such file"}.items():
+        with pytest.raises(InputError, match=cause):
+            make_agent(tmp_path / f"{name}.zip")
+    with pytest.raises(InputError, match="FeatureWrapper"):
+        save_policy(foreign, tmp_path / "own.zip")
+    with pytest.raises(InputError, match="no settings"):
+        make_agent(SHIPPED, solver="ipopt")

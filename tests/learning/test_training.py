@@ -1,0 +1,163 @@
+import csv
+import subprocess
+import sys
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from bsmpc_gym import InputError, PredictorWrapper, load_scenario, make_agent
+from bsmpc_gym.agents.archive import Preprocessing, read_policy
+from bsmpc_gym.cli import main
+from bsmpc_gym.learning.training import train
+from bsmpc_gym.learning.wrappers import FeatureWrapper, ManeuverWrapper
+
+pytest.importorskip("stable_baselines3")
+from bsmpc_gym.learning.recipes import RECIPES
+from bsmpc_gym.learning.run import Run
+from bsmpc_gym.learning.sb3_env import REWARD_SCALE, TrainingEnv
+
+
+@pytest.fixture
+def small_recipes(monkeypatch):
+    """The recipes, with few envs and small buffers, so that 1,000 steps hold several updates."""
+    smaller = {"learning_starts": 600, "buffer_size": 2000, "batch_size": 64, "gradient_steps": 1, "n_epochs": 1}
+    for name, recipe in RECIPES.items():
+        keywords = {key: smaller.get(key, value) for key, value in recipe.keywords.items()}
+        monkeypatch.setitem(RECIPES, name, recipe._replace(steps=1024, n_envs=8, keywords=keywords))
+
+
+def weights(path):
+    return read_policy(path)[0].policy.parameters_to_vector()
+
+
+def read_curve(policy):
+    with policy.with_suffix(".curve.csv").open() as file:
+        return [{key: float(value) for key, value in row.items()} for row in csv.DictReader(file)]
+
+
+@pytest.mark.parametrize(
+    ("actions", "hold", "predictions"), [("raw", 1, False), ("continuous", 3, True), ("discrete", 4, False)]
+)
+def test_the_batch_gives_the_episodes_of_the_wrappers(actions, hold, predictions):
+    scenarios = [load_scenario("overtake"), load_scenario("cut-in")]
+    batch = TrainingEnv(scenarios, 6, Preprocessing(actions, hold, predictions))
+    batch.seed(5)
+    batch.action_space.seed(0)
+    first, plan = batch.reset(), np.array([[batch.action_space.sample() for _ in range(6)] for _ in range(70)])
+    steps = [batch.step(row) for row in plan]
+
+    for index, seed in enumerate(np.random.default_rng(5).integers(2**63, size=6)):
+        env = PredictorWrapper(gym.make("HighwayOvertake-v0", scenario=scenarios[index // 3]))
+        env = FeatureWrapper(
+            env if actions == "raw" else ManeuverWrapper(env, actions == "discrete", hold), predictions
+        )
+        obs, total = env.reset(seed=int(seed))[0], 0.0
+        np.testing.assert_allclose(first[index], obs, atol=1e-5)
+        for row, (features, rewards, dones, infos) in zip(plan, steps, strict=True):
+            obs, reward, terminated, truncated, _ = env.step(row[index])
+            total += reward
+            assert rewards[index] == pytest.approx(REWARD_SCALE * reward, abs=1e-5)
+            assert dones[index] == (terminated or truncated)
+            if dones[index]:
+                np.testing.assert_allclose(infos[index]["terminal_observation"][:69], obs[:69], atol=1e-5)
+                assert infos[index]["TimeLimit.truncated"] == (not terminated)
+                break
+            np.testing.assert_allclose(features[index], obs, atol=1e-5)
+        assert (index // 3, pytest.approx(total), terminated) in [episode[:3] for episode in batch.finished]
+
+
+def test_the_ppo_recipe_learns(tmp_path):
+    curve = read_curve(train(tmp_path / "ppo.zip", scenarios="overtake", steps=60_000, progress=False))
+    assert curve[-1]["crash_rate"] < curve[0]["crash_rate"] / 2
+    assert curve[-1]["reward"] > curve[0]["reward"] + 10
+
+
+@pytest.mark.usefixtures("small_recipes")
+@pytest.mark.parametrize("algorithm", ["ppo", "sac", "dqn"])
+def test_an_interrupted_run_is_saved_and_resumes(algorithm, tmp_path, monkeypatch, capsys):
+    out = tmp_path / "runs" / "policy.zip"
+    command = ["train", algorithm, "--out", str(out), "--scenario", "overtake"]
+
+    def interrupt(run):
+        if run.model.num_timesteps >= 800:
+            raise KeyboardInterrupt
+        return True
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Run, "_on_step", interrupt)
+        with pytest.raises(SystemExit, match="130"):
+            main(command)
+    assert "--resume" in capsys.readouterr().err
+    assert read_policy(out)[0].num_timesteps == 800
+    assert (out.with_suffix(".checkpoints") / "replay.pkl").exists() == (algorithm != "ppo")
+    before, curve = weights(out), read_curve(out)
+
+    with pytest.raises(SystemExit, match=r"^0$"):
+        main([*command, "--resume"])
+    assert 1024 <= read_policy(out)[0].num_timesteps < 1024 + 256
+    assert 0 < np.abs(weights(out) - before).max() < 0.05
+    assert read_curve(out)[: len(curve)] == curve != read_curve(out)
+    assert out.with_suffix(".curve.png").read_bytes().startswith(b"\x89PNG")
+    checkpoint = min(out.with_suffix(".checkpoints").glob("*.zip"))
+    env = gym.make("HighwayOvertake-v0")
+    assert make_agent(checkpoint).act(env.reset(seed=0)[0]) in env.action_space
+
+
+@pytest.mark.usefixtures("small_recipes")
+def test_a_seed_fixes_the_policy(tmp_path):
+    a, b, c = (weights(train(tmp_path / f"{i}.zip", seed=seed, steps=256)) for i, seed in enumerate([1, 1, 2]))
+    np.testing.assert_array_equal(a, b)
+    assert not np.array_equal(a, c)
+
+
+@pytest.mark.usefixtures("small_recipes")
+def test_a_finished_run_is_never_overwritten_or_resumed_with_other_settings(tmp_path):
+    out = train(tmp_path / "policy.zip", steps=256)
+    content = out.read_bytes()
+    with pytest.raises(InputError, match=r"exists.*--resume"):
+        train(out)
+    changes = {"algorithm": "sac", "seed": 1, "predictions": True, "scenarios": "dense", "duration": 9}
+    for key, value in changes.items():
+        with pytest.raises(InputError, match=f"cannot resume .* its {key[:8]}"):
+            train(out, resume=True, **{key: value})
+    assert train(out, resume=True).read_bytes() == content
+    assert read_policy(train(out, resume=True, steps=512))[0].num_timesteps == 512
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["pppo"], "did you mean 'ppo'"),
+        (["dqn", "--actions", "raw"], "dqn cannot learn raw actions"),
+        (["--steps", "0"], "steps must be between"),
+        (["--seed", "-1"], "seed must be between"),
+        (["--out", "policy"], "must end in .zip"),
+        (["--out", "file/policy.zip"], "cannot write"),
+        (["--resume"], "no such run"),
+        (["--scenario", "nowhere"], "unknown scenario"),
+    ],
+)
+def test_bad_input_is_refused_before_any_work(arguments, cause, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "file").touch()
+    with pytest.raises(SystemExit, match=r"^2$"):
+        main(["train", *arguments])
+    assert cause in capsys.readouterr().err
+    assert [path.name for path in tmp_path.iterdir()] == ["file"]
+
+
+def test_without_the_extra_the_wrappers_work_and_train_says_what_to_install(tmp_path):
+    script = """
+import sys
+sys.modules["stable_baselines3"] = sys.modules["torch"] = None
+import gymnasium
+from bsmpc_gym import FeatureWrapper, ManeuverWrapper
+from bsmpc_gym.cli import main
+FeatureWrapper(ManeuverWrapper(gymnasium.make("HighwayOvertake-v0"))).reset()
+main(["train"])
+"""
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, cwd=tmp_path)
+    assert result.returncode == 2
+    assert result.stderr.count("\n") == 1
+    assert "pip install 'bsmpc-gym[rl]'" in result.stderr
