@@ -40,7 +40,9 @@ OWN_SIDE = 1
 N_TARGETS = N_LANES * N_OFFSETS
 ALL_SPEEDS = np.uint64(2**N_SPEEDS - 1)
 
-EAGERNESS, AGILITY = 1.1, 1.25  # 1/s, the bandwidths of the ego's speed and lateral LQR
+EAGERNESS = 1.1  # 1/s, the bandwidth of the ego's speed LQR
+SLOW_AGILITY, AGILITY = 1.25, 1.6  # 1/s, that of its lateral LQR; at low speed the steering is too slow for more
+SLOW, FAST = 6.0, 11.0  # m/s at which those hold
 LINE_CLEARANCE = 0.25  # m from a lane line at the largest offset
 WALKING_PACE = 3.5  # m/s; below it a car gets sideways by the metre, not by the second
 
@@ -61,6 +63,7 @@ CANDIDATES = np.dtype(
         ("target_cost", float, N_TARGETS),
         ("cost", float, (N_TARGETS, N_SPEEDS)),  # eq. 10a, with the goal and the followers
         ("lane_cost", float, N_LANES),  # what lies beyond the horizon
+        ("hurry", float),  # 0 to 1: a goal or a follower makes the ego accept shorter gaps
         ("hysteresis", float, N_LANES),
         ("largest_loss", float),  # m/s; a lane with no easy maneuver counts as this: worse than standing still
     ]
@@ -95,6 +98,7 @@ def roll_out_targets(scene: Scene, goal_d: float, out: Record) -> None:
     pace, ahead = max(ego[SPEED], WALKING_PACE), ego[S] + 1.5 * ego[SPEED]
     _, drift, yaw_rate = centre_velocity(ego[HEADING], pace, ego[STEERING])
     turning = pace * (yaw_rate - pace * curvature_at(lanes, ego[S]))
+    agility = SLOW_AGILITY + (AGILITY - SLOW_AGILITY) * min(max((ego[SPEED] - SLOW) / (FAST - SLOW), 0.0), 1.0)
     own_lane = lane_at(lanes, ego[S], ego[D])
     for index in range(N_TARGETS):
         lane = own_lane - OWN_SIDE + index // N_OFFSETS
@@ -112,7 +116,7 @@ def roll_out_targets(scene: Scene, goal_d: float, out: Record) -> None:
         d, rate, acceleration = ego[D], drift, turning
         for tick in range(HORIZON + 1):
             out.d[tick, index], out.swing[tick, index] = d, EGO_LENGTH / 2 * min(abs(rate) / pace, 0.6)
-            jerk = lateral_jerk(d - target, rate, acceleration, AGILITY)
+            jerk = lateral_jerk(d - target, rate, acceleration, agility)
             d, rate, acceleration = advance(d, rate, acceleration, jerk)
             out.target_cost[index] += acceleration**2
 

@@ -39,7 +39,7 @@ def keep_clear(scene: Scene, branches: Branches, b: int, sketch: Floats, setting
                 continue
             _leave_room_to_brake(mode, branches.items[b].d, sketch[HORIZON], b, problem)
             near = branches.critical[slot] and _is_among_nearest(distances, branches.critical, slot, index)
-            if near and _add_ellipse(mode, sketch, settings, shapes[count], b, problem):
+            if near and not mode.cramped and _add_ellipse(mode, sketch, settings, shapes[count], b, problem):
                 vehicles[count], modes[count] = slot, index
                 count += 1
             else:

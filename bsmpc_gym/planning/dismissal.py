@@ -3,7 +3,8 @@
 No planner that answers every mode can pass a car, since "it pulls out now" has no answer while the ego is
 alongside. Two rules dismiss such modes. Neither ever dismisses an SV's likeliest mode.
 
-1. The mode has been unlikely for a while, and the ego is so near that no driver would accept the gap.
+1. The mode has been unlikely for a while, and the ego is so near that no driver would accept the gap. Once
+   the ego is alongside or past, it need not wait for that.
 2. No maneuver at all avoids it together with the modes that are more probable.
 """
 
@@ -38,11 +39,14 @@ def dismiss_unlikely(scene: Scene, ids: Array, suspicions: Array, settings: Reco
             if memory.id != ids[slot]:
                 memory.id, memory.average, memory.dismissed = ids[slot], mode.probability, False
             memory.average += weight * (mode.probability - memory.average)
-            if memory.dismissed:
+            gap = mode.centre[0, S] - scene.ego[S] - mode.touching[S]
+            if gap < 0:
+                unlikely = True
+            elif memory.dismissed:
                 unlikely = mode.probability < max(ALARMING, settings.unlikely)
             else:
                 unlikely = max(mode.probability, memory.average) < settings.unlikely
-            near = mode.probability > 0 and _is_too_near(scene.ego, mode, settings)
+            near = mode.probability > 0 and gap < _accepted_gap(scene.ego, mode, settings)
             memory.dismissed = unlikely and near and not mode.likeliest
         for index in range(len(modes)):
             if suspicions[slot, index].dismissed:
@@ -59,7 +63,6 @@ def dismiss(modes: Array, index: int) -> None:
 
 
 @kernel
-def _is_too_near(ego: Floats, mode: Record, settings: Record) -> bool:
+def _accepted_gap(ego: Floats, mode: Record, settings: Record) -> float:
     closing = max(ego[SPEED] - speed_at(mode, 0), 0.0)
-    gap = mode.centre[0, S] - ego[S] - mode.touching[S]
-    return gap < settings.accepted_gap + closing * REACTION_TIME + closing**2 / (2 * POLITE_BRAKING)
+    return settings.accepted_gap + closing * REACTION_TIME + closing**2 / (2 * POLITE_BRAKING)

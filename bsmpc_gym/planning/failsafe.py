@@ -79,6 +79,6 @@ def _needed_braking(scene: Scene, lane: int) -> float:
 def _steer_towards(x: Floats, target: float, curvature: float) -> float:
     pace = max(x[SPEED], WALKING_PACE)
     _, drift, yaw_rate = centre_velocity(x[HEADING], pace, x[STEERING])
-    jerk = lateral_jerk(x[D] - target, drift, pace * (yaw_rate - pace * curvature), 1.3 * AGILITY)
+    jerk = lateral_jerk(x[D] - target, drift, pace * (yaw_rate - pace * curvature), AGILITY)
     rate = jerk * WHEELBASE / pace**2 * min(x[SPEED] / WALKING_PACE, 1.0)
     return math.copysign(min(abs(rate), MAX_STEERING_RATE), rate)

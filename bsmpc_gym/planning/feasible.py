@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bsmpc_gym.planning.candidates import ALL_SPEEDS, N_SPEEDS, N_TARGETS, count_below, speeds_below
+from bsmpc_gym.planning.candidates import ALL_SPEEDS, N_SPEEDS, N_TARGETS, SLOW, count_below, speeds_below
 from bsmpc_gym.planning.dismissal import REACTION_TIME, dismiss
 from bsmpc_gym.planning.scene import FIRST_FREE_STEP, Scene, binds, settled_d, speed_at
 from bsmpc_gym.world.compiled import jit, kernel
-from bsmpc_gym.world.conventions import EGO_LENGTH, EGO_WIDTH, HORIZON, SPEED, Array, D, Floats, Record, S
+from bsmpc_gym.world.conventions import DT, EGO_LENGTH, EGO_WIDTH, HORIZON, SPEED, Array, D, Floats, Record, S
 from bsmpc_gym.world.lanes import NO_END, Lanes, edge_at, lane_end
 
 EASY, SAFE = range(2)
@@ -22,6 +22,8 @@ EASY_BRAKING, FIRM_BRAKING = 1.8, 4.0  # m/s^2 that the ego counts on beyond the
 BRAKE_LAG = 0.4  # s
 STANDING_GAP = 2.5  # m
 PULL_OUT_GAP = 12.0  # m behind a standing vehicle: enough to steer around it later
+HURRIED_GAP, HURRIED_HEADWAY = 1.5, 0.35  # m, and a share of the headway
+CRAWLING_BERTH = 0.8  # m of extra room sideways at a standstill, where the ego cannot steer clear again
 MERGE_HEADWAY = 0.4  # s that the ego leaves to a vehicle that it moves in front of
 DROP_BACK = 2.0  # m/s below a leader's speed is always enough to restore the headway
 LANE_END_SIGHT = 190.0  # m
@@ -115,7 +117,9 @@ def _open_road(lanes: Lanes, ego: Floats, candidates: Record, out: Array) -> Non
         for target in range(N_TARGETS):
             if candidates.lane[target] == lane:
                 out[SAFE, target] &= _stay_behind(candidates, end, 0.0, 0.0, FIRM_BRAKING)
-                easy = _stay_behind(candidates, end - PULL_OUT_GAP, 0.0, 1.0, EASY_BRAKING)
+                easy = _stay_behind(
+                    candidates, end - PULL_OUT_GAP, 0.0, 1.0, _easy_braking(ego[SPEED], end - PULL_OUT_GAP - ego[S])
+                )
                 out[EASY, target] &= out[SAFE, target] & (easy | _slower_than(candidates, -DROP_BACK))
             elif candidates.lane[target] >= 0:
                 out[EASY, target] &= ~_over_the_edge(lanes, candidates, target)
@@ -137,6 +141,7 @@ def _over_the_edge(lanes: Lanes, candidates: Record, target: int) -> np.uint64:
 def _avoid(scene: Scene, candidates: Record, mode: Record, settings: Record, out: Array) -> None:
     """Take the maneuvers that conflict with one mode out of a set."""
     likely = mode.probability >= settings.unlikely  # an unlikely mode has to be safe, not comfortable
+    berth = 0.0 if mode.cramped else CRAWLING_BERTH * max(1 - scene.ego[SPEED] / SLOW, 0.0)
     for k in range(FIRST_FREE_STEP, HORIZON + 1):
         rear, front = mode.centre[k, S] - mode.box[k, S], mode.centre[k, S] + mode.box[k, S]
         merge_front = front + likely * MERGE_HEADWAY * speed_at(mode, k)
@@ -153,6 +158,7 @@ def _avoid(scene: Scene, candidates: Record, mode: Record, settings: Record, out
                 apart = abs(candidates.d[tick, target] - mode.centre[k, D]) - candidates.swing[tick, target]
                 if apart < mode.box[k, D]:
                     out[SAFE, target] &= ~(inside & now)
+                if apart < mode.box[k, D] + berth:
                     out[EASY, target] &= ~((too_near if apart < mode.touching[D] else inside) & now)
 
     safe, easy = _at_the_horizon(scene, candidates, mode, settings)
@@ -168,14 +174,24 @@ def _at_the_horizon(scene: Scene, candidates: Record, mode: Record, settings: Re
     s, speed, reach = mode.centre[HORIZON, S], speed_at(mode, HORIZON), mode.box[HORIZON, S]
     can_pass = scene.lanes.speed_limits.shape[1] > 1
     gap = STANDING_GAP + can_pass * (PULL_OUT_GAP - STANDING_GAP) * max(1 - max(speed, speed_at(mode, 0)), 0.0)
+    gap += candidates.hurry * (HURRIED_GAP - gap)
+    headway = settings.headway * (1 + candidates.hurry * (HURRIED_HEADWAY - 1))
+    braking = _easy_braking(scene.ego[SPEED] - speed, s - speed * HORIZON * DT - mode.touching[S] - gap - scene.ego[S])
     safe = _stay_behind(candidates, s - reach, speed, 0.0, FIRM_BRAKING)
-    easy = _stay_behind(candidates, s - mode.touching[S] - gap, speed, settings.headway, EASY_BRAKING)
+    easy = _stay_behind(candidates, s - mode.touching[S] - gap, speed, headway, braking)
     easy |= _slower_than(candidates, speed - DROP_BACK)
     for j in range(N_SPEEDS):
         lead, closing = candidates.s[HORIZON, j] - s - reach, max(speed - candidates.v[HORIZON, j], 0.0)
         safe |= np.uint64(lead >= closing**2 / (2 * FIRM_BRAKING)) << np.uint64(j)
         easy |= np.uint64(lead >= closing * REACTION_TIME + closing**2 / (2 * EASY_BRAKING)) << np.uint64(j)
     return safe, easy
+
+
+@kernel
+def _easy_braking(closing: float, room: float) -> float:
+    """Where it is too late for easy braking, steady braking from now on is the next best thing."""
+    needed = max(closing, 0.0) ** 2 / (2 * max(room - closing, 0.1))
+    return min(max(needed, EASY_BRAKING), FIRM_BRAKING)
 
 
 @kernel

@@ -40,6 +40,7 @@ from bsmpc_gym.world.lanes import Lanes, curvature_at, edge_at
 
 MAX_LATERAL_ACCELERATION = 5.0  # m/s^2
 EDGE_CLEARANCE = 0.12  # m from the side of the road
+EDGE_URGENCY = 10.0  # on the lateral weight of an ego that is nearer than that
 
 
 class Formulation(NamedTuple):
@@ -54,6 +55,8 @@ def build_problem(scene: Scene, maneuvers: Maneuvers, branches: Branches, step: 
     problem = _blank_problem(scene.ego, count, step)
     sketch = Trajectories(np.zeros((count, HORIZON + 1, N_STATES)), np.zeros((count, HORIZON, N_INPUTS)))
     set_weights(scene.ego[SPEED], settings, problem.state_weights, problem.input_weights)
+    if _is_at_the_edge(scene):
+        problem.state_weights[D] *= EDGE_URGENCY
     keep_out = []
     for b in range(count):
         branch, states = branches.items[b], sketch.states[b]
@@ -137,6 +140,12 @@ def _set_limits(scene: Scene, k: int, sketched: Floats, lower: Floats, upper: Fl
         right_now, left_now = _corridor(scene.lanes, ego[S])
         lower[D] = right - max(right_now - (ego[D] - swing), 0.0)
         upper[D] = left + max(ego[D] + swing - left_now, 0.0)
+
+
+@kernel
+def _is_at_the_edge(scene: Scene) -> bool:
+    right, left = _corridor(scene.lanes, scene.ego[S])
+    return not right < scene.ego[D] < left
 
 
 @kernel

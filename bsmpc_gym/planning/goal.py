@@ -2,16 +2,18 @@
 
 import math
 
-from bsmpc_gym.planning.candidates import EAGERNESS, N_SPEEDS, N_TARGETS
+from bsmpc_gym.planning.candidates import EAGERNESS, N_OFFSETS, N_SPEEDS, N_TARGETS
 from bsmpc_gym.planning.scene import Scene
 from bsmpc_gym.world.compiled import kernel
-from bsmpc_gym.world.conventions import DT, HORIZON, SPEED, D, Floats, Record, S
-from bsmpc_gym.world.goal import GOAL_TIME, HIGH, LOW
+from bsmpc_gym.world.conventions import DT, HEADING, HORIZON, SPEED, D, Floats, Record, S
+from bsmpc_gym.world.goal import GOAL_TIME, HIGH, LOW, UNBOUNDED
 from bsmpc_gym.world.lanes import centre_at, lane_at
 
 NOWHERE = 1e9  # in place of a lateral goal
 MISS_COST = 60.0  # per m^2 or (m/s)^2 by which a maneuver misses a goal that is due within the horizon
-LANE_COST = 25.0  # per m beside the goal, once it is time to move over
+LANE_COST = 150.0  # per m beside the goal, once it is time to move over
+LEAD = 5.0  # m by which the ego lags a moving lateral target
+SLOWING = 1.5  # m/s^2 towards the goal's speed
 SECONDS_PER_LANE = 6.0  # that the ego allows for finding a gap and changing lane
 
 
@@ -19,46 +21,59 @@ SECONDS_PER_LANE = 6.0  # that the ego allows for finding a gap and changing lan
 def goal_d(scene: Scene) -> float:
     """The lateral position to aim for: within the goal, and as near as that allows to a lane's centre."""
     goal, ego = scene.goal, scene.ego
-    if not scene.has_goal or goal[D, HIGH] - goal[D, LOW] > 100 or ego[S] > goal[S, HIGH]:
+    if not _is_ahead(scene) or goal[D, HIGH] - goal[D, LOW] > UNBOUNDED:
         return NOWHERE
     s = _inside(goal[S], ego[S], 0.0)
     lane = lane_at(scene.lanes, s, _inside(goal[D], ego[D], 1.2))
-    return _inside(goal[D], centre_at(scene.lanes, lane, s), 0.6)
+    slope = _inside(goal[HEADING], 0.0, 0.035)  # a goal that wants a heading is approached from one side
+    past = ego[S] + LEAD - _inside(goal[S], ego[S], 5.0)
+    return _inside(goal[D], centre_at(scene.lanes, lane, s), 0.6) + slope * min(max(past, -3 * LEAD), 2 * LEAD)
+
+
+@kernel
+def least_speed(scene: Scene) -> float:
+    """The speed that the goal takes. It overrides a speed limit, but only as far as the goal's own range goes."""
+    goal, ego = scene.goal, scene.ego
+    if not _is_ahead(scene):
+        return 0.0
+    allowed = goal[SPEED, HIGH] if goal[SPEED, HIGH] < UNBOUNDED else ego[SPEED]
+    return max(goal[SPEED, LOW] + 0.5, min(_pace_to_be_on_time(scene), allowed, ego[SPEED] + 3.0))
+
+
+@kernel
+def is_pressed(scene: Scene) -> bool:
+    """Whether the ego would be late if it fell back."""
+    return _is_ahead(scene) and _pace_to_be_on_time(scene) > 0.8 * scene.ego[SPEED]
 
 
 @kernel
 def goal_speed(scene: Scene, free_speed: float) -> float:
     """The target speed that leads to the goal on time and at its speed, as near to ``free_speed`` as may be."""
     goal, ego = scene.goal, scene.ego
-    if not scene.has_goal or ego[S] > goal[S, HIGH]:
+    if not _is_ahead(scene):
         return free_speed
-    arrival = _inside(goal[SPEED], min(free_speed, ego[SPEED] + 2.0), 1.0)
-    nearest, furthest = _inside(goal[S], -NOWHERE, 5.0) - ego[S], _inside(goal[S], NOWHERE, 5.0) - ego[S]
-    opens, closes = goal[GOAL_TIME, LOW], _inside(goal[GOAL_TIME], NOWHERE, 0.5)
-
+    furthest = _inside(goal[S], NOWHERE, 5.0) - ego[S]
     speed = free_speed
     if goal[SPEED, HIGH] < free_speed:  # slow down in time, by the end of the region and of the window
         slowest = _inside(goal[SPEED], free_speed, 1.0)
-        in_space = math.sqrt(slowest**2 + 2 * 1.5 * max(furthest - 2 * ego[SPEED], 0.0))
-        speed = min(speed, in_space, slowest + 1.5 * max(closes - 3.0, 0.0))
-    if opens > 0:  # do not be past the region before the window opens
-        speed = min(speed, _pace(ego[SPEED], furthest, opens, arrival))
-    if closes < 1000 and nearest > 0:  # and reach it before the window closes
-        speed = max(speed, min(_pace(ego[SPEED], nearest, closes, arrival), free_speed))
-    return max(speed, 0.0)
+        in_space = math.sqrt(slowest**2 + 2 * SLOWING * max(furthest - 2 * ego[SPEED], 0.0))
+        speed = min(speed, in_space, slowest + SLOWING * max(goal[GOAL_TIME, HIGH] - 3.5, 0.0))
+    if goal[GOAL_TIME, LOW] > 0:  # do not be past the region before the window opens
+        speed = min(speed, _pace(scene, furthest, _inside(goal[GOAL_TIME], -NOWHERE, 0.2)))
+    return max(speed, min(_pace_to_be_on_time(scene), free_speed), 0.0)
 
 
 @kernel
 def add_goal_cost(scene: Scene, candidates: Record) -> None:
     goal, ego, aim = scene.goal, scene.ego, goal_d(scene)
-    if not scene.has_goal or ego[S] > goal[S, HIGH]:
+    if not _is_ahead(scene):
         return
     due = min(goal[GOAL_TIME, HIGH], max((goal[S, HIGH] - ego[S]) / max(ego[SPEED], 1.0), goal[GOAL_TIME, LOW]))
     time_to_move = aim != NOWHERE and due < SECONDS_PER_LANE * (1 + abs(aim - ego[D]) / 3.5)
     for j in range(N_SPEEDS):
         miss = MISS_COST * _least_miss(goal, candidates, j) if due <= HORIZON * DT else 0.0
         for target in range(N_TARGETS):
-            d = candidates.target[target]
+            d = candidates.target[target - target % N_OFFSETS]
             beside = abs(d - _inside(goal[D], d, 0.5)) if time_to_move else 0.0
             candidates.cost[target, j] += miss + LANE_COST * beside
 
@@ -76,13 +91,27 @@ def _least_miss(goal: Floats, candidates: Record, j: int) -> float:
 
 
 @kernel
-def _pace(speed: float, distance: float, time: float, arrival: float) -> float:
-    """The target speed for covering a distance in a time, on a cubic that ends near the arrival speed."""
-    time = max(time, 0.5)
+def _is_ahead(scene: Scene) -> bool:
+    return scene.has_goal and scene.ego[S] <= scene.goal[S, HIGH]
+
+
+@kernel
+def _pace_to_be_on_time(scene: Scene) -> float:
+    """The target speed that reaches the region before the window closes; 0 if any would."""
+    distance = _inside(scene.goal[S], -NOWHERE, 5.0) - scene.ego[S]
+    time = _inside(scene.goal[GOAL_TIME], NOWHERE, 0.6)
+    return _pace(scene, distance, time) if distance > 0 and time < UNBOUNDED / 2 else 0.0
+
+
+@kernel
+def _pace(scene: Scene, distance: float, time: float) -> float:
+    """The target speed for covering a distance in a time, on a cubic that ends within the goal's speed range."""
+    speed, time = scene.ego[SPEED], max(time, 0.5)
     mean = distance / time
-    arrival = min(arrival, max(1.5 * mean - speed / 2, 0.0))
+    arrival = _inside(scene.goal[SPEED], min(mean, max(1.5 * mean - speed / 2, 0.0)), 1.0)
     acceleration = (6 * mean - 4 * speed - 2 * arrival) / time
-    return speed + acceleration * min(math.sqrt(3) / EAGERNESS, time / 2)
+    target = speed + acceleration * min(math.sqrt(3) / EAGERNESS, time / 2)
+    return max(target, mean) if speed < mean and arrival <= mean else target
 
 
 @kernel

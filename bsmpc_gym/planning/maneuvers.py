@@ -12,27 +12,27 @@ from bsmpc_gym.planning.candidates import (
     N_SPEEDS,
     N_TARGETS,
     OWN_SIDE,
+    SPEED_STEP,
     holds,
     roll_out_speeds,
     roll_out_targets,
 )
-from bsmpc_gym.planning.feasible import EASY, LANE_END_SIGHT, SAFE, STANDING_GAP, FeasibleSets, feasible_sets
-from bsmpc_gym.planning.goal import add_goal_cost, goal_d, goal_speed
+from bsmpc_gym.planning.feasible import EASY, LANE_END_SIGHT, SAFE, FeasibleSets, feasible_sets
+from bsmpc_gym.planning.followers import add_follower_cost, pressure
+from bsmpc_gym.planning.goal import add_goal_cost, goal_d, goal_speed, is_pressed, least_speed
 from bsmpc_gym.planning.intent import note_lane
 from bsmpc_gym.planning.scene import Scene, settled_d, speed_at
 from bsmpc_gym.world.compiled import jit, kernel
 from bsmpc_gym.world.conventions import DT, HORIZON, SPEED, Array, D, Floats, Record, S
-from bsmpc_gym.world.goal import LOW
 from bsmpc_gym.world.lanes import centre_at, curvature_at, is_usable, lane_at, lane_end, speed_limit_at
 
 # Costs count in (m/s)^2 of lost speed.
 OFFSET_COST = 6.0  # W_d, per m^2
-ACCELERATION_COST, LATERAL_ACCELERATION_COST = 0.01, 0.03  # eq. 11, per (m/s^2)^2 and step
+ACCELERATION_COST, LATERAL_ACCELERATION_COST = 0.01, 0.015  # eq. 11, per (m/s^2)^2 and step
 UNEASY_COST = 1e4  # for a maneuver that is safe but leaves no proper headway
-REAR_END_COST = 2e4  # for one in which a follower that does not brake would hit the ego
-CROWDING_COST = 8.0  # per m^2 by which a follower comes within its own safe distance
 
 OUTLOOK = 9.0  # s for which a lane's speed is judged
+MOST_SPEEDING = 2.0  # m/s by which the ego may pass the limit to get away from a follower
 BEND_ACCELERATION = 2.5  # m/s^2 sideways
 
 
@@ -56,7 +56,10 @@ def plan_maneuvers(scene: Scene, intents: Array, settings: Record) -> Maneuvers:
     free_speed = _free_speed(scene)
     wanted = goal_speed(scene, free_speed)
     candidates.largest_loss = 1.5 * wanted + 10
-    roll_out_speeds(scene.ego, free_speed, candidates)
+    tailgating, follower_speed = pressure(scene)
+    candidates.hurry = 1.0 if is_pressed(scene) else tailgating
+    escape = min(max(follower_speed - free_speed, 0.0), max(scene.ego[SPEED] - free_speed, MOST_SPEEDING))
+    roll_out_speeds(scene.ego, free_speed + SPEED_STEP * round(escape / SPEED_STEP), candidates)
     roll_out_targets(scene, goal_d(scene), candidates)
     sets = feasible_sets(scene, candidates, settings)
 
@@ -65,7 +68,7 @@ def plan_maneuvers(scene: Scene, intents: Array, settings: Record) -> Maneuvers:
         for j in range(N_SPEEDS):
             candidates.cost[target, j] = (candidates.speed[j] - wanted) ** 2 + OFFSET_COST * offset**2
     add_goal_cost(scene, candidates)
-    _add_follower_cost(scene, candidates)
+    add_follower_cost(scene, candidates)
     _price_lanes(scene, intents[0], wanted, settings, candidates)
     return Maneuvers(storage, sets)
 
@@ -110,40 +113,14 @@ def add_losses(candidates: Record, feasible: Array, probability: float, losses: 
 def _free_speed(scene: Scene) -> float:
     """The speed limit, lowered in time for lower limits and for bends ahead."""
     ego, lanes = scene.ego, scene.lanes
-    lane, speed = lane_at(lanes, ego[S], ego[D]), math.inf
+    lane, speed, least = lane_at(lanes, ego[S], ego[D]), math.inf, least_speed(scene)
     for sample in range(30):
         s = ego[S] + sample * lanes.spacing
-        limit = speed_limit_at(lanes, lane, s)
-        if scene.has_goal:
-            limit = max(limit, scene.goal[SPEED, LOW] + 0.5)
+        limit = max(speed_limit_at(lanes, lane, s), least)
         limit = min(limit, math.sqrt(BEND_ACCELERATION / max(abs(curvature_at(lanes, s)), 1e-6)))
         if sample == 0 or is_usable(lanes, lane, s):
             speed = min(speed, math.sqrt(limit**2 + 2 * 1.5 * max(s - ego[S] - 2 * ego[SPEED], 0.0)))
     return speed
-
-
-@kernel
-def _add_follower_cost(scene: Scene, candidates: Record) -> None:
-    """Recorded followers do not react, so the ego gives them room when it safely can."""
-    for modes in scene.modes:
-        for mode in modes:
-            if mode.follower and mode.likeliest:
-                for j in range(N_SPEEDS):
-                    _add_crowding(candidates, mode, j)
-
-
-@kernel
-def _add_crowding(candidates: Record, mode: Record, j: int) -> None:
-    wanted = STANDING_GAP + 0.3 * speed_at(mode, 0)
-    if candidates.s[HORIZON // 2, j] - mode.centre[HORIZON, S] - mode.touching[S] > wanted:
-        return
-    for target in range(N_TARGETS):
-        least = wanted
-        for k in range(10, HORIZON + 1, 5):
-            if abs(candidates.d[candidates.tick[k, j], target] - mode.centre[k, D]) < mode.touching[D] + 0.5:
-                least = min(least, candidates.s[k, j] - mode.centre[k, S] - mode.touching[S])
-        crowding = CROWDING_COST * (wanted - max(least, 0.0)) ** 2
-        candidates.cost[target, j] += crowding + REAR_END_COST * min(max(0.5 - least, 0.0) / 1.5, 1.0)
 
 
 @kernel

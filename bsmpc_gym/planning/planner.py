@@ -63,7 +63,7 @@ class Planner:
         self.previous = (
             self._solve(scene, maneuvers, branches, step, self._numbers)
             or self._back_up(scene, maneuvers, self._numbers)
-            or self._fail_safe(view, prediction)
+            or self._evade(scene, view, prediction)
         )
         reconsider(self._intent, branches.losses, self._numbers)
         return self.previous
@@ -71,17 +71,24 @@ class Planner:
     def warm_up(self, view: View, prediction: Prediction) -> None:
         self.solver.prepare(1 if self.settings.scenarios in ("joint", "likeliest") else self.settings.max_branches)
         self.plan(view, prediction)
-        self._fail_safe(view, prediction)
-        brake_in_lane(build_scene(view, prediction, self._numbers, likeliest_only=True))
+        scene = build_scene(view, prediction, self._numbers, likeliest_only=True)
+        self._evade(scene, view, prediction)
+        brake_in_lane(scene)
         self.reset()
 
-    def _fail_safe(self, view: View, prediction: Prediction) -> Plan:
-        """Evade the likeliest modes with next to no margin if that can be done; else brake in lane."""
-        scene = build_scene(view, prediction, self._bare_numbers, likeliest_only=True)
-        evasion = self._back_up(scene, plan_maneuvers(scene, self._intent, self._bare_numbers), self._bare_numbers)
-        if evasion:
-            return replace(evasion, fallback=True)
-        states, inputs = brake_in_lane(scene)
+    def _evade(self, scene: Scene, view: View, prediction: Prediction) -> Plan:
+        """Start from the maneuvers that just avoid the likeliest modes.
+
+        The car is nimbler than any maneuver, so it may yet keep every margin. If not, the fail-safe drives: the same
+        with next to no margin, or else braking in lane.
+        """
+        bare = build_scene(view, prediction, self._bare_numbers, likeliest_only=True)
+        maneuvers = plan_maneuvers(bare, self._intent, self._bare_numbers)
+        if plan := self._back_up(scene, maneuvers, self._numbers):
+            return plan
+        if plan := self._back_up(bare, maneuvers, self._bare_numbers):
+            return replace(plan, fallback=True)
+        states, inputs = brake_in_lane(bare)
         self._lap("solve")
         return Plan((Branch(1.0, states[0], inputs[0]),), fallback=True, timings=self._timings)
 

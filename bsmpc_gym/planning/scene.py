@@ -22,11 +22,12 @@ from bsmpc_gym.world.conventions import (
     S,
 )
 from bsmpc_gym.world.footprint import half_extents
-from bsmpc_gym.world.lanes import Lanes
+from bsmpc_gym.world.lanes import Lanes, centre_at, lane_at
 from bsmpc_gym.world.observation import View
 
 FIRST_FREE_STEP = 3  # the inputs are jerk and steering rate, so the positions before this step are already fixed
 KEPT_SHARE = 0.7  # of a clearance that is already smaller than the margin
+LEAST_MARGIN = 0.2  # m
 
 MODE = np.dtype(
     [
@@ -34,6 +35,7 @@ MODE = np.dtype(
         ("likeliest", bool),
         ("follower", bool),  # it comes from straight behind, so the ego can try to avoid it but cannot be bound to
         ("dismissed", bool),
+        ("cramped", bool),  # its margins have been cut to the room that there is
         ("touching", float, 2),  # m between centres, along and across the road, at which the footprints touch
         ("centre", float, (HORIZON + 1, 2)),
         ("sigma", float, (HORIZON + 1, 2)),
@@ -55,8 +57,9 @@ def build_scene(view: View, prediction: Prediction, settings: Record, likeliest_
     modes = np.zeros(prediction.probabilities.shape, MODE)
     goal = view.goal.copy()
     goal[-1] -= view.time[0]
-    _describe_modes(view, prediction, settings, likeliest_only, modes)
-    return Scene(view.ego, view.lanes, modes, goal, bool(view.goal_active[0] and goal[-1, 1] > 0))
+    lanes = view.lanes
+    _describe_modes(view, lanes, prediction, settings, likeliest_only, modes)
+    return Scene(view.ego, lanes, modes, goal, bool(view.goal_active[0] and goal[-1, 1] > 0))
 
 
 @kernel
@@ -78,7 +81,9 @@ def binds(mode: Record) -> bool:
 
 
 @jit
-def _describe_modes(view: View, prediction: Prediction, settings: Record, likeliest_only: bool, modes: Array) -> None:
+def _describe_modes(
+    view: View, lanes: Lanes, prediction: Prediction, settings: Record, likeliest_only: bool, modes: Array
+) -> None:
     for slot in range(len(modes)):
         probabilities = prediction.probabilities[slot]
         likeliest, total = 0, 0.0
@@ -96,7 +101,7 @@ def _describe_modes(view: View, prediction: Prediction, settings: Record, likeli
                 mode.touching[S], mode.touching[D] = half_length + EGO_LENGTH / 2, half_width + EGO_WIDTH / 2
                 _copy_gaussians(prediction.means[slot, index], prediction.covariances[slot, index], settings, mode)
                 mode.follower = _follows(view.ego, mode)
-        _size_boxes(view.ego, modes[slot], settings)
+        _size_boxes(view.ego, lanes, modes[slot], settings)
 
 
 @kernel
@@ -119,7 +124,7 @@ def _follows(ego: Floats, mode: Record) -> bool:
 
 
 @kernel
-def _size_boxes(ego: Floats, modes: Array, settings: Record) -> None:
+def _size_boxes(ego: Floats, lanes: Lanes, modes: Array, settings: Record) -> None:
     """Each box covers the mode's confidence region and its part of the mixture's occupancy."""
     peak = 0.0
     for mode in modes:
@@ -130,9 +135,17 @@ def _size_boxes(ego: Floats, modes: Array, settings: Record) -> None:
         radius = confidence_radius(confidence(mode.probability, settings))
         radius = max(radius, occupancy_radius(_central_density(mode), peak, settings))
         most_along, most_across = _largest_margins(ego, mode)
+        most_across = min(most_across, _largest_side_margin(ego, lanes, mode))
         for k in range(HORIZON + 1):
-            mode.box[k, S] = mode.touching[S] + min(settings.clearance + radius * mode.sigma[k, S], most_along)
-            mode.box[k, D] = mode.touching[D] + min(settings.side_clearance + radius * mode.sigma[k, D], most_across)
+            along, across = radius * mode.sigma[k, S], radius * mode.sigma[k, D]
+            if most_along < math.inf:  # however uncertain a leader is, it does not reverse
+                along = min(along, mode.centre[k, S] - mode.centre[0, S] + radius * mode.sigma[0, S])
+            mode.box[k, S] = mode.touching[S] + min(settings.clearance + along, most_along)
+            mode.box[k, D] = mode.touching[D] + min(settings.side_clearance + across, most_across)
+        mode.cramped = (
+            settings.clearance + radius * mode.sigma[HORIZON, S] > most_along
+            or settings.side_clearance + radius * mode.sigma[HORIZON, D] > most_across
+        )
 
 
 @kernel
@@ -148,3 +161,15 @@ def _largest_margins(ego: Floats, mode: Record) -> tuple[float, float]:
     across = abs(mode.centre[0, D] - ego[D]) - mode.touching[D]
     in_line, alongside = across < 0.3 and along > 0, along < 2.0 and across > 0
     return KEPT_SHARE * along if in_line else math.inf, KEPT_SHARE * across if alongside else math.inf
+
+
+@kernel
+def _largest_side_margin(ego: Floats, lanes: Lanes, mode: Record) -> float:
+    """However narrow the lanes are, a vehicle that keeps to its own never closes the next one."""
+    s, d, last_s, last_d = mode.centre[0, S], mode.centre[0, D], mode.centre[HORIZON, S], mode.centre[HORIZON, D]
+    lane, own = lane_at(lanes, s, d), lane_at(lanes, ego[S], ego[D])
+    if lane == own or lane != lane_at(lanes, last_s, settled_d(mode)):
+        return math.inf
+    beside = lane + 1 if own > lane else lane - 1
+    apart = min(abs(d - centre_at(lanes, beside, s)), abs(last_d - centre_at(lanes, beside, last_s)))
+    return max(KEPT_SHARE * (apart - mode.touching[D]), LEAST_MARGIN)

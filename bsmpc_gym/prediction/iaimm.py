@@ -6,11 +6,12 @@ import numpy as np
 
 from bsmpc_gym.prediction.base import Prediction, prediction_shapes
 from bsmpc_gym.prediction.interaction import ROAD_USER, describe_ego, describe_vehicle, forecast, priority_order
-from bsmpc_gym.prediction.models import N_MODES, Models, build_models
+from bsmpc_gym.prediction.models import N_MODES, ROUGH, SMOOTH, Models, build_models
+from bsmpc_gym.prediction.roughness import MOST_EVIDENCE, ROUGH_FROM, first_evidence, vote
 from bsmpc_gym.prediction.tracking import empty_tracks, follow
 from bsmpc_gym.world.checks import Within, convert
 from bsmpc_gym.world.compiled import jit
-from bsmpc_gym.world.conventions import Array
+from bsmpc_gym.world.conventions import Array, Floats
 from bsmpc_gym.world.lanes import Lanes
 from bsmpc_gym.world.observation import ROAD_SPACING, Observation, View, read_view
 
@@ -26,7 +27,8 @@ class IAIMMKF:
     batched = True
 
     def __init__(self, process_noise: float = 1.0) -> None:
-        self._models = build_models(convert("process_noise", process_noise, Annotated[float, Within(0.1, 10)]))
+        noise = convert("process_noise", process_noise, Annotated[float, Within(0.1, 10)])
+        self._smooth, self._rough = build_models(SMOOTH, noise), build_models(ROUGH, noise)
         self.reset()
 
     def reset(self) -> None:
@@ -40,19 +42,25 @@ class IAIMMKF:
         n_envs, n_slots = view.vehicle_present.shape
         if self._tracks.shape != (n_envs, n_slots):
             self._tracks, self._estimates = empty_tracks((n_envs, n_slots))
+            self._roughness = np.zeros(n_envs)
         out = Prediction._make([np.zeros((n_envs, *shape)) for shape in prediction_shapes(n_slots, N_MODES)])
-        _predict(self._models, view, self._tracks, self._estimates, out)
+        _predict(self._smooth, self._rough, self._roughness, view, self._tracks, self._estimates, out)
         return out if batch else Prediction._make([array[0] for array in out])
 
 
 @jit
-def _predict(models: Models, view: View, tracks: Array, estimates: Array, out: Prediction) -> None:
+def _predict(
+    smooth: Models, rough: Models, roughness: Floats, view: View, tracks: Array, estimates: Array, out: Prediction
+) -> None:
     n_envs, n_slots = tracks.shape
     users = np.zeros(n_slots + 1, ROAD_USER)
     for env in range(n_envs):
         lanes = Lanes(
             view.road_s[env, 0], ROAD_SPACING, view.road_curvature[env], view.lane_edges[env], view.speed_limits[env]
         )
+        if view.time[env, 0] == 0:
+            roughness[env] = first_evidence(view.vehicle_present[env])
+        models = rough if roughness[env] > ROUGH_FROM else smooth
         describe_ego(lanes, view.ego[env], users[n_slots])
         for slot in range(n_slots):
             track, present = tracks[env, slot], view.vehicle_present[env, slot] != 0
@@ -63,6 +71,8 @@ def _predict(models: Models, view: View, tracks: Array, estimates: Array, out: P
                     models, lanes, track, estimates[env, slot], view.vehicle_ids[env, slot], view.vehicles[env, slot]
                 )
                 describe_vehicle(track, estimates[env, slot], view.vehicle_sizes[env, slot], users[slot])
+                roughness[env] += vote(track, view.vehicles[env, slot])
+        roughness[env] = min(max(roughness[env], 0.0), MOST_EVIDENCE)
 
         order = priority_order(users)
         for place, slot in enumerate(order):

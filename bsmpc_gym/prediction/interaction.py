@@ -1,4 +1,7 @@
-"""The interaction-aware half of IAIMM-KF: priority, collision-free projection, and a mode's effort."""
+"""The interaction-aware half of IAIMM-KF: priority, collision-free projection, and a mode's effort.
+
+A change of target speed is counted as a shift: the metres by which it moves the vehicle at the horizon.
+"""
 
 import math
 
@@ -20,22 +23,23 @@ ROAD_USER = np.dtype(
         ("length", float),
         ("width", float),
         ("path", float, (HORIZON + 1, 2)),
-        ("forbidden", float, 2),  # the changes of target speed that would run the mode at hand into this one
+        ("forbidden", float, 2),  # the shifts that would run the mode at hand into this one
     ],
     align=True,
 )
 
 FIRST_STEERABLE_STEP = 10  # before it, the target speed hardly moves a vehicle
 STANDING_GAP, TIME_GAP = 2.0, 0.4  # m and s: the distance that an SV wants to keep
-SLOWEST_CHANGE, FASTEST_CHANGE = -25.0, 4.0  # m/s by which a projection may move the target speed
+SPURT = 2.5  # m, the largest shift forwards
+DROP_BACK = 2.0  # m; a driver who yields keeps today's gap, and widens it by this at most
 STEEPEST_DRIFT = 0.35  # m sideways for each m forwards
 
-# The fall in log-likelihood at each step, per (m/s)^2 of speed change, (m/s^2)^2 and m^2 of lateral offset.
-SPEED_CHANGE_EFFORT, ACCELERATION_EFFORT, OFFSET_EFFORT = 0.004, 0.02, 0.001
+# The fall in log-likelihood at each step, per m^2 of shift, per (m/s^2)^2 and per m^2 of lateral offset.
+SHIFT_EFFORT, ACCELERATION_EFFORT, OFFSET_EFFORT = 0.01, 0.02, 0.001
 MOST_EFFORT = 0.25  # so that what an SV visibly does always outweighs what it should do
 
 AGILITY_SPREAD = 0.15  # one sigma of a driver's pace in a lane change, as a share
-PROJECTION_SPREAD = 0.4  # one sigma of a projected speed change, as a share
+PROJECTION_SPREAD = 0.4  # one sigma of a shift, as a share
 AGITATION_AHEAD = 0.1  # the share of the horizon for which an agitated driver is expected to stay so
 
 
@@ -100,16 +104,18 @@ def forecast(
     """
     own, modes = users[order[-1]], estimates[:N_MODES]
     for mode in range(N_MODES):
+        track.hemmed_in[mode] = mode != KEEP and _is_taken(users, own, mode_lane(track, mode))
         if modes[mode].probability == 0:
             continue
         path = means[mode]
         _roll_out(models, lanes, track, estimates, mode, 0.0, path)
+        limit = 0.0
         for other in order[:-1]:
-            _forbid(models, own, path, users[other])
-        change = project(users, order[:-1], len(users) - 1)
-        if change != 0:
-            _roll_out(models, lanes, track, estimates, mode, change, path)
-        _roll_out_covariances(models, estimates, mode, change, path, covariances[mode])
+            limit = min(limit, _forbid(models, own, path, users[other]))
+        shift = models.yielding * max(project(users, order[:-1], len(users) - 1), limit)
+        if shift != 0:
+            _roll_out(models, lanes, track, estimates, mode, shift, path)
+        _roll_out_covariances(models, estimates, mode, shift, path, covariances[mode])
         if track.age > 0:
             modes[mode].log_likelihood -= _effort(modes[mode], path, project(users, order[:-1], -1))
     reweigh(modes)
@@ -124,7 +130,7 @@ def forecast(
 
 @kernel
 def project(users: Array, others: Array, ignored: int) -> float:
-    """The smallest change of target speed outside all the others' forbidden intervals."""
+    """The smallest shift outside all the others' forbidden intervals."""
     slower = faster = 0.0
     moved = True
     while moved:
@@ -135,12 +141,26 @@ def project(users: Array, others: Array, ignored: int) -> float:
                 slower, moved = low, True
             if other != ignored and low < faster < high:
                 faster, moved = high, True
-    return faster if faster < min(-slower, FASTEST_CHANGE) else max(slower, SLOWEST_CHANGE)
+    return faster if faster < min(-slower, SPURT) else slower
 
 
 @kernel
-def _forbid(models: Models, own: Record, path: Floats, other: Record) -> None:
-    """Position is affine in the target speed, so each step in a shared strip forbids an interval of it."""
+def _is_taken(users: Array, own: Record, lane: int) -> bool:
+    """Whether someone in that lane is alongside, or will be within a second."""
+    for other in users:
+        if other.present and other.lane == lane:
+            ahead = other.path[0, S] - own.path[0, S]
+            if min(abs(ahead), abs(ahead + other.speed - own.speed)) < (own.length + other.length) / 2 + STANDING_GAP:
+                return True
+    return False
+
+
+@kernel
+def _forbid(models: Models, own: Record, path: Floats, other: Record) -> float:
+    """Position is affine in the target speed, so each step in a shared strip forbids an interval of shifts.
+
+    Returns the furthest shift backwards that a driver would make for this other one.
+    """
     low, high = math.inf, -math.inf
     ahead = other.path[0, S] - path[0, S]
     if other.present and abs(ahead) < 30 + abs(own.speed - other.speed) * HORIZON * DT + own.speed:
@@ -150,22 +170,29 @@ def _forbid(models: Models, own: Record, path: Floats, other: Record) -> None:
             distance = min(distance, max(0.8 * ahead, touching))
         for k in range(FIRST_STEERABLE_STEP, HORIZON + 1):
             if abs(other.path[k, D] - path[k, D]) < beside:
-                offset, gain = other.path[k, S] - path[k, S], models.along.response[k, TARGET]
+                offset, gain = other.path[k, S] - path[k, S], _share_of_shift(models, k)
                 low, high = min(low, (offset - distance) / gain), max(high, (offset + distance) / gain)
     other.forbidden[0], other.forbidden[1] = low, high
+    return min(other.path[HORIZON, S] - path[HORIZON, S] - ahead, 0.0) - DROP_BACK if low < high else 0.0
+
+
+@kernel
+def _share_of_shift(models: Models, k: int) -> float:
+    return models.along.response[k, TARGET] / models.along.response[HORIZON, TARGET]
 
 
 @kernel
 def _roll_out(
-    models: Models, lanes: Lanes, track: Record, estimates: Array, mode: int, speed_change: float, path: Floats
+    models: Models, lanes: Lanes, track: Record, estimates: Array, mode: int, shift: float, path: Floats
 ) -> None:
     """The mode's mean. Unlike the linear model, a vehicle neither reverses nor slides sideways."""
     along, lateral, lane = estimates[BLENDED].next_mean, estimates[mode].mean, mode_lane(track, mode)
     path[0, S], path[0, D] = along[POSITION], lateral[POSITION]
     far = position_at(models.along, HORIZON, along)
-    lane_shift = centre_at(lanes, lane, far) - lateral[TARGET] if is_usable(lanes, lane, far) else 0.0
+    continues = is_usable(lanes, lane, path[0, S]) and is_usable(lanes, lane, far)
+    lane_shift = centre_at(lanes, lane, far) - centre_at(lanes, lane, path[0, S]) if continues else 0.0
     for k in range(1, HORIZON + 1):
-        s = position_at(models.along, k, along) + models.along.response[k, TARGET] * speed_change
+        s = position_at(models.along, k, along) + _share_of_shift(models, k) * shift
         d = position_at(models.lateral, k, lateral) + models.lateral.response[k, TARGET] * lane_shift
         forwards = max(s - path[k - 1, S], 0.0)
         sideways = min(max(d - path[k - 1, D], -STEEPEST_DRIFT * forwards), STEEPEST_DRIFT * forwards)
@@ -174,24 +201,24 @@ def _roll_out(
 
 @kernel
 def _roll_out_covariances(
-    models: Models, estimates: Array, mode: int, speed_change: float, path: Floats, covariances: Floats
+    models: Models, estimates: Array, mode: int, shift: float, path: Floats, covariances: Floats
 ) -> None:
     along, lateral = models.along, models.lateral
     agitation = AGITATION_AHEAD * estimates[ALONG + AGITATED].probability
     for k in range(HORIZON + 1):
         noise = along.spread[CALM, k] + agitation * along.spread[AGITATED, k]
-        projection = PROJECTION_SPREAD * speed_change * along.response[k, TARGET]
+        projection = PROJECTION_SPREAD * shift * _share_of_shift(models, k)
         covariances[k, S, S] = variance_at(along, k, estimates[BLENDED].next_covariance) + noise + projection**2
         pace = AGILITY_SPREAD * k * (path[k, D] - path[max(k - 1, 0), D])
         covariances[k, D, D] = variance_at(lateral, k, estimates[mode].covariance) + lateral.spread[mode, k] + pace**2
 
 
 @kernel
-def _effort(mode: Record, path: Floats, speed_change: float) -> float:
+def _effort(mode: Record, path: Floats, shift: float) -> float:
     accelerations = 0.0
     for k in range(1, HORIZON):
         for axis in (S, D):
             accelerations += ((path[k + 1, axis] - 2 * path[k, axis] + path[k - 1, axis]) / DT**2) ** 2 / HORIZON
     offset = mode.mean[TARGET] - mode.mean[POSITION]
-    effort = SPEED_CHANGE_EFFORT * speed_change**2 + ACCELERATION_EFFORT * accelerations + OFFSET_EFFORT * offset**2
+    effort = SHIFT_EFFORT * shift**2 + ACCELERATION_EFFORT * accelerations + OFFSET_EFFORT * offset**2
     return min(effort, MOST_EFFORT)

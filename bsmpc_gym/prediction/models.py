@@ -14,38 +14,54 @@ KEEP, LEFT, RIGHT = range(3)  # the modes, named from the SV's current lane
 N_MODES = 3
 CALM, AGITATED = range(2)  # the models along the road: the target speed drifts, or it jumps
 
-EAGERNESS = 0.5  # 1/s, the bandwidth of the speed LQR
-AGILITY = 0.9  # 1/s, the bandwidth of the lateral LQR
+Sigmas = tuple[tuple[float, float], ...]  # by model, at each step: of the jerk (m/s^3) and of the target (m/s or m)
 
-# One sigma at each step, of the jerk (m/s^3) and of the target (m/s or m), by model.
-ALONG_NOISE = ((0.3, 0.03), (3.0, 1.5))
-LATERAL_NOISE = ((1.0, 0.0), (1.2, 0.0), (1.2, 0.0))
+
+class Tuning(NamedTuple):
+    eagerness: float  # 1/s, the bandwidth of the speed LQR
+    agility: float  # 1/s, the bandwidth of the lateral LQR
+    along_noise: Sigmas
+    lateral_noise: Sigmas
+    measurement_noise: tuple[float, ...]  # one sigma of s, d and their rates
+    kept_offset: float  # the share of its offset from the lane's centre that a lane keeper is expected to keep
+    yielding: float  # the share of a projection that a driver is expected to carry out
+
+
+SMOOTH = Tuning(0.5, 0.9, ((0.3, 0.03), (3.0, 1.5)), ((1.0, 0.0), (1.2, 0.0), (1.2, 0.0)), MEASUREMENT_NOISE, 0.0, 1.0)
+ROUGH = Tuning(2.5, 1.2, ((20, 0.25), (20, 0.3)), ((5.0, 0.0), (5.0, 0.0), (5.0, 0.0)), (0.2, 0.1, 0.2, 0.2), 0.9, 0.5)
 
 
 class Models(NamedTuple):
     along: Axis
     lateral: Axis
+    kept_offset: float
+    yielding: float
 
 
-def build_models(noise: float) -> Models:
+def build_models(tuning: Tuning, noise: float) -> Models:
     """Both axes, with their process noise scaled by ``noise``."""
+
+    def along(_: float, speed: float, acceleration: float, target: float) -> float:
+        return speed_jerk(speed - target, acceleration, tuning.eagerness)
+
+    def lateral(d: float, rate: float, acceleration: float, target: float) -> float:
+        return lateral_jerk(d - target, rate, acceleration, tuning.agility)
+
+    sensor = tuning.measurement_noise
     return Models(
-        along=_axis(lambda _, v, a, target: speed_jerk(v - target, a, EAGERNESS), ALONG_NOISE, noise, (S, S_RATE)),
-        lateral=_axis(
-            lambda d, v, a, target: lateral_jerk(d - target, v, a, AGILITY), LATERAL_NOISE, noise, (D, D_RATE)
-        ),
+        _axis(along, noise * np.array(tuning.along_noise), sensor[S], sensor[S_RATE]),
+        _axis(lateral, noise * np.array(tuning.lateral_noise), sensor[D], sensor[D_RATE]),
+        tuning.kept_offset,
+        tuning.yielding,
     )
 
 
-def _axis(
-    jerk: Callable[..., float], sigmas: tuple[tuple[float, float], ...], scale: float, measured: tuple[int, int]
-) -> Axis:
+def _axis(jerk: Callable[..., float], sigmas: Floats, position_sigma: float, velocity_sigma: float) -> Axis:
     """The loop is linear, so its matrix is its answer to the unit vectors."""
     transition = np.array([[*advance(x[0], x[1], x[2], jerk(*x)), x[TARGET]] for x in np.eye(SIZE)]).T.copy()
     sources = np.array([[*advance(0.0, 0.0, 0.0, 1.0), 0.0], np.eye(SIZE)[TARGET]])
-    noise = np.array([sources.T @ np.diag(np.square(sigma)) @ sources for sigma in sigmas]) * scale**2
+    noise = np.array([sources.T @ np.diag(np.square(sigma)) @ sources for sigma in sigmas])
     response: Floats = np.array([np.linalg.matrix_power(transition, k)[0] for k in range(HORIZON + 1)])
     added = np.einsum("ka,mab,kb->mk", response, noise, response)
     spread = np.ascontiguousarray(np.cumsum(added, axis=1) - added)
-    position, velocity = (MEASUREMENT_NOISE[column] ** 2 for column in measured)
-    return Axis(transition, noise, position, velocity, response, spread)
+    return Axis(transition, noise, position_sigma**2, velocity_sigma**2, response, spread)

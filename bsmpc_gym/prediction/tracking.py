@@ -17,6 +17,7 @@ from bsmpc_gym.prediction.imm import (
     update,
 )
 from bsmpc_gym.prediction.models import AGITATED, CALM, KEEP, LEFT, N_MODES, RIGHT, Models
+from bsmpc_gym.prediction.roughness import HISTORY
 from bsmpc_gym.world.compiled import kernel
 from bsmpc_gym.world.conventions import D_RATE, DT, S_RATE, Array, D, Floats, Record, S
 from bsmpc_gym.world.lanes import Lanes, centre_at, edge_at, is_usable, lane_at
@@ -27,7 +28,10 @@ TRACK = np.dtype(
         ("age", np.int64),  # steps since it was first seen
         ("lane", np.int64),  # -1 or the number of lanes for an SV beside the road
         ("switching", float, (N_MODES, N_MODES)),
-    ]
+        ("hemmed_in", bool, N_MODES),  # whether someone drives alongside, in the lane of the mode
+        ("rates", float, (2, HISTORY)),  # the latest measured, along and across the road
+    ],
+    align=True,
 )
 # Each track has one row of estimates: the modes, then the models along the road, then the blend of those.
 ALONG = N_MODES
@@ -35,7 +39,7 @@ BLENDED = ALONG + 2
 N_ESTIMATES = BLENDED + 1
 
 # Probabilities, at each step, of a switch between models.
-START_CHANGE = 0.004
+START_CHANGE, START_CHANGE_HEMMED_IN = 0.004, 0.0002
 ABORT_CHANGE = 0.02
 _ALONG_SWITCHING = np.array([[0.998, 0.002], [0.1, 0.9]])
 _EVERY_MODEL = np.ones(2)
@@ -65,7 +69,7 @@ def follow(models: Models, lanes: Lanes, track: Record, estimates: Array, identi
         _cross_lines(track, modes, _lane_or_verge(lanes, measured[S], _lateral_position(modes)))
         _set_switching(lanes, track, measured[S])
         mix(modes, track.switching)
-        _set_targets(lanes, track, modes, measured[S])
+        _set_targets(models, lanes, track, modes, measured[S])
         _filter(models.lateral, modes, measured[D], measured[D_RATE])
         mix(along, _ALONG_SWITCHING)
         _filter(models.along, along, measured[S], measured[S_RATE])
@@ -92,7 +96,7 @@ def _begin(models: Models, lanes: Lanes, track: Record, estimates: Array, measur
     for mode in range(N_MODES):
         _begin_model(models.lateral, estimates[mode], measured[D], measured[D_RATE], 0.0)
         estimates[mode].probability = _exists(lanes, track, mode, measured[S])
-    _set_targets(lanes, track, estimates[:N_MODES], measured[S])
+    _set_targets(models, lanes, track, estimates[:N_MODES], measured[S])
     reweigh(estimates[:N_MODES])
     for model in (CALM, AGITATED):
         _begin_model(models.along, estimates[ALONG + model], measured[S], measured[S_RATE], FIRST_TARGET_SPEED_SIGMA)
@@ -150,17 +154,19 @@ def _set_switching(lanes: Lanes, track: Record, s: float) -> None:
     switching[KEEP, KEEP] = 1.0
     for mode in (LEFT, RIGHT):
         exists = _exists(lanes, track, mode, s)
-        switching[KEEP, mode] = START_CHANGE * exists
-        switching[KEEP, KEEP] -= START_CHANGE * exists
+        switching[KEEP, mode] = exists * (START_CHANGE_HEMMED_IN if track.hemmed_in[mode] else START_CHANGE)
+        switching[KEEP, KEEP] -= switching[KEEP, mode]
         switching[mode, mode] = (1 - ABORT_CHANGE) * exists
         switching[mode, KEEP] = 1 - switching[mode, mode]
 
 
 @kernel
-def _set_targets(lanes: Lanes, track: Record, modes: Array, s: float) -> None:
+def _set_targets(models: Models, lanes: Lanes, track: Record, modes: Array, s: float) -> None:
     """A mode's lateral target is known: its lane's centre, or beside the road where the SV is."""
     for index, mode in enumerate(modes):
         lane = mode_lane(track, index)
         mode.mean[TARGET] = centre_at(lanes, lane, s) if is_usable(lanes, lane, s) else mode.mean[POSITION]
+        if index == KEEP:
+            mode.mean[TARGET] += models.kept_offset * (mode.mean[POSITION] - mode.mean[TARGET])
         for a in range(SIZE):
             mode.covariance[a, TARGET] = mode.covariance[TARGET, a] = 0.0
