@@ -14,8 +14,13 @@ if TYPE_CHECKING:
     from bsmpc_gym.agents.factory import make_agent as make_agent
     from bsmpc_gym.agents.idm import IDMAgent as IDMAgent
     from bsmpc_gym.agents.mpc import MPCAgent as MPCAgent
+    from bsmpc_gym.agents.policy import PolicyAgent as PolicyAgent
     from bsmpc_gym.envs.catalog import load_scenario as load_scenario
     from bsmpc_gym.evaluation.study import compare as compare
+    from bsmpc_gym.learning.training import train as train
+    from bsmpc_gym.learning.wrappers import FeatureWrapper as FeatureWrapper
+    from bsmpc_gym.learning.wrappers import ManeuverWrapper as ManeuverWrapper
+    from bsmpc_gym.learning.wrappers import save_policy as save_policy
     from bsmpc_gym.planning.plan import Branch as Branch
     from bsmpc_gym.planning.plan import Plan as Plan
     from bsmpc_gym.prediction.base import Prediction as Prediction
@@ -34,12 +39,15 @@ _HOMES = {
     "Agent": "agents.base",
     "Branch": "planning.plan",
     "ConstantVelocity": "prediction.constant_velocity",
+    "FeatureWrapper": "learning.wrappers",
     "IAIMMKF": "prediction.iaimm",
     "IDMAgent": "agents.idm",
     "InputError": "world.checks",
     "MPCAgent": "agents.mpc",
+    "ManeuverWrapper": "learning.wrappers",
     "Plan": "planning.plan",
     "PlanOverlay": "rendering.overlay",
+    "PolicyAgent": "agents.policy",
     "Prediction": "prediction.base",
     "Predictor": "prediction.base",
     "PredictorWrapper": "prediction.wrapper",
@@ -48,6 +56,8 @@ _HOMES = {
     "compare": "evaluation.study",
     "load_scenario": "envs.catalog",
     "make_agent": "agents.factory",
+    "save_policy": "learning.wrappers",
+    "train": "learning.training",
 }
 __all__ = list(_HOMES)
 

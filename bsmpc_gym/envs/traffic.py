@@ -22,7 +22,7 @@ from bsmpc_gym.world.conventions import (
     Record,
     S,
 )
-from bsmpc_gym.world.lanes import NO_END, Lanes, centre_at, is_usable, lane_end
+from bsmpc_gym.world.lanes import NO_END, Lanes, centre_at, is_usable, lane_at, lane_end
 from bsmpc_gym.world.point_mass import advance, advance_forwards, lateral_jerk, speed_jerk
 
 SPEED_NOISE = 0.3  # m/s^3, one sigma of the jerk along the road at each step
@@ -34,6 +34,7 @@ EASY_BRAKING = 3.0  # m/s^2 that a driver counts on when following and when judg
 STANDING_GAP = 2.0  # m
 STEEPEST_DRIFT = 0.35  # lateral speed over forward speed
 LANE_END_SIGHT = 150.0  # m
+ROOM_IN_TAPER = 12.0  # m past the end of a lane that a vehicle may use to get out of it
 
 
 class Neighbour(NamedTuple):
@@ -63,6 +64,9 @@ def drive_vehicles(setting: Setting, episode: Record, vehicles: Array) -> None:
             vehicle.wanted_lane += 1 if vehicle.lane == 0 else -1
         if vehicle.wanted_lane != vehicle.lane and _has_room(lanes, vehicles, slot, ego):
             vehicle.lane = vehicle.wanted_lane
+        occupied = lane_at(lanes, vehicle.s, vehicle.d)
+        if occupied != vehicle.lane:  # until it is over the line, the end of its old lane still holds it back
+            end = lane_end(lanes, occupied, vehicle.s, LANE_END_SIGHT) + ROOM_IN_TAPER
         ceiling = _acceleration_ceiling(lanes, vehicles, slot, ego, end)
         _move(lanes, vehicle, ceiling, setting.process_noise, key)
     _keep_apart(vehicles)

@@ -28,7 +28,7 @@ TRACK = np.dtype(
         ("age", np.int64),  # steps since it was first seen
         ("lane", np.int64),  # -1 or the number of lanes for an SV beside the road
         ("switching", float, (N_MODES, N_MODES)),
-        ("hemmed_in", bool, N_MODES),  # whether someone drives alongside, in the lane of the mode
+        ("hemmed_in", np.int8, N_MODES),  # whether someone drives alongside, in the lane of the mode
         ("rates", float, (2, HISTORY)),  # the latest measured, along and across the road
     ],
     align=True,
