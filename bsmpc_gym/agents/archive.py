@@ -95,9 +95,10 @@ def _read_manifest(content: io.BytesIO) -> Manifest:
 
 def _load_model(content: io.BytesIO, manifest: Manifest) -> Any:
     algorithm = getattr(import_sb3(), manifest.algorithm.upper())
+    # A stored seed would reseed the caller's global generators, and a stored buffer class draws a false warning.
+    overrides = {"seed": None, "replay_buffer_class": None}
     try:
-        # Without a seed, loading leaves the caller's global random generators alone.
-        model = algorithm.load(content, device="cpu", custom_objects={"seed": None})
+        model = algorithm.load(content, device="cpu", custom_objects=overrides)
     except Exception as error:  # unpickling can raise anything
         cause = f"{type(error).__name__}: {error}".splitlines()[0]
         raise InputError(f"cannot be loaded as a {algorithm.__name__} model: {cause}") from None

@@ -46,7 +46,7 @@ def train(
     seed = convert("seed", seed, Annotated[int, Within(0, 2**32 - 1)])
     steps = None if steps is None else convert("steps", steps, Annotated[int, Within(1, 1e12)])
     scenarios = TRAINING_MIX if scenarios is None else scenarios
-    sources = scenarios if isinstance(scenarios, list | tuple) else [scenarios]
+    sources = scenarios if isinstance(scenarios, Sequence) and not isinstance(scenarios, str) else [scenarios]
     if not sources:
         raise InputError("training needs at least one scenario")
     configured = [configure_scenario(source, **env_keywords) for source in sources]
