@@ -15,14 +15,19 @@ from bsmpc_gym.world.scenario import Scenario
 class Drive:
     """One agent's episode, scored as it goes."""
 
-    def __init__(self, spec: str, settings: dict[str, Any], scenario: Scenario, predictor: str, seed: int) -> None:
-        self.name, self.finished = spec, False
+    def __init__(
+        self, spec: str, settings: dict[str, Any], scenario: Scenario, predictor: str, seed: int, drawn: bool
+    ) -> None:
+        self.name, self.finished, self._drawn = spec, False, drawn
+        env, agent = make_env(scenario, predictor=predictor), make_agent(spec, **settings)
+        if drawn and hasattr(agent, "warm_up"):
+            agent.warm_up()  # or the picture would stall when the fail-safe is first needed
         self.trail = Trail(scenario, Path(spec).name + " with the oracle" * (predictor.lower() == "oracle"), seed)
-        self._steps = roll_out(make_env(scenario, predictor=predictor), make_agent(spec, **settings), seed)
+        self._steps = roll_out(env, agent, seed)
         self.now = next(self._steps)
         self._tally = Tally(scenario.roadway.lanes, self.now.snapshot)
 
-    def advance(self, drawn: bool) -> None:
+    def advance(self) -> None:
         """Take a step. The trail gets the moment before it with the plan made for that, and at last the end."""
         before, step = self.now, next(self._steps, None)
         if step is None:
@@ -30,7 +35,7 @@ class Drive:
         else:
             self.now = step
             self._tally.add(step)
-        if drawn:
+        if self._drawn:
             self.trail.record(before.snapshot, before.obs, self.now.plan, step.seconds if step else 0.0)
 
     def metrics(self) -> Metrics:
@@ -42,7 +47,7 @@ def drive_together(drives: list[Drive], outputs: Outputs) -> None:
     outputs.keep(drives[0].now.snapshot)
     while running := [drive for drive in drives if not drive.finished]:
         for drive in running:
-            drive.advance(outputs.draws)
+            drive.advance()
         if not drives[0].finished:
             outputs.keep(drives[0].now.snapshot)
         if not outputs.show([drive.trail for drive in drives]):

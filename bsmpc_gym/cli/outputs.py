@@ -23,6 +23,8 @@ STAND_IN = Path("demo.gif")  # what ``--render auto`` writes where there is no d
 
 
 class Outputs:
+    """``source`` and ``problem`` are the scenario as the user gave it, and the paths are None where not wanted."""
+
     def __init__(
         self, source: str | None, problem: int | None, video: Path | None, solution: Path | None, export: Path | None
     ) -> None:
@@ -60,15 +62,18 @@ class Outputs:
         """Write the files after this block, also when an error or Ctrl-C has cut the drive short."""
         if self._stands_in:
             _note(f"There is no display, so the run goes to {self._film}")
-        with ExitStack() as window:
-            if self._window is not None:
-                window.callback(self._window.close)
-            with ExitStack() as files:
-                files.callback(self._save_video)
-                files.callback(self._save_commonroad, scenario)
-                yield
-            if self._window is not None:
-                self._window.linger()
+        with ExitStack() as files:
+            files.callback(self._save_video)
+            files.callback(self._save_commonroad, scenario)
+            yield
+
+    def linger(self) -> None:
+        if self._window is not None:
+            self._window.linger()
+
+    def close(self) -> None:
+        if self._window is not None:
+            self._window.close()
 
     def keep(self, snapshot: Snapshot) -> None:
         if self._solution or self._export:

@@ -1,6 +1,7 @@
 """``bsmpc run``: one episode, to watch, to film or to score."""
 
 import json
+from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -65,15 +66,19 @@ def run(
 
     keywords = options.env_keywords(lanes, vehicles, duration, reactive, lane_change_probability, planning_problem)
     scene = configure_scenario(scenario, **keywords)
-    drives = [Drive(spec, options.parse_settings(settings), scene, predictor, seed) for spec in specs]
-    with outputs.writing(scene):
-        drive_together(drives, outputs)
+    drives = [Drive(spec, options.parse_settings(settings), scene, predictor, seed, outputs.draws) for spec in specs]
+    with closing(outputs):
+        with outputs.writing(scene):
+            drive_together(drives, outputs)
+        _print([_report(drive.name, scene.name, seed, drive.metrics(), drive.finished) for drive in drives], as_json)
+        outputs.linger()
 
-    reports = [_report(drive.name, scene.name, seed, drive.metrics(), drive.finished) for drive in drives]
+
+def _print(reports: list[dict[str, Any]], as_json: bool) -> None:
     if as_json:
-        print(json.dumps(reports[0] if len(reports) == 1 else {"runs": reports}))
+        print(json.dumps(reports[0] if len(reports) == 1 else {"runs": reports}), flush=True)
     else:
-        print(*map(_summary, reports), sep="\n")
+        print(*map(_summary, reports), sep="\n", flush=True)
 
 
 def _report(agent: str, scenario: str, seed: int, metrics: "Metrics", finished: bool) -> dict[str, Any]:

@@ -68,13 +68,12 @@ class Canvas:
         _polygon(self._surface, np.concatenate([points + sides, (points - sides)[::-1]]), colour)
 
     def dashes(self, path: ArrayLike, colour: Colour, width: float = 1.0, dash: float = 6, gap: float = 4) -> None:
-        points = _fine(path)
-        along = np.concatenate([[0], np.hypot(*np.diff(points, axis=0).T).cumsum()])
-        starts = np.arange(0, along[-1], (dash + gap) * FINE)
-        ends = np.column_stack([starts, starts + dash * FINE])
-        pieces = np.stack([np.interp(ends, along, points[:, axis]) for axis in range(2)], axis=-1)
+        points, thickness = _fine(path), round(width * FINE)
+        along = np.concatenate([[0], np.hypot(*(points[1:] - points[:-1]).T).cumsum()])
+        ends = np.arange(0, along[-1], (dash + gap) * FINE)[:, None] + np.array([0, dash * FINE])
+        pieces = np.dstack([np.interp(ends, along, points[:, axis]) for axis in range(2)])
         for start, end in pieces.round().tolist():
-            pygame.draw.line(self._surface, colour, start, end, round(width * FINE))
+            pygame.draw.line(self._surface, colour, start, end, thickness)
 
     def dot(self, centre: ArrayLike, colour: Colour, radius: float) -> None:
         pygame.draw.aacircle(self._surface, colour, _fine(centre).round().tolist(), radius * FINE)

@@ -12,7 +12,7 @@ from bsmpc_gym.world.conventions import HORIZON, D, Floats, S
 from bsmpc_gym.world.recording import Snapshot
 
 MARKED_STEPS = (HORIZON // 3, 2 * HORIZON // 3, HORIZON)  # where paths get a dot, and modes an ellipse
-FAINTEST = 0.01  # less probable modes are not drawn
+FAINTEST = 0.01  # the probability below which a mode is very unlikely
 
 
 class Mode(NamedTuple):
@@ -39,8 +39,7 @@ class Limb(NamedTuple):
         return letter(self.badge)
 
     def answers(self, mode: Mode) -> bool:
-        table = self.branch.modes
-        return table is not None and bool(table[mode.slot : mode.slot + 1, mode.number : mode.number + 1].any())
+        return answers(self.branch, mode)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +78,14 @@ class Frame:
         slots = np.flatnonzero(self.snapshot.present & (self.snapshot.ids == vehicle_id))
         return int(slots[0]) if len(slots) else None
 
+    def notable_modes(self, slot: int) -> list[Mode]:
+        """An SV's modes, but for the very unlikely ones that all branches treat alike."""
+        return [
+            mode
+            for mode in self.modes.get(slot, [])
+            if mode.probability >= FAINTEST or len({limb.answers(mode) for limb in self.limbs}) > 1
+        ]
+
     def is_dismissed(self, mode: Mode) -> bool:
         return self.plan is not None and (mode.slot, mode.number) in self.plan.dismissed
 
@@ -87,6 +94,13 @@ class Frame:
         answering = [limb for limb in self.visible_limbs(view) if limb.answers(mode)]
         shared = len(answering) == len(self.limbs) and (len(self.limbs) > 1 or mode.slot not in self.critical)
         return answering[0].colour if answering and not shared else theme.SHARED
+
+
+def answers(branch: Branch, mode: Mode) -> bool:
+    table = branch.modes
+    return (
+        table is not None and mode.slot < len(table) and mode.number < table.shape[1] and table[mode.slot, mode.number]
+    )
 
 
 def letter(badge: int) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 from bsmpc_gym.planning.plan import Branch
 from bsmpc_gym.rendering import symbols, theme, wording
 from bsmpc_gym.rendering.canvas import CIRCLE
-from bsmpc_gym.rendering.frame import FAINTEST, MARKED_STEPS, Limb, Mode
+from bsmpc_gym.rendering.frame import MARKED_STEPS, Limb, Mode
 from bsmpc_gym.rendering.stage import BRANCH_RANK, FORK_RANK, MODE_RANK, Stage
 from bsmpc_gym.world.conventions import DT, D, Floats, S
 
@@ -22,8 +22,8 @@ def draw_modes(stage: Stage) -> None:
     frame, view, detailed = stage.frame, stage.view, stage.detailed()
     alone = [limb for limb in frame.limbs if limb.badge == view.branch and limb.branch.modes is not None]
     for slot in reversed(frame.by_interest()):
-        for mode in sorted(frame.modes.get(slot, []), key=lambda mode: mode.probability):
-            if mode.probability < FAINTEST or not all(limb.answers(mode) for limb in alone):
+        for mode in sorted(frame.notable_modes(slot), key=lambda mode: mode.probability):
+            if not all(limb.answers(mode) for limb in alone):
                 continue
             if slot in detailed:
                 _draw_mode(stage, mode)
@@ -33,9 +33,11 @@ def draw_modes(stage: Stage) -> None:
 
 def _sketch_mode(stage: Stage, mode: Mode) -> None:
     """A faint line: all of a lane change, but only the first second of keeping the lane."""
+    if not stage.in_view(stage.camera.from_road(mode.path[0])):
+        return
     keeps_lane = abs(mode.path[-1, D] - mode.path[0, D]) < LANE_CHANGE
     path = stage.camera.from_road(mode.path[: MARKED_STEPS[0] + 1] if keeps_lane else mode.path)
-    colour = theme.mix(stage.frame.colour_of(mode, stage.view), theme.ASPHALT, 0.3 if keeps_lane else 0.5)
+    colour = theme.mix(stage.frame.colour_of(mode, stage.view), theme.ASPHALT, 0.3 if keeps_lane else 0.4)
     stage.canvas.dashes(path, colour)
 
 
@@ -72,8 +74,7 @@ def _draw_region(stage: Stage, limb: Limb, region: int, step: int) -> None:
         symbols.occupancy_rectangle(stage.canvas, stage.rectangle(centre - half, centre + half), theme.SHARED)
         return
     symbols.keep_out_ellipse(stage.canvas, stage.camera.from_road(centre + half * CIRCLE), limb.colour)
-    ego = stage.camera.from_road(limb.branch.states[step, [S, D]])
-    stage.canvas.line(ego + 7 * CIRCLE[::2], limb.colour, 1.2, closed=True)
+    symbols.ring(stage.canvas, stage.camera.from_road(limb.branch.states[step, [S, D]]), limb.colour)
 
 
 def _closest_approaches(branch: Branch) -> list[tuple[int, int]]:

@@ -11,7 +11,7 @@ from bsmpc_gym.rendering.text import SMALL, write
 from bsmpc_gym.rendering.trail import Trail
 from bsmpc_gym.world.conventions import Floats
 
-ROW, MARK, GAP, MARGIN = 22, 32, 15, 12  # px
+ROW, MARK, GAP, MARGIN = 22, 32, 13, 12  # px
 _STROKE, _CAR, _REGION = np.array([(-12, 0), (12, 0)]), np.array([11, 4.6]), np.array([12, 6])
 
 
@@ -41,9 +41,10 @@ _PLAN: dict[str, Callable[[Canvas, Floats], None]] = {
     "critical car": _critical,
     "shared trunk": lambda canvas, centre: canvas.line(centre + _STROKE, theme.TRUNK, 4),
     "branching point": symbols.fork,
-    "branches, a dot each second": _branches,
+    "branches": _branches,
     "mode, 90% region": _mode,
     "keep-out ellipse": lambda canvas, at: symbols.keep_out_ellipse(canvas, at + CIRCLE * _REGION, theme.BRANCHES[1]),
+    "ego at that time": lambda canvas, at: symbols.ring(canvas, at, theme.BRANCHES[1]),
     "occupancy": lambda canvas, at: symbols.occupancy_rectangle(canvas, at + symbols.CORNERS * _REGION, theme.TEXT),
 }
 _GOAL = {"goal": lambda canvas, centre: symbols.goal(canvas, centre + symbols.CORNERS * _REGION)}

@@ -49,19 +49,22 @@ def _draw_branches(canvas: Canvas, card: pygame.Rect, lanes: Lanes, frame: Frame
 
 
 def _draw_branch(canvas: Canvas, row: pygame.Rect, limb: Limb, aim: str, condition: str) -> None:
-    """A row that is filled as far as the branch is probable. The condition gets a line of its own if there is room."""
+    """A row that is underlined as far as the branch is probable. The condition gets a line of its own if it can."""
+    canvas.box(row, theme.mix(limb.colour, theme.CARD, 0.09), radius=4)
     filled = round((row.width - 24) * min(max(limb.branch.probability, 0), 1))
-    canvas.box(row.move_to(width=24 + filled), theme.mix(limb.colour, theme.CARD, 0.16), radius=4)
+    canvas.box(pygame.Rect(row.left + 20, row.bottom - 2, filled + 4, 2), theme.mix(limb.colour, theme.CARD, 0.7))
     canvas.box(row.move_to(width=24), limb.colour, radius=4)
     canvas.text(write(limb.letter, theme.PAGE, bold=True), center=(row.left + 12, row.centery))
     two_lines = bool(condition) and row.height >= 2 * LINE - 3
-    y = row.centery - 7 * two_lines
+    y = row.centery - 1 - 7 * two_lines
     share = write(wording.percent(limb.branch.probability), limb.colour, bold=True)
     end = canvas.text(share, midright=(row.right - 4, y)).left - 6
     start = canvas.text(fit(aim, end - row.left - 32), midleft=(row.left + 32, y)).right + 8
     if two_lines:
-        canvas.text(fit(condition, row.width - 36, theme.MUTED, SMALL), midleft=(row.left + 32, y + 15))
-    elif end - start > 60:
+        start, end, y = row.left + 32, row.right - 4, y + 14
+    if write(condition, theme.MUTED, SMALL).width > end - start:
+        condition = wording.abridge(condition)
+    if end - start > 60:
         canvas.text(fit(condition, end - start, theme.MUTED, SMALL), midleft=(start, y))
 
 

@@ -34,7 +34,8 @@ class Stage(NamedTuple):
         return slots if len(slots) <= FEW else slots[:DETAILED]
 
     def in_view(self, point: Floats) -> bool:
-        return bool((point > self.camera.rect.topleft).all() and (point < self.camera.rect.bottomright).all())
+        (x, y), rect = point.tolist(), self.camera.rect
+        return bool(rect.left < x < rect.right and rect.top < y < rect.bottom)
 
     def label(self, text: str, point: Floats, colour: Colour, rank: int, left: bool | None = None) -> None:
         """Label a point (s, d) from beside the road: from the given side if there is room, by default the nearer."""

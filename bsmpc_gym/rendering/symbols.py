@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bsmpc_gym.rendering import theme
-from bsmpc_gym.rendering.canvas import DIAMOND, Canvas
+from bsmpc_gym.rendering.canvas import CIRCLE, DIAMOND, Canvas
 from bsmpc_gym.world.conventions import Floats
 
 CORNERS = np.array([(1, 1), (-1, 1), (-1, -1), (1, -1)])
@@ -50,6 +50,11 @@ def spread(canvas: Canvas, outline: Floats, colour: theme.Colour, strength: floa
 def keep_out_ellipse(canvas: Canvas, outline: Floats, colour: theme.Colour) -> None:
     canvas.fill(outline, colour, 0.08)
     canvas.line(outline, theme.mix(colour, theme.ASPHALT, 0.8), 1.2, closed=True)
+
+
+def ring(canvas: Canvas, centre: Floats, colour: theme.Colour) -> None:
+    """Where the ego is at the moment for which a keep-out ellipse is drawn."""
+    canvas.line(centre + 7 * CIRCLE[::2], colour, 1.2, closed=True)
 
 
 def occupancy_rectangle(canvas: Canvas, outline: Floats, colour: theme.Colour) -> None:

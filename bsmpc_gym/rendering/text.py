@@ -12,9 +12,10 @@ SMALL, NORMAL, LARGE = 11, 12, 15  # px
 LONGEST = 300  # characters that are worth measuring
 
 
+@lru_cache(maxsize=2048)
 def write(text: str, colour: theme.Colour = theme.TEXT, size: int = NORMAL, bold: bool = False) -> pygame.Surface:
     """One line of text. The surface is shared, and must not be changed."""
-    return _render("".join(char if char.isprintable() else " " for char in text), colour, size, bold)
+    return _font(size, bold).render("".join(char if char.isprintable() else " " for char in text), True, colour)
 
 
 def fit(
@@ -26,11 +27,6 @@ def fit(
         kept = max(min(kept - 1, int(kept * room / words.width)), 0)
         words = write(text[:kept].rstrip(" ,") + "…" if kept else "", colour, size, bold)
     return words
-
-
-@lru_cache(maxsize=2048)
-def _render(text: str, colour: theme.Colour, size: int, bold: bool) -> pygame.Surface:
-    return _font(size, bold).render(text, True, colour)
 
 
 @cache

@@ -1,4 +1,4 @@
-"""Colours. Those of the branches follow Okabe and Ito's set, which stays distinct under colour blindness."""
+"""Colours. The first five of the branches are from Okabe and Ito's set; all stay distinct under colour blindness."""
 
 from typing import TypeAlias
 
@@ -24,7 +24,7 @@ SHARED = (164, 175, 192)  # a mode that no branch has to itself
 GOAL = (166, 232, 208)
 ALARM = (226, 76, 36)
 
-BRANCHES = ((86, 180, 233), (240, 160, 10), (0, 176, 128), (222, 130, 182), (244, 236, 110), (104, 112, 255))
+BRANCHES = ((86, 180, 233), (230, 159, 0), (204, 121, 167), (0, 158, 115), (240, 228, 66), (140, 110, 255))
 
 
 def branch_colour(badge: int) -> Colour:

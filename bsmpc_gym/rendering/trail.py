@@ -12,6 +12,7 @@ import numpy as np
 from bsmpc_gym.planning.plan import Branch, Plan
 from bsmpc_gym.prediction.base import KEYS, Prediction, read_prediction
 from bsmpc_gym.rendering import theme
+from bsmpc_gym.rendering.badges import inherit_badges
 from bsmpc_gym.rendering.frame import MARKED_STEPS, Frame, Limb, Mode
 from bsmpc_gym.world.checks import InputError
 from bsmpc_gym.world.conventions import DT, N_STATES, D, S
@@ -91,34 +92,13 @@ def _with_plan(frame: Frame, plan: Plan, before: Frame) -> Frame:
     distances = np.abs(plan.branches[0].states[:, S] - frame.snapshot.ego[S])
     if frame.snapshot.time == 0 and distances[0] > STRAY:
         return frame
+    age = int(distances.argmin())
+    timings = {} if age else plan.timings or frame.timings
     limbs = tuple(
         Limb(branch, badge, theme.ALARM if plan.fallback else theme.branch_colour(badge))
-        for branch, badge in zip(plan.branches, _badges(plan.branches, before.limbs), strict=True)
+        for branch, badge in zip(plan.branches, inherit_badges(plan.branches, frame, before), strict=True)
     )
-    age = int(distances.argmin())
-    return replace(frame, plan=plan, limbs=limbs, age=age, timings={} if age else plan.timings or frame.timings)
-
-
-def _badges(branches: tuple[Branch, ...], earlier: tuple[Limb, ...]) -> list[int]:
-    """Each branch inherits the badge of the most similar earlier one, so that colours hold when the order changes."""
-    pairs = sorted(
-        (_difference(branch, limb.branch), index, limb.badge)
-        for index, branch in enumerate(branches)
-        for limb in earlier
-        if limb.badge < max(len(branches), len(theme.BRANCHES))
-    )
-    badges: dict[int, int] = {}
-    for _, index, badge in pairs:
-        if index not in badges and badge not in badges.values():
-            badges[index] = badge
-    free = (badge for badge in itertools.count() if badge not in badges.values())
-    return [badges[index] if index in badges else next(free) for index in range(len(branches))]
-
-
-def _difference(a: Branch, b: Branch) -> float:
-    """In metres between the ends, where a metre across counts as three and a change of probability adds to it."""
-    apart = np.abs(a.states[-1] - b.states[-1])
-    return float(apart[S] + 3 * apart[D] + 10 * abs(a.probability - b.probability))
+    return replace(frame, plan=plan, limbs=limbs, age=age, timings=timings)
 
 
 def _subject(frame: Frame, earlier: int | None) -> int | None:

@@ -49,7 +49,7 @@ class Video:
                 return False
             self._wait(self._encoder)
             if self._is_gif:
-                self._wait(self._start(f"-i film.mp4 -vf palettegen={GIF_COLOURS}:stats_mode=diff palette.png"))
+                self._wait(self._start(f"-i film.mp4 -vf palettegen={GIF_COLOURS} palette.png"))
                 self._wait(self._start("-i film.mp4 -i palette.png -lavfi paletteuse=dither=none film.gif"))
             try:
                 shutil.copyfile(Path(folder, "film" + self.path.suffix.lower()), self.path)

@@ -12,11 +12,12 @@ import pygame
 from bsmpc_gym.rendering import controls, display, picture
 from bsmpc_gym.rendering.playback import Playback
 from bsmpc_gym.rendering.trail import Trail
-from bsmpc_gym.rendering.view import LEAST_WIDTH, WIDTH, View
+from bsmpc_gym.rendering.view import GREATEST_WIDTH, LEAST_WIDTH, WIDTH, View
 from bsmpc_gym.world.conventions import DT
 
 POLL = 0.01  # s between looks at the keyboard
 LINGER = 5.0  # s that the end of a run stays on show if nobody presses a key
+DIMMED = (70, 70, 70)  # what the picture is multiplied by behind the help
 REDRAWING = (pygame.WINDOWEXPOSED, pygame.WINDOWSIZECHANGED)
 
 
@@ -36,6 +37,8 @@ class Window:
     def show(self, trails: Sequence[Trail]) -> None:
         """Play on to the trails' latest frame, and return when the watcher is ready for the next."""
         if list(trails) != self._trails:
+            while self._trails and self._attend() and self.playback.step < self._kept.stop:
+                self._wait()  # the last frame of the episode before gets its time too
             self._trails, self._stale, self.playback.step = list(trails), True, 0
             self._due = time.monotonic() + DT
         while self._attend():
@@ -46,6 +49,7 @@ class Window:
     def linger(self) -> None:
         """Keep the finished run on show: for a moment, or until the window is closed if a key was ever pressed."""
         deadline = time.monotonic() + LINGER
+        self._say("The run is over. R replays it, and Q closes the window.")
         while self._touched or time.monotonic() < deadline:
             left = math.ceil(deadline - time.monotonic())
             if not self._touched:
@@ -126,6 +130,7 @@ class Window:
         whole.blit(self._picture(native))
         whole.blit(controls.draw_status(width, self.playback, self._kept, self._message).finish(), (0, height))
         if self.playback.help:
+            whole.fill(DIMMED, special_flags=pygame.BLEND_RGB_MULT)
             sheet = controls.draw_help().finish()
             whole.blit(sheet, sheet.get_rect(center=whole.get_rect().center))
         screen.blit(whole if whole.size == screen.size else pygame.transform.smoothscale(whole, screen.size))
@@ -140,9 +145,8 @@ class Window:
         width, height = native.size
         least_height = picture.height_around(self._trails, self.playback.view, LEAST_WIDTH) + controls.STATUS_HEIGHT
         grow = max(1, LEAST_WIDTH / width, least_height / height)
-        return min(round(width * grow), max(width, 2 * WIDTH)), min(
-            round(height * grow), max(height, 2 * WIDTH)
-        ) - controls.STATUS_HEIGHT
+        width, height = (min(round(side * grow), max(side, GREATEST_WIDTH)) for side in native.size)
+        return width, height - controls.STATUS_HEIGHT
 
     def _save_screenshot(self) -> None:
         assert self._native is not None

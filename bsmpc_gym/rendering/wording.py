@@ -1,8 +1,13 @@
 """The plan in words."""
 
-from bsmpc_gym.rendering.frame import FAINTEST, Frame, Limb
+from bsmpc_gym.rendering.frame import Frame, Limb
 from bsmpc_gym.world.conventions import SPEED, D, S
 from bsmpc_gym.world.lanes import Lanes, lane_at
+
+
+def abridge(sentence: str) -> str:
+    """A `condition` in fewer letters."""
+    return sentence.removeprefix("if ").replace(" keeps ", " → ").replace(" takes ", " → ")
 
 
 def percent(probability: float) -> str:
@@ -28,7 +33,7 @@ def condition(limb: Limb, frame: Frame, lanes: Lanes) -> str:
         return ""
     clauses = []
     for slot in frame.by_interest():
-        live = [m for m in frame.modes.get(slot, []) if m.probability >= FAINTEST and not frame.is_dismissed(m)]
+        live = [mode for mode in frame.notable_modes(slot) if not frame.is_dismissed(mode)]
         answered = sorted({mode.lane for mode in live if limb.answers(mode)})
         if answered and set(answered) != {mode.lane for mode in live}:
             state = frame.snapshot.states[slot]

@@ -1,0 +1,41 @@
+"""Which of this step's branches continues which of the last step's, so that letters and colours hold still."""
+
+import itertools
+
+import numpy as np
+
+from bsmpc_gym.planning.plan import Branch
+from bsmpc_gym.rendering import theme
+from bsmpc_gym.rendering.frame import Frame, answers
+from bsmpc_gym.world.conventions import D, S
+
+MODE_WEIGHT = 100.0  # m between two branches' ends that count as much as one mode which only one of them answers
+
+
+def inherit_badges(branches: tuple[Branch, ...], frame: Frame, before: Frame) -> list[int]:
+    """Each branch takes the badge of the most similar earlier one, or else the lowest that is free."""
+    cases = [_cases(branch, frame) for branch in branches]
+    earlier = [(limb, _cases(limb.branch, before)) for limb in before.limbs]
+    pairs = sorted(
+        (MODE_WEIGHT * len(cases[index] ^ earlier_cases) + _distance(branch, limb.branch), index, limb.badge)
+        for index, branch in enumerate(branches)
+        for limb, earlier_cases in earlier
+        if limb.badge < max(len(branches), len(theme.BRANCHES))
+    )
+    badges: dict[int, int] = {}
+    for _, index, badge in pairs:
+        if index not in badges and badge not in badges.values():
+            badges[index] = badge
+    free = (badge for badge in itertools.count() if badge not in badges.values())
+    return [badges[index] if index in badges else next(free) for index in range(len(branches))]
+
+
+def _cases(branch: Branch, frame: Frame) -> set[tuple[int, str]]:
+    """The slot and name of each mode that the branch answers."""
+    return {(mode.slot, mode.name) for modes in frame.modes.values() for mode in modes if answers(branch, mode)}
+
+
+def _distance(a: Branch, b: Branch) -> float:
+    """Between the ends, with a metre across counting as three."""
+    apart = np.abs(a.states[-1] - b.states[-1])
+    return float(apart[S] + 3 * apart[D])

@@ -1,0 +1,248 @@
+"""What the picture shows, read back from its pixels and its text."""
+
+import itertools
+import os
+from dataclasses import replace
+from pathlib import Path
+from types import SimpleNamespace
+from unittest import mock
+
+import numpy as np
+import pygame
+import pytest
+from scipy import ndimage
+
+from bsmpc_gym import Scenario, make_agent
+from bsmpc_gym.evaluation.rollout import make_env
+from bsmpc_gym.rendering import controls, picture, text, theme, wording
+from bsmpc_gym.rendering.playback import Playback
+from bsmpc_gym.rendering.trail import KEPT_FRAMES, Trail
+from bsmpc_gym.rendering.view import LAYERS, LEAST_WIDTH, View
+
+BARE = View(hidden=frozenset({"text", "panel", "legend"}))
+
+
+def record(scenario, agent, steps=1, title="agent", **keywords):
+    env = make_env(scenario, **keywords)
+    obs, _ = env.reset(seed=0)
+    trail = Trail(env.unwrapped.scenario, title, 0)
+    for _ in range(steps):
+        action = agent.act(obs)
+        trail.record(env.unwrapped.snapshot(), obs, agent.plan)
+        obs, *_ = env.step(action)
+    return trail
+
+
+def pixels(frame, colour, tolerance=3):
+    return np.abs(frame.astype(int) - colour).max(axis=-1) <= tolerance
+
+
+def extent(frame, colour):
+    """Left, right, top and bottom of the scene's patches of a colour, without the specks on blended edges."""
+    rows, columns = np.nonzero(ndimage.binary_opening(pixels(frame[picture.HEADER :], colour), np.ones((3, 3))))
+    return np.array([columns.min(), columns.max() + 1, rows.min(), rows.max() + 1])
+
+
+def words(trail, view=None):
+    """Every text that is set for the trail's last frame."""
+    text.write.cache_clear()
+    seen, real = [], text._font
+
+    def font(*style):
+        return SimpleNamespace(render=lambda line, *rest: seen.append(line) or real(*style).render(line, *rest))
+
+    font.cache_clear = real.cache_clear
+    with mock.patch.object(text, "_font", font):
+        picture.draw_array([trail], view or View())
+    return seen
+
+
+def test_cars_are_drawn_to_one_scale_at_their_true_places(scene, forker):
+    frame = picture.draw_array([record(scene, forker)], View(hidden=frozenset(LAYERS)))
+    ego, car = extent(frame, theme.EGO), extent(frame, theme.VEHICLE)
+    scale = (car[:2].mean() - ego[:2].mean()) / 30
+    assert (ego[1] - ego[0]) / scale == pytest.approx(4.508, abs=0.25)
+    assert (car[3] - car[2]) / scale == pytest.approx(1.8, abs=0.25)
+    assert (ego[2:].mean() - car[2:].mean()) / scale == pytest.approx(3.75, abs=0.2)  # left is up
+
+
+def test_the_trunk_ends_where_the_branches_begin(scene, forker):
+    frame = picture.draw_array([record(scene, forker)], BARE)
+    trunk, ahead, car = (extent(frame, colour) for colour in (theme.TRUNK, theme.BRANCHES[0], theme.VEHICLE))
+    scale = (car[:2].mean() - trunk[0]) / (30 + 4.508 / 2)
+    assert (trunk[1] - trunk[0]) / scale == pytest.approx(25 + 4.508 / 2, abs=0.8)
+    assert (ahead[1] - trunk[0]) / scale == pytest.approx(75 + 4.508 / 2, abs=0.8)
+    assert 0 < ahead[0] - trunk[1] < 10
+    assert extent(frame, theme.BRANCHES[1])[2] < ahead[2] - 3 * scale
+
+
+@pytest.mark.parametrize("degrees", [90, 180, 250])
+def test_a_bend_looks_the_same_at_any_heading_on_the_map(degrees, forker):
+    def bend(s):
+        cars = [{"s": s + 30, "lane": 1, "speed": 20}]
+        tables = {"road": {"curvature": 0.005}, "ego": {"s": s}, "vehicles": cars, "noise": {"process": 0}}
+        frame = picture.draw_array([record(Scenario.from_mapping(tables), forker)], BARE)
+        return np.array([extent(frame, colour) for colour in (theme.EGO, theme.VEHICLE, theme.BRANCHES[0])])
+
+    assert np.abs(bend(np.radians(degrees) / 0.005) - bend(0)).max() <= 1
+
+
+def test_edges_are_anti_aliased(scene, forker):
+    frame = picture.draw_array([record(scene, forker)], View(hidden=frozenset(LAYERS)))
+    left, right, top, bottom = extent(frame, theme.EGO)
+    assert len(np.unique(frame[picture.HEADER :][top - 2 : bottom + 2, left - 2 : right + 2, 0])) > 30
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_each_layer_shows_something(layer):
+    trail = record("cut-in", make_agent("smpc"), 3)
+    assert not np.array_equal(*(picture.draw_array([trail], View(hidden=frozenset(off))) for off in ([], [layer])))
+
+
+def test_one_branch_can_be_shown_alone(scene, forker):
+    frame = picture.draw_array([record(scene, forker)], replace(BARE, branch=1))
+    assert pixels(frame, theme.BRANCHES[1]).any()
+    assert not pixels(frame, theme.BRANCHES[0]).any()
+
+
+def test_a_branch_keeps_its_colour_when_it_stops_being_the_likeliest(scene, forker):
+    env, trail = make_env(scene), Trail(scene, "")
+    obs, _ = env.reset(seed=0)
+    for forker.left_probability in (0.3, 0.8):
+        action = forker.act(obs)
+        trail.record(env.unwrapped.snapshot(), obs, forker.plan)
+        obs, *_ = env.step(action)
+    before, after = ({round(limb.branch.states[-1, 1]): limb.colour for limb in f.limbs} for f in trail.until(1, 2))
+    assert before == after
+    assert len(set(after.values())) == 2
+
+
+def test_modes_take_the_colour_of_the_branch_that_answers_them(scene, forker):
+    env, trail = make_env(scene), Trail(scene, "")
+    obs, _ = env.reset(seed=0)
+    forker.act(obs)
+    keeps, moves_right = np.array([[True, False, False]]), np.array([[False, False, True]])
+    branches = tuple(
+        replace(branch, modes=modes) for branch, modes in zip(forker.plan.branches, (keeps, moves_right), strict=True)
+    )
+    trail.record(env.unwrapped.snapshot(), obs, replace(forker.plan, branches=branches, critical=(0,)))
+    [frame] = trail.until(0)
+    assert {mode.lane: frame.colour_of(mode, View()) for mode in frame.modes[0]} == {
+        1: theme.BRANCHES[0],
+        0: theme.BRANCHES[1],
+    }
+    assert {"if car 0 keeps lane 1", "if car 0 takes lane 0", "A  70%  lane 0, 25 m/s", "branches in 1.0 s"} <= set(
+        words(trail)
+    )
+    assert pixels(picture.draw_array([trail], BARE), theme.CRITICAL).sum() > 200
+
+
+def test_a_branch_keeps_its_colour_while_it_answers_the_same_modes(scene, forker):
+    env, trail = make_env(scene), Trail(scene, "")
+    obs, _ = env.reset(seed=0)
+    keeps, moves_right = np.array([[True, False, False]]), np.array([[False, False, True]])
+    for tables in ((keeps, moves_right), (moves_right, keeps)):
+        action = forker.act(obs)
+        branches = tuple(
+            replace(branch, modes=modes) for branch, modes in zip(forker.plan.branches, tables, strict=True)
+        )
+        trail.record(env.unwrapped.snapshot(), obs, replace(forker.plan, branches=branches))
+        obs, *_ = env.step(action)
+    assert [[limb.letter for limb in frame.limbs] for frame in trail.until(1, 2)] == [["A", "B"], ["B", "A"]]
+
+
+def test_the_fail_safe_gets_a_sign_even_with_all_layers_off(scene, forker):
+    nothing = View(hidden=frozenset(LAYERS))
+    assert "FAIL-SAFE IS DRIVING" not in words(record(scene, forker), nothing)
+    forker.fallback = True
+    assert "FAIL-SAFE IS DRIVING" in words(record(scene, forker), nothing)
+
+
+def test_a_goal_out_of_view_is_pointed_out(forker):
+    far = Scenario.from_mapping({"ego": {}, "goal": {"s": [500, 520], "time": [10, 30]}})
+    assert "goal 500 m ahead, 10 to 30 s" in words(record(far, forker))
+
+
+def test_rounding_never_claims_certainty():
+    assert [wording.percent(p) for p in (0, 0.001, 0.5, 0.999, 1)] == ["0%", "<1%", "50%", ">99%", "100%"]
+
+
+def assert_legible(canvas):
+    rects = [rect for surface, rect in canvas.texts if surface.width]
+    inks = [surface.get_bounding_rect().move(rect.topleft) for surface, rect in canvas.texts if surface.width]
+    assert all(canvas.rect.contains(rect) for rect in rects)
+    assert not [(a, b) for a, b in itertools.combinations(inks, 2) if a.colliderect(b)]
+
+
+@pytest.mark.parametrize(
+    ("scenario", "keywords"),
+    [
+        ("cut-in", {}),
+        ("dense", {"n_vehicles": 40, "n_lanes": 4}),
+        ("dense", {"n_lanes": 16}),
+        (Scenario.from_mapping({"road": {"curvature": -0.03}, "ego": {"speed": 0}, "goal": {"lane": 1}}), {}),
+        ("highway/USA_US101-6_1_T-1.xml", {}),
+    ],
+)
+def test_no_text_overlaps_or_is_clipped(scenario, keywords):
+    if str(scenario).endswith(".xml"):
+        if "BSMPC_COMMONROAD" not in os.environ:
+            pytest.skip("BSMPC_COMMONROAD does not name a folder of public CommonRoad files")
+        scenario = Path(os.environ["BSMPC_COMMONROAD"], scenario)
+    trail = record(scenario, make_agent("bsmpc"), 25, "a very long name\n\0" * 20, **keywords)
+    for step, trails, zoom in ((0, [trail], 1), (8, [trail], 0.33), (16, [trail], 3), (24, [trail, trail], 1)):
+        view = View(zoom)
+        least = LEAST_WIDTH, picture.height_around(trails, view, LEAST_WIDTH)
+        for size in (least, picture.natural_size(trails, view)):
+            assert_legible(picture.draw(trails, step, view, size))
+
+
+def test_many_branches_stay_legible(scene, forker):
+    env, trail = make_env(scene), Trail(scene, "")
+    obs, _ = env.reset(seed=0)
+    forker.act(obs)
+    for count in (2, 3, 32):
+        trail.record(env.unwrapped.snapshot(), obs, replace(forker.plan, branches=forker.plan.branches * count))
+        assert_legible(picture.draw([trail], 0, View(), picture.natural_size([trail], View())))
+    assert "8 of 64 shown" in words(trail)
+
+
+def test_the_help_and_the_status_bar_are_legible():
+    assert_legible(controls.draw_help())
+    busy = Playback(View(2, frozenset(LAYERS), 30, 12345), step=100_000, speed=0.25)
+    assert_legible(controls.draw_status(LEAST_WIDTH, busy, range(200_000), ""))
+
+
+def test_text_survives_someone_elses_pygame_quit(scene, forker):
+    trail = record(scene, forker)
+    for title in ("one", "two", "three"):
+        trail.title = title
+        picture.draw_array([trail], View())
+        pygame.quit()
+
+
+def test_a_long_episode_keeps_only_its_recent_frames(scene, forker):
+    trail = record(scene, forker)
+    [frame] = trail.until(0)
+    for step in range(1, KEPT_FRAMES + 10):
+        trail.record(replace(frame.snapshot, time=step / 10))
+    assert (trail.first, trail.last) == (10, KEPT_FRAMES + 9)
+    assert [past.snapshot.time for past in trail.until(11, 5)] == [1.0, 1.1]
+
+
+# Full dichromacy in linear RGB, after Machado, Oliveira and Fernandes (2009).
+VISIONS = {
+    "normal": np.eye(3),
+    "protanopia": [[0.152, 1.053, -0.205], [0.115, 0.786, 0.099], [-0.004, -0.048, 1.052]],
+    "deuteranopia": [[0.367, 0.861, -0.228], [0.280, 0.673, 0.047], [-0.012, 0.043, 0.969]],
+    "tritanopia": [[1.256, -0.077, -0.179], [-0.078, 0.931, 0.148], [0.005, 0.691, 0.304]],
+}
+
+
+@pytest.mark.parametrize("vision", VISIONS)
+def test_branch_colours_differ_under_colour_blindness(vision):
+    linear = (np.array([*theme.BRANCHES, theme.TRUNK, theme.ASPHALT]) / 255) ** 2.2
+    seen = (linear @ np.transpose(VISIONS[vision])).clip(0, 1)
+    x, y, z = np.cbrt(seen @ np.transpose([[0.434, 0.376, 0.190], [0.213, 0.715, 0.072], [0.018, 0.109, 0.873]])).T
+    lab = np.column_stack([116 * y, 500 * (x - y), 200 * (y - z)])
+    assert min(np.linalg.norm(a - b) for a, b in itertools.combinations(lab, 2)) > 15  # 2 is just noticeable
