@@ -24,12 +24,13 @@ _OUT_HELP = "The folder for the results; a study that was cut off there is resum
 
 
 def compare(
-    agents: Annotated[list[str] | None, Argument(help=_AGENTS_HELP, show_default=False)] = None,
+    agents: Annotated[list[str] | None, Argument(metavar="AGENT...", help=_AGENTS_HELP, show_default=False)] = None,
     more_agents: Annotated[
-        list[str] | None, Option("--agent", "-a", help="An agent, as an option; repeatable.", rich_help_panel="Agent")
+        list[str] | None,
+        Option("--agent", "-a", metavar="NAME", help="An agent, as an option; repeatable.", rich_help_panel="Agent"),
     ] = None,
     scenarios: Annotated[
-        list[str] | None, Option("--scenario", "-s", help=_SCENARIOS_HELP, rich_help_panel="Scenario")
+        list[str] | None, Option("--scenario", "-s", metavar="NAME", help=_SCENARIOS_HELP, rich_help_panel="Scenario")
     ] = None,
     experiment: Annotated[str | None, Option(help=_EXPERIMENT_HELP, rich_help_panel=_STUDY)] = None,
     episodes: Annotated[int | None, Option("--episodes", "-n", help=_EPISODES_HELP, rich_help_panel=_STUDY)] = None,
@@ -42,7 +43,8 @@ def compare(
         str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.", rich_help_panel=_STUDY)
     ] = None,
     predictors: Annotated[
-        list[str] | None, Option("--predictor", help=f"{options.PREDICTOR_HELP} Repeatable.", rich_help_panel="Agent")
+        list[str] | None,
+        Option("--predictor", metavar="NAME", help=f"{options.PREDICTOR_HELP} Repeatable.", rich_help_panel="Agent"),
     ] = None,
     settings: options.Settings = None,
     lanes: options.Lanes = None,

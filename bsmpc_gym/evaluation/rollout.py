@@ -1,5 +1,6 @@
 """One episode, step by step."""
 
+import random
 from collections.abc import Iterator
 from importlib import import_module
 from time import perf_counter
@@ -11,6 +12,7 @@ import numpy as np
 from bsmpc_gym.agents.base import Agent
 from bsmpc_gym.envs.catalog import ScenarioSource
 from bsmpc_gym.envs.highway import HighwayOvertakeEnv
+from bsmpc_gym.envs.simulator import read_seed
 from bsmpc_gym.evaluation.oracle import Oracle
 from bsmpc_gym.planning.plan import Plan
 from bsmpc_gym.prediction.base import Predictor
@@ -51,6 +53,7 @@ def make_env(
 def drive(env: gymnasium.Env, agent: Agent, seed: int) -> Iterator[Step]:
     """Run one episode: yield its start, then the outcome of each action."""
     world: Any = env.unwrapped
+    seed_global_generators(read_seed(seed))
     if hasattr(agent, "reset"):
         agent.reset()
     obs, _ = env.reset(seed=seed)
@@ -65,6 +68,12 @@ def drive(env: gymnasium.Env, agent: Agent, seed: int) -> Iterator[Step]:
         plan = getattr(agent, "plan", None)
         applied = np.clip(np.asarray(action, float), -1, 1)
         yield Step(obs, world.snapshot(), applied, plan if isinstance(plan, Plan) else None, float(reward), seconds)
+
+
+def seed_global_generators(seed: int) -> None:
+    """Make an agent that draws from Python's or NumPy's global generator repeatable."""
+    random.seed(seed)
+    np.random.seed(seed % 2**32)  # noqa: NPY002
 
 
 def _make_predictor(spec: str, env: HighwayOvertakeEnv) -> Predictor:

@@ -13,7 +13,7 @@ import numpy as np
 from bsmpc_gym.evaluation.courses import Course
 from bsmpc_gym.evaluation.entrants import Entrant
 from bsmpc_gym.evaluation.metrics import measure
-from bsmpc_gym.evaluation.rollout import Step, drive, make_env
+from bsmpc_gym.evaluation.rollout import Step, drive, make_env, seed_global_generators
 
 Record: TypeAlias = dict[str, Any]  # plain data, as stored in JSON
 
@@ -74,10 +74,9 @@ def score_driving(trial: Trial) -> Record:
 
 @contextmanager
 def _seeded(seed: int) -> Iterator[None]:
-    """Make an agent that draws from Python's or NumPy's global generator repeatable."""
+    """Seed the global generators before the agent is made, and give the caller its own back afterwards."""
     python_state, numpy_state = random.getstate(), np.random.get_state()  # noqa: NPY002
-    random.seed(seed)
-    np.random.seed(seed % 2**32)  # noqa: NPY002
+    seed_global_generators(seed)
     try:
         yield
     finally:

@@ -26,6 +26,7 @@ from bsmpc_gym.world.checks import InputError
 
 Task: TypeAlias = tuple[Entrant, Course, int]
 Score: TypeAlias = Callable[[Trial], Record]
+Records: TypeAlias = Generator[Record, None, None]
 PackedTask: TypeAlias = tuple[bytes, bytes, int]
 
 CONNECT_TIMEOUT = 10  # s
@@ -36,15 +37,11 @@ _WORKER_DIED = "a worker process died, as when an agent crashes the interpreter 
 _one_at_a_time = threading.Lock()  # IPOPT is not thread-safe, and a Dask worker may have several threads
 
 
-def run_tasks(score: Score, tasks: Iterable[Task], jobs: int, scheduler: str | None) -> Generator[Record, None, None]:
-    """Yield each task's record as soon as it is finished."""
+def run_tasks(score: Score, tasks: Iterable[Task], jobs: int, scheduler: str | None) -> Records:
+    """Each task's record, as soon as it is finished. Closing the generator cancels the rest."""
     if scheduler is not None:
-        yield from _on_cluster(score, _pack_all(tasks), scheduler)
-    elif jobs != 1:
-        yield from _in_processes(score, _pack_all(tasks), jobs)
-    else:
-        with threadpool_limits(1):
-            yield from (score(Trial(*task)) for task in tasks)
+        return _on_cluster(score, _pack_all(tasks), _connect(scheduler))
+    return _in_this_process(score, tasks) if jobs == 1 else _in_processes(score, _pack_all(tasks), jobs)
 
 
 @cache
@@ -56,7 +53,13 @@ def code_fingerprint() -> str:
     return digest.hexdigest()
 
 
-def _in_processes(score: Score, tasks: Iterator[PackedTask], jobs: int) -> Iterator[Record]:
+def _in_this_process(score: Score, tasks: Iterable[Task]) -> Records:
+    with threadpool_limits(1):
+        for task in tasks:
+            yield score(Trial(*task))
+
+
+def _in_processes(score: Score, tasks: Iterator[PackedTask], jobs: int) -> Records:
     with joblib.parallel_config("loky", inner_max_num_threads=1):
         parallel = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1)
     records = parallel(joblib.delayed(_run_packed)(score, *task) for task in tasks)
@@ -70,10 +73,10 @@ def _in_processes(score: Score, tasks: Iterator[PackedTask], jobs: int) -> Itera
             records.close()
 
 
-def _on_cluster(score: Score, tasks: Iterator[PackedTask], address: str) -> Iterator[Record]:
-    with closing(_connect(address)) as client:
-        from distributed import KilledWorker, as_completed
+def _on_cluster(score: Score, tasks: Iterator[PackedTask], client: Any) -> Records:
+    from distributed import KilledWorker, as_completed
 
+    with closing(client):
         futures = (client.submit(_run_remotely, code_fingerprint(), score, *task, pure=False) for task in tasks)
         running = as_completed(itertools.islice(futures, TASKS_IN_FLIGHT), loop=client.loop)
         try:
@@ -83,15 +86,17 @@ def _on_cluster(score: Score, tasks: Iterator[PackedTask], address: str) -> Iter
         except KilledWorker:
             raise InputError(_WORKER_DIED) from None
         except (ImportError, AttributeError) as error:
-            raise InputError(f"the workers at {address} cannot load the study: {error}") from error
+            raise InputError(f"the cluster's workers cannot load the study: {error}") from error
 
 
 def _connect(address: str) -> Any:
     try:
         from distributed import Client
+        from distributed.comm import resolve_address
     except ImportError:
         raise InputError("a scheduler needs Dask: pip install 'bsmpc-gym[cluster]'") from None
     try:
+        resolve_address(address)  # a Client that trips over its address hangs on exit
         client = Client(address, timeout=CONNECT_TIMEOUT, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(f"no Dask scheduler answers at {address!r}: {error}") from None

@@ -7,6 +7,17 @@ import pytest
 
 from bsmpc_gym.cli import main
 
+DICE = """
+import random
+
+class Dice:
+    def __init__(self, headway):
+        self.scale = headway / 10
+
+    def act(self, obs):
+        return [self.scale * random.random(), 0.0]
+"""
+
 
 @pytest.fixture
 def bsmpc(tmp_path, monkeypatch, capsys):
@@ -29,9 +40,11 @@ def read(path):
 def test_the_replay_command_drives_the_same_episode(bsmpc):
     Path("my agent.toml").write_text('agent = "smpc"')
     traffic = "--lanes 3 --vehicles 5 --duration 1 --no-reactive --lane-change-probability 1"
-    bsmpc(f"compare nmpc -a 'my agent.toml' -n 1 -o out {traffic} --set headway=1.5 --predictor constant-velocity")
+    agent = "--set headway=1.5 --predictor constant-velocity"
+    Path("dice.py").write_text(DICE)
+    bsmpc(f"compare nmpc dice:Dice -a 'my agent.toml' -n 1 -o out {traffic} {agent}")
     rows = read("out/episodes.csv")
-    assert len(rows) == 2
+    assert len(rows) == 3
     for row in rows:
         replayed = json.loads(bsmpc(row["replay"].removeprefix("bsmpc ") + " --json").out)
         assert (replayed["cost"], replayed["progress"]) == (float(row["cost"]), float(row["progress"]))
@@ -57,7 +70,8 @@ def test_table1_sets_six_planners_beside_the_paper(bsmpc):
 @pytest.mark.parametrize(("scene", "rival"), [("cut-in", "nmpc"), ("clearing-lane", "smpc")])
 def test_a_scene_is_drawn(bsmpc, scene, rival):
     bsmpc(f"compare --experiment {scene} -n 1 --duration 2 -o out")
-    assert [(row["agent"], row["scenario"]) for row in read("out/episodes.csv")] == [("bsmpc", scene), (rival, scene)]
+    rows = [(row["agent"], row["scenario"], row["steps"]) for row in read("out/episodes.csv")]
+    assert rows == [("bsmpc", scene, "20"), (rival, scene, "20")]
     assert Path("out", f"{scene}.png").read_bytes().startswith(b"\x89PNG")
 
 

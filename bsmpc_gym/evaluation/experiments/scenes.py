@@ -51,10 +51,12 @@ def clearing_lane(request: Request) -> Study:
 def report(study: Study, records: list[Record]) -> Report:
     (course,), results = study.courses, study.results(records)
     usual, seed = results.report(), course.seeds[0]
-    drives = {entrant.label: list(Trial(entrant, course, seed)) for entrant in study.entrants}
+    trials = {entrant.label: Trial(entrant, course, seed) for entrant in study.entrants}
+    drives = {agent: list(trial) for agent, trial in trials.items()}
+    titles = [plots.short(agent) + _ending(trials[agent], steps[-1].snapshot) for agent, steps in drives.items()]
     rows = [_row(agent, summary, results.episodes) for agent, summary in results.summary.items()]
     table = Table("Outcome", rows, "Counts of episodes. The time is the mean over the completed ones with a pass.")
-    plot = Plot(course.label, _CAPTION.format(seed=seed), partial(_draw, drives))
+    plot = Plot(course.label, _CAPTION.format(seed=seed), partial(_draw, drives, titles))
     return replace(usual, title=f"The scene {course.label}", tables=[table, *usual.tables], plots=[plot, *usual.plots])
 
 
@@ -70,15 +72,15 @@ def _row(agent: str, summary: Summary, episodes: list[Episode]) -> dict[str, str
     }
 
 
-def _draw(drives: dict[str, list[Step]], figure: "Figure") -> None:
+def _draw(drives: dict[str, list[Step]], titles: list[str], figure: "Figure") -> None:
     figure.set_size_inches(plots.WIDTH, 1.7 * len(drives) + 2.4)
     above, below = figure.subfigures(2, 1, squeeze=False, height_ratios=[1.7 * len(drives), 2.4])[:, 0]
     roads = above.subplots(len(drives), 1, sharex=True, squeeze=False)[:, 0]
     speed, acceleration = below.subplots(1, 2, sharex=True)
     stride = max(round(max(map(len, drives.values())) * DT / MOMENTS), 1) * round(1 / DT)
-    for (agent, steps), road, colour in zip(drives.items(), roads, plots.colours(), strict=False):
+    for steps, title, road, colour in zip(drives.values(), titles, roads, plots.colours(), strict=False):
         _draw_road(road, steps, stride, colour)
-        road.set_title(plots.short(agent) + _ending(steps[-1].snapshot), loc="left")
+        road.set_title(title, loc="left")
         times, ego = [step.snapshot.time for step in steps], np.array([step.snapshot.ego for step in steps])
         for axes, column in ((speed, SPEED), (acceleration, ACCELERATION)):
             axes.plot(times, ego[:, column], color=colour)
@@ -90,10 +92,9 @@ def _draw(drives: dict[str, list[Step]], figure: "Figure") -> None:
     acceleration.set(xlabel="Time, s", ylabel="Acceleration, m/s²")
 
 
-def _ending(last: Snapshot) -> str:
-    if last.collision or last.off_road:
-        return f": {'collision' if last.collision else 'off the road'} at {last.time:g} s"
-    return ""
+def _ending(trial: Trial, last: Snapshot) -> str:
+    causes = {"collision": last.collision, "off the road": last.off_road, "error": trial.error}
+    return next((f": {cause} at {last.time:g} s" for cause, applies in causes.items() if applies), "")
 
 
 def _draw_road(axes: "Axes", steps: list[Step], stride: int, colour: str) -> None:
