@@ -17,7 +17,7 @@ from bsmpc_gym.world.checks import InputError
 COMMANDS = (run, compare, train, bench)
 BAD_INPUT, INTERRUPTED = 2, 130  # exit codes
 
-app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
+app = typer.Typer(add_completion=False, rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"]})
 for command in COMMANDS:
     app.command()(command)
 

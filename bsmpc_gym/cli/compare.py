@@ -15,7 +15,6 @@ from bsmpc_gym.world.checks import InputError, choose
 USUAL_AGENTS = ["bsmpc", "smpc", "nmpc", "idm"]
 RESULTS_FOLDER = Path("results")
 
-_STUDY = "Study"
 _AGENTS_HELP = f"{options.AGENT_HELP} The first is set against the others. The default is {' '.join(USUAL_AGENTS)}."
 _SCENARIOS_HELP = "A built-in name, a .toml or CommonRoad file, or a folder of them; repeatable."
 _EXPERIMENT_HELP = "A built-in study: table1, cut-in, clearing-lane, scaling or predictor."
@@ -24,27 +23,19 @@ _OUT_HELP = "The folder for the results; a study that was cut off there is resum
 
 
 def compare(
-    agents: Annotated[list[str] | None, Argument(metavar="AGENT...", help=_AGENTS_HELP, show_default=False)] = None,
+    agents: Annotated[list[str] | None, Argument(metavar="AGENT", help=_AGENTS_HELP, show_default=False)] = None,
     more_agents: Annotated[
-        list[str] | None,
-        Option("--agent", "-a", metavar="NAME", help="An agent, as an option; repeatable.", rich_help_panel="Agent"),
+        list[str] | None, Option("--agent", "-a", metavar="NAME", help="An agent, as an option; repeatable.")
     ] = None,
-    scenarios: Annotated[
-        list[str] | None, Option("--scenario", "-s", metavar="NAME", help=_SCENARIOS_HELP, rich_help_panel="Scenario")
-    ] = None,
-    experiment: Annotated[str | None, Option(help=_EXPERIMENT_HELP, rich_help_panel=_STUDY)] = None,
-    episodes: Annotated[int | None, Option("--episodes", "-n", help=_EPISODES_HELP, rich_help_panel=_STUDY)] = None,
-    first_seed: Annotated[
-        int, Option("--first-seed", "--seed", help="The seed of the first episode.", rich_help_panel=_STUDY)
-    ] = 10_000,
-    out: Annotated[Path | None, Option("--out", "-o", help=_OUT_HELP, rich_help_panel=_STUDY)] = None,
-    jobs: Annotated[int, Option("--jobs", "-j", help="Processes; -1 is one a core.", rich_help_panel=_STUDY)] = 1,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.", rich_help_panel=_STUDY)
-    ] = None,
+    scenarios: Annotated[list[str] | None, Option("--scenario", "-s", metavar="NAME", help=_SCENARIOS_HELP)] = None,
+    experiment: Annotated[str | None, Option(help=_EXPERIMENT_HELP)] = None,
+    episodes: Annotated[int | None, Option("--episodes", "-n", help=_EPISODES_HELP)] = None,
+    first_seed: Annotated[int, Option("--first-seed", "--seed", help="The seed of the first episode.")] = 10_000,
+    out: Annotated[Path | None, Option("--out", "-o", help=_OUT_HELP)] = None,
+    jobs: Annotated[int, Option("--jobs", "-j", help="Processes; -1 is one a core.")] = 1,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
     predictors: Annotated[
-        list[str] | None,
-        Option("--predictor", metavar="NAME", help=f"{options.PREDICTOR_HELP} Repeatable.", rich_help_panel="Agent"),
+        list[str] | None, Option("--predictor", metavar="NAME", help=f"{options.PREDICTOR_HELP} Repeatable.")
     ] = None,
     settings: options.Settings = None,
     lanes: options.Lanes = None,

@@ -7,35 +7,24 @@ from typer import Option
 
 from bsmpc_gym.world.checks import InputError
 
-_SCENE, _AGENT = "Scenario", "Agent"
 SCENARIO_HELP = "A built-in name, a .toml file or a CommonRoad file. The default is the paper's study."
 AGENT_HELP = "bsmpc, nmpc, smpc, bmpc, bsmpc-nosc, bsmpc-nodtw, idm, a .toml or .zip file, or module:Class."
 
-Scenario = Annotated[str | None, Option("--scenario", "-s", help=SCENARIO_HELP, rich_help_panel=_SCENE)]
-Lanes = Annotated[int | None, Option("--lanes", help="The number of lanes.", rich_help_panel=_SCENE)]
-Vehicles = Annotated[int | None, Option("--vehicles", help="The number of random SVs.", rich_help_panel=_SCENE)]
-Duration = Annotated[float | None, Option("--duration", help="Seconds an episode.", rich_help_panel=_SCENE)]
-Reactive = Annotated[
-    bool | None,
-    Option("--reactive/--no-reactive", help="Whether random SVs keep clear of the ego.", rich_help_panel=_SCENE),
-]
+Scenario = Annotated[str | None, Option("--scenario", "-s", help=SCENARIO_HELP)]
+Lanes = Annotated[int | None, Option("--lanes", help="The number of lanes.")]
+Vehicles = Annotated[int | None, Option("--vehicles", help="The number of random SVs.")]
+Duration = Annotated[float | None, Option("--duration", help="Seconds an episode.")]
+Reactive = Annotated[bool | None, Option("--reactive/--no-reactive", help="Whether random SVs keep clear of the ego.")]
 LaneChangeProbability = Annotated[
-    float | None,
-    Option("--lane-change-probability", help="How likely a random SV is to change lane.", rich_help_panel=_SCENE),
+    float | None, Option("--lane-change-probability", help="How likely a random SV is to change lane.")
 ]
-PlanningProblem = Annotated[
-    int | None,
-    Option("--planning-problem", help="The id of a CommonRoad file's problem.", rich_help_panel=_SCENE),
-]
+PlanningProblem = Annotated[int | None, Option("--planning-problem", help="The id of a CommonRoad file's problem.")]
 
 Settings = Annotated[
-    list[str] | None,
-    Option(
-        "--set", metavar="KEY=VALUE", help="An agent setting, as in solver=ipopt; repeatable.", rich_help_panel=_AGENT
-    ),
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="An agent setting, as in solver=ipopt; repeatable.")
 ]
 PREDICTOR_HELP = "iaimm, constant-velocity, module:Class, or oracle (reads the true future; for evaluation only)."
-Predictor = Annotated[str, Option("--predictor", help=PREDICTOR_HELP, rich_help_panel=_AGENT)]
+Predictor = Annotated[str, Option("--predictor", help=PREDICTOR_HELP)]
 
 
 def env_keywords(
