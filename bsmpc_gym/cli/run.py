@@ -26,7 +26,9 @@ _HIDE_HELP = f"Leave out one of {', '.join(LAYERS)}; repeatable."
 
 
 def run(
-    agent: Annotated[list[str] | None, Option("--agent", "-a", help=_AGENT_HELP, rich_help_panel="Agent")] = None,
+    agent: Annotated[
+        list[str] | None, Option("--agent", "-a", metavar="AGENT", help=_AGENT_HELP, rich_help_panel="Agent")
+    ] = None,
     settings: options.Settings = None,
     predictor: options.Predictor = "iaimm",
     scenario: options.Scenario = None,
@@ -37,7 +39,7 @@ def run(
     reactive: options.Reactive = None,
     lane_change_probability: options.LaneChangeProbability = None,
     planning_problem: options.PlanningProblem = None,
-    render: Annotated[str, Option(help=_RENDER_HELP, rich_help_panel=_PICTURE)] = "none",
+    render: Annotated[str, Option(metavar="MODE", help=_RENDER_HELP, rich_help_panel=_PICTURE)] = "none",
     video: Annotated[Path | None, Option(help="Film the run: a .gif or .mp4.", rich_help_panel=_PICTURE)] = None,
     width: Annotated[
         int, Option(min=LEAST_WIDTH, max=GREATEST_WIDTH, help="Of the picture, in pixels.", rich_help_panel=_PICTURE)

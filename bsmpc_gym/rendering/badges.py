@@ -5,10 +5,10 @@ import itertools
 import numpy as np
 
 from bsmpc_gym.planning.plan import Branch
-from bsmpc_gym.rendering import theme
 from bsmpc_gym.rendering.frame import Frame, answers
 from bsmpc_gym.world.conventions import D, S
 
+CLEAREST = 3  # later badges are given up as soon as they are not needed, as the first colours are the clearest
 MODE_WEIGHT = 100.0  # m between two branches' ends that count as much as one mode which only one of them answers
 
 
@@ -20,7 +20,7 @@ def inherit_badges(branches: tuple[Branch, ...], frame: Frame, before: Frame) ->
         (MODE_WEIGHT * len(cases[index] ^ earlier_cases) + _distance(branch, limb.branch), index, limb.badge)
         for index, branch in enumerate(branches)
         for limb, earlier_cases in earlier
-        if limb.badge < max(len(branches), len(theme.BRANCHES))
+        if limb.badge < max(len(branches), CLEAREST)
     )
     badges: dict[int, int] = {}
     for _, index, badge in pairs:

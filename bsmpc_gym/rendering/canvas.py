@@ -1,5 +1,6 @@
 """Anti-aliased shapes. They are drawn at twice the size and scaled down; text goes on top at its own size."""
 
+import itertools
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -13,6 +14,7 @@ from bsmpc_gym.world.conventions import Floats
 
 FINE = 2  # drawn pixels to a pixel of the picture
 FAR = 20_000  # px; coordinates are held within this
+HAIRPIN = -0.3  # the cosine of a turn too sharp for a mitre, at which a line is drawn in two pieces
 
 _TURN = np.linspace(0, 2 * np.pi, 48, endpoint=False)
 CIRCLE = np.column_stack([np.cos(_TURN), np.sin(_TURN)])
@@ -64,8 +66,11 @@ class Canvas:
         if not moves.any():
             return
         points = np.concatenate([points[:1], points[1:][moves]])
-        sides = _mitres(steps[moves] / lengths[moves, None]) * max(width * FINE - 1, 0) / 2
-        _polygon(self._surface, np.concatenate([points + sides, (points - sides)[::-1]]), colour)
+        directions = steps[moves] / lengths[moves, None]
+        hairpins = np.flatnonzero((directions[1:] * directions[:-1]).sum(axis=1) < HAIRPIN) + 1
+        for start, end in itertools.pairwise([0, *hairpins.tolist(), len(directions)]):
+            piece, sides = points[start : end + 1], _mitres(directions[start:end]) * max(width * FINE - 1, 0) / 2
+            _polygon(self._surface, np.concatenate([piece + sides, (piece - sides)[::-1]]), colour)
 
     def dashes(self, path: ArrayLike, colour: Colour, width: float = 1.0, dash: float = 6, gap: float = 4) -> None:
         points, thickness = _fine(path), round(width * FINE)

@@ -22,7 +22,7 @@ def label_cars(stage: Stage) -> None:
         number = write(str(snapshot.ids[slot]), theme.PAGE, SMALL, bold=True)
         roof = camera.from_body(pose, np.array([-0.08 * length, 0]))
         if number.width < 0.62 * length * camera.scale and width * camera.scale > 10:
-            stage.labels.inscribe(number, roof)
+            stage.labels.inscribe(number, roof, on_car=True)
         if slot in detailed and stage.in_view(roof):
             text = f"car {snapshot.ids[slot]}, {abs(state[S_RATE]):.0f} m/s"
             stage.label(text, state[[S, D]], theme.MUTED, VEHICLE_RANK)

@@ -44,16 +44,16 @@ class Labels:
     def reserve(self, rect: pygame.Rect) -> None:
         self._taken.append(rect)
 
-    def inscribe(self, words: pygame.Surface, centre: Floats) -> None:
+    def inscribe(self, words: pygame.Surface, centre: Floats, on_car: bool = False) -> None:
         """Bare text at exactly this place, if it is free."""
         rect = words.get_rect(center=centre.round().tolist())
-        if self._room.contains(rect) and rect.collidelist(self._taken) < 0:
+        if self._room.contains(rect) and rect.collidelist(self._taken if on_car else self._taken + self._cars) < 0:
             self._taken.append(self._canvas.text(words, center=rect.center))
 
     def place(self) -> None:
         placed = []
         for label in sorted(self._labels, key=lambda label: label.rank):
-            ink = theme.PAGE if label.solid else label.colour
+            ink = theme.PAGE if label.solid else theme.mix(label.colour, theme.TEXT, 0.85)
             words = write(label.text, ink, NORMAL if label.solid else SMALL, bold=label.solid)
             if plate := self._free_place(words.get_rect().inflate(PADDING), label):
                 self._taken.append(plate)

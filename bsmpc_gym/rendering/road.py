@@ -37,13 +37,16 @@ def draw_road(stage: Stage) -> None:
 
 
 def inscribe_road(stage: Stage) -> None:
-    """Lane numbers at the left border, and ``s`` along the right side of the road."""
+    """Lane numbers at the left border, the end of the map, and ``s`` along the right side of the road."""
     camera, lanes = stage.camera, stage.camera.roadway.lanes
     s = stage.frame.snapshot.ego[S] - 0.12 * camera.reach
     for lane in range(lanes.speed_limits.shape[1]):
         if is_usable(lanes, lane, s):
             centre = camera.from_road((s, centre_at(lanes, lane, s)))
             stage.labels.inscribe(write(f"lane {lane}", theme.MUTED, SMALL), centre)
+    if (end := camera.roadway.end) <= camera.stretch[1]:
+        beyond = camera.from_road((end + 55 / camera.scale, sum(camera.sides(end)) / 2))
+        stage.labels.inscribe(write("end of the map", theme.MUTED, SMALL), beyond)
     spacing = next((metres for metres in POST_SPACINGS if metres * camera.scale > 120), POST_SPACINGS[-1])
     for s in np.arange(np.ceil(camera.stretch[0] / spacing) * spacing, camera.stretch[1], spacing):
         post = camera.from_road((s, camera.sides(s)[0] - SHOULDER - 13 / camera.scale))
@@ -65,7 +68,7 @@ def draw_goal(stage: Stage, goal: Goal) -> None:
     shown = float(np.clip(near, ego_s - 0.14 * camera.reach, ego_s + 0.84 * camera.reach))
     words = ["goal" if shown == near else f"goal {abs(near - ego_s):.0f} m {'ahead' if near > ego_s else 'behind'}"]
     words += [text for row, unit in ((GOAL_TIME, "s"), (SPEED, "m/s")) if (text := _range(bounds[row], unit))]
-    stage.label(", ".join(words), np.array([shown, right]), theme.GOAL, GOAL_RANK, left=False)
+    stage.label(", ".join(words), np.array([shown, (right + left) / 2]), theme.GOAL, GOAL_RANK)
 
 
 def _range(bounds: Floats, unit: str) -> str:
