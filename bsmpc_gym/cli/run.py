@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 
 MAX_AGENTS = 2
 RENDER_MODES = ("none", "human", "auto")
-_PICTURE, _FILES = "Picture", "Output"
 
 _AGENT_HELP = f"{options.AGENT_HELP} The default is bsmpc. Given twice, both drive the same episode."
 _RENDER_HELP = "none, human (a window), or auto (a window, or demo.gif where there is no display)."
@@ -26,32 +25,24 @@ _HIDE_HELP = f"Leave out one of {', '.join(LAYERS)}; repeatable."
 
 
 def run(
-    agent: Annotated[
-        list[str] | None, Option("--agent", "-a", metavar="AGENT", help=_AGENT_HELP, rich_help_panel="Agent")
-    ] = None,
+    agent: Annotated[list[str] | None, Option("--agent", "-a", metavar="AGENT", help=_AGENT_HELP)] = None,
     settings: options.Settings = None,
     predictor: options.Predictor = "iaimm",
     scenario: options.Scenario = None,
-    seed: Annotated[int, Option(help="Fixes all that is random.", rich_help_panel="Scenario")] = 0,
+    seed: Annotated[int, Option(help="Fixes all that is random.")] = 0,
     lanes: options.Lanes = None,
     vehicles: options.Vehicles = None,
     duration: options.Duration = None,
     reactive: options.Reactive = None,
     lane_change_probability: options.LaneChangeProbability = None,
     planning_problem: options.PlanningProblem = None,
-    render: Annotated[str, Option(metavar="MODE", help=_RENDER_HELP, rich_help_panel=_PICTURE)] = "none",
-    video: Annotated[Path | None, Option(help="Film the run: a .gif or .mp4.", rich_help_panel=_PICTURE)] = None,
-    width: Annotated[
-        int, Option(min=LEAST_WIDTH, max=GREATEST_WIDTH, help="Of the picture, in pixels.", rich_help_panel=_PICTURE)
-    ] = WIDTH,
-    hide: Annotated[list[str] | None, Option(metavar="LAYER", help=_HIDE_HELP, rich_help_panel=_PICTURE)] = None,
-    solution: Annotated[
-        Path | None, Option(help="Write the drive as a CommonRoad solution (.xml).", rich_help_panel=_FILES)
-    ] = None,
-    export: Annotated[
-        Path | None, Option(help="Write the episode as a CommonRoad scenario (.xml).", rich_help_panel=_FILES)
-    ] = None,
-    as_json: Annotated[bool, Option("--json", help="Print one JSON object.", rich_help_panel=_FILES)] = False,
+    render: Annotated[str, Option(metavar="MODE", help=_RENDER_HELP)] = "none",
+    video: Annotated[Path | None, Option(help="Film the run: a .gif or .mp4.")] = None,
+    width: Annotated[int, Option(min=LEAST_WIDTH, max=GREATEST_WIDTH, help="Of the picture, in pixels.")] = WIDTH,
+    hide: Annotated[list[str] | None, Option(metavar="LAYER", help=_HIDE_HELP)] = None,
+    solution: Annotated[Path | None, Option(help="Write the drive as a CommonRoad solution (.xml).")] = None,
+    export: Annotated[Path | None, Option(help="Write the episode as a CommonRoad scenario (.xml).")] = None,
+    as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Drive one episode, and watch, film or score it."""
     specs = agent or ["bsmpc"]
