@@ -86,7 +86,7 @@ def _members(strands: list[Strand], on_route: set[Lanelet]) -> Array:
         count = member.sum()
         for (a, b), joined in joints.items():
             member[b] |= member[a] & joined
-    return seeds | binary_opening(member, np.ones((1, SHORTEST_LANE)))
+    return seeds | binary_opening(member, np.ones((1, SHORTEST_LANE), bool))
 
 
 def _joined(a: Strand, b: Strand) -> Array:
@@ -122,9 +122,11 @@ def _number_lanes(sections: list[list[int]], n_strands: int) -> list[int]:
     for section in sections:
         for right, left in itertools.combinations(section, 2):
             votes[right, left] += 1
-    is_right_of = votes + np.tri(n_strands) * (votes > 0) / 2 > votes.T
+    tie_break = np.tri(n_strands) * (votes > 0) / 2
+    is_right_of = votes + tie_break > votes.T
+    to_the_right: dict[int, list[int]] = {i: np.flatnonzero(is_right_of[:, i]).tolist() for i in range(n_strands)}
     try:
-        order = list(TopologicalSorter({i: np.flatnonzero(is_right_of[:, i]) for i in range(n_strands)}).static_order())
+        order = list(TopologicalSorter(to_the_right).static_order())
     except CycleError:
         raise InputError("the lanes of the ego's road cross each other") from None
     numbers = np.zeros(n_strands, int)

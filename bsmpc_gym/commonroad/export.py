@@ -91,9 +91,9 @@ def _lanelets(roadway: Roadway, s: Floats, ids: Iterator[int]) -> Iterator[tuple
     rows = [{lane: next(ids) for lane in np.flatnonzero(limits[first])} for first in cuts[:-1]]
     for before, row, after, first, last in zip([{}, *rows], rows, [*rows[1:], {}], cuts, cuts[1:], strict=False):
         bounds = [_line(roadway, s[first : last + 1], edge) for edge in edges[first : last + 1].T]
-        for (lane, own_id), right, left in zip(
-            row.items(), [None, *row.values()], [*row.values(), None][1:], strict=False
-        ):
+        beside = [None, *row.values(), None]
+        for index, (lane, own_id) in enumerate(row.items()):
+            right, left = beside[index], beside[index + 2]
             lanelet = Lanelet(
                 left_vertices=bounds[lane + 1],
                 center_vertices=(bounds[lane] + bounds[lane + 1]) / 2,
@@ -114,9 +114,9 @@ def _line(roadway: Roadway, s: Floats, d: Floats) -> Floats:
     return points_to_map(roadway, np.column_stack([s, d]))[:, :YAW]
 
 
-def _outline(roadway: Roadway, s: Floats, d: Sequence[float]) -> Floats:
+def _outline(roadway: Roadway, s: Floats, d: tuple[float, float] | Floats) -> Floats:
     """The polygon of the road's part within a range of d."""
-    right, left = (np.clip([edge_at(roadway.lanes, side, at) for at in s], *d) for side in (0, -1))
+    right, left = (np.clip([edge_at(roadway.lanes, side, at) for at in s], d[0], d[1]) for side in (0, -1))
     return np.concatenate([_line(roadway, s, right), _line(roadway, s, left)[::-1]])
 
 
@@ -124,10 +124,11 @@ def _motions(roadway: Roadway, snapshots: Sequence[Snapshot]) -> Iterator[tuple[
     """For each unbroken stay of a vehicle, its size and (states, 5) time step, x, y, yaw and speed."""
     for slot in range(len(snapshots[0].ids)):
         owners = [snapshot.ids[slot] if snapshot.present[slot] else None for snapshot in snapshots]
-        for owner, steps in itertools.groupby(range(len(snapshots)), owners.__getitem__):
+        for owner, stay in itertools.groupby(range(len(snapshots)), owners.__getitem__):
             if owner is not None:
+                steps = list(stay)
                 rows = [[k, *snapshots[k].poses[slot], _speed(roadway, snapshots[k].states[slot])] for k in steps]
-                yield snapshots[rows[0][0]].sizes[slot], np.array(rows)
+                yield snapshots[steps[0]].sizes[slot], np.array(rows)
 
 
 def _speed(roadway: Roadway, state: Floats) -> float:

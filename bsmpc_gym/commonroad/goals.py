@@ -7,8 +7,10 @@ import numpy as np
 import shapely
 
 from bsmpc_gym.commonroad.frame import Frame
+from bsmpc_gym.commonroad.network import MAX_COORDINATE
 from bsmpc_gym.commonroad.shapes import covered_area, polygons
 from bsmpc_gym.commonroad.source import Source
+from bsmpc_gym.world.checks import InputError
 from bsmpc_gym.world.conventions import EGO_LENGTH, YAW, Array, Floats, X, Y
 from bsmpc_gym.world.goal import ANY, Goal, MapRegion
 from bsmpc_gym.world.roadway import Roadway, points_to_map
@@ -21,7 +23,14 @@ END_MARGIN = EGO_LENGTH / 2 + 0.5  # m before the end of the map, where the ego'
 
 def goal_area(source: Source) -> shapely.Geometry:
     """All places that a goal state names; empty if none does."""
-    return shapely.union_all([covered_area(state.position) for state in _states(source) if state.has_value("position")])
+    places = [state.position for state in _states(source) if state.has_value("position")]
+    corners = shapely.get_coordinates([polygon for place in places for polygon in polygons(place)])
+    if not np.abs(corners).max(initial=0) < MAX_COORDINATE:
+        raise InputError(f"the goal has a point that is not finite, or beyond {MAX_COORDINATE:g} m")
+    areas = [covered_area(place) for place in places]
+    if any(area.area == 0 for area in areas):
+        raise InputError("the goal has a shape without any area")
+    return shapely.union_all(areas)
 
 
 def last_goal_time(source: Source) -> float:

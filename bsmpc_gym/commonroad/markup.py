@@ -73,7 +73,7 @@ def _check(element: Element, parent: str) -> None:
     text = element.text or ""
     if element.tag in _NUMBERS and parent == "time":
         element.text = _whole_number(text, "the time step")
-    elif element.tag in _NUMBERS:
+    elif element.tag in _NUMBERS and (element.tag, text.lower()) != ("speedLimit", "inf"):
         _number(text, "the value")
     elif element.tag == "role":
         element.text = choose("role", text, ("static", "dynamic"))

@@ -64,9 +64,12 @@ class Lanelet:
 
     @property
     def in_junction(self) -> bool:
-        """Whether it has a traffic light, or it or a lanelet with the same start or end turns a corner."""
-        siblings = [other for before in self.predecessors for other in before.successors] + self.merges_with
-        return self.has_traffic_light or (len(set(siblings)) > 1 and any(other.is_corner for other in siblings))
+        """Whether it follows a traffic light, or it or a lanelet with the same start or end turns a corner."""
+        siblings = {other for before in self.predecessors for other in before.successors}
+        if self.centre.length < CORNER_LENGTH:  # a long lanelet only leads up to what happens at its end
+            siblings.update(self.merges_with)
+        after_light = any(before.has_traffic_light for before in self.predecessors)
+        return after_light or (len(siblings) > 1 and any(other.is_corner for other in siblings))
 
     def turn_after(self, before: "Lanelet | None") -> int:
         """How far it turns, counting a kink where it leaves ``before``, in steps too coarse for noise to matter."""
@@ -134,7 +137,7 @@ def _read_lanelet(network: LaneletNetwork, given: Any) -> Lanelet:
 
 
 def _speed_limit(network: LaneletNetwork, given: Any) -> float:
-    signs = filter(None, map(network.find_traffic_sign_by_id, given.traffic_signs))
+    signs = filter(None, (network.find_traffic_sign_by_id(own_id) for own_id in given.traffic_signs if own_id >= 0))
     elements = [element for sign in signs for element in sign.traffic_sign_elements]
     limits = []
     for element in elements:

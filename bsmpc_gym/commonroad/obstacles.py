@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 from commonroad.common.util import Interval
+from commonroad.geometry.obstacle_shapes.obstacle_shape import ObstacleShape
+from commonroad.geometry.obstacle_shapes.rect_obstacle_shape import RectObstacleShape
 from commonroad.geometry.occupancy.occupancy import Occupancy
 from commonroad.geometry.occupancy.rect_occupancy import RectOccupancy
 from commonroad.prediction.prediction import SetBasedPrediction
@@ -18,7 +20,7 @@ from bsmpc_gym.world.checks import InputError
 from bsmpc_gym.world.conventions import YAW, Floats
 from bsmpc_gym.world.roadway import Roadway, points_to_map
 
-FASTEST = 150.0  # m/s; a stated speed beyond this is no speed
+FASTEST = 150.0  # m/s; anything faster is a flaw of the recording
 TILE = 20  # samples of the road
 OWN_CAR = 0.5  # m; a vehicle that starts this near to the ego is the recorded car that the ego replaces
 
@@ -39,7 +41,8 @@ def moving_tracks(source: Source) -> list[Track]:
 
 def standing_tracks(source: Source, roadway: Roadway, duration: float) -> list[Track]:
     """The static obstacles. One that is no rectangle, such as a wall, becomes boxes around its parts on the road."""
-    tracks, tiles = [], _tiles(roadway)
+    tracks: list[Track] = []
+    tiles = _tiles(roadway)
     spare_id = max((obstacle.obstacle_id for obstacle in source.scenario.obstacles), default=0) + 1
     for obstacle in source.scenario.static_obstacles:
         occupancy = obstacle.occupancy_at_time(0)
@@ -84,7 +87,7 @@ def _moving_track(source: Source, obstacle: DynamicObstacle) -> Track:
     for state in map(states.__getitem__, steps):
         if getattr(state, "position", None) is None or getattr(state, "orientation", None) is None:
             raise InputError(f"{name} has no position or no orientation at time step {state.time_step}")
-        boxes.append(_box(obstacle.obstacle_shape.compute_occupancy(state), _middle(state.orientation)))
+        boxes.append(_box_at(obstacle.obstacle_shape, state))
     times = np.array([source.seconds(step) for step in steps])
     speeds = np.array([_middle(getattr(states[step], "velocity", None)) for step in steps])
     return _track(obstacle.obstacle_id, times, np.array(boxes), speeds)
@@ -97,6 +100,13 @@ def _track(own_id: int, times: Floats, boxes: Floats, speeds: Floats) -> Track:
         raise InputError(f"obstacle {own_id} has a state that is not finite, or a size that is not positive")
     poses[:, YAW] = np.unwrap(poses[:, YAW])
     return Track(own_id, size, times, poses, np.where(np.abs(speeds) < FASTEST, speeds, np.nan))
+
+
+def _box_at(shape: ObstacleShape, state: Any) -> list[float]:
+    is_exact = not (state.is_uncertain_position or state.is_uncertain_orientation)
+    if is_exact and isinstance(shape, RectObstacleShape) and not shape.origin_x_shift:  # nearly all, so made quick
+        return [*state.position[:YAW], state.orientation, shape.length, shape.width]
+    return _box(shape.compute_occupancy(state), _middle(state.orientation))
 
 
 def _box(occupancy: Occupancy, yaw: float) -> list[float]:

@@ -36,12 +36,13 @@ def read_scenario(path: Path, planning_problem: int | None = None) -> Scenario:
 
 
 def _convert(source: Source, name: str) -> Scenario:
+    lanelets = read_lanelets(source.scenario.lanelet_network)
     start, area = source.problem.initial_state, goal_area(source)
     tracks = moving_tracks(source)
     duration = _duration(source, tracks)
 
     position = shapely.Point(start.position[:YAW])
-    lanelets, shoulders = _sort_out_shoulders(read_lanelets(source.scenario.lanelet_network), position, area)
+    lanelets, shoulders = _sort_out_shoulders(lanelets, position, area)
     route = find_route(lanelets, position, start.orientation, area, EGO_TOP_SPEED * duration + LOOK_AHEAD)
     frame = Frame(route.guide, start.position)
     roadway = build_roadway(frame, route, find_strands(frame, lanelets), _free_speed(source, tracks, area))

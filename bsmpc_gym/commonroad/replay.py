@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from bsmpc_gym.commonroad.frame import SPACING, Frame
-from bsmpc_gym.commonroad.obstacles import Track
+from bsmpc_gym.commonroad.obstacles import FASTEST, Track
 from bsmpc_gym.world.checks import InputError
 from bsmpc_gym.world.conventions import DT, N_MEASURED, SV_HEADING, YAW, Array, D, Floats, S
 from bsmpc_gym.world.lanes import Lanes
@@ -44,7 +44,7 @@ def _resample(track: Track, frame: Frame, times: Floats) -> tuple[Floats, Floats
         track = _with_second_state(track)
     s, d, road_yaw = frame.project(track.poses[:, :YAW])
     heading = track.poses[:, YAW] - np.unwrap(road_yaw)
-    s_rate, d_rate = np.gradient([s, d], track.times, axis=1)
+    s_rate, d_rate = np.gradient([s, d], track.times, axis=1).clip(-FASTEST, FASTEST)  # a track may jump
     stated = track.speeds * np.cos(heading) / np.maximum(1 - np.interp(s, frame.s, frame.curvature) * d, 0.2)
     if np.median(np.abs(stated - s_rate)) < SPEED_TOLERANCE:  # else it is missing, or the positions belie it
         s_rate = stated

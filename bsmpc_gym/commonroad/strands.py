@@ -66,6 +66,8 @@ def find_strands(frame: Frame, lanelets: list[Lanelet]) -> list[Strand]:
 def _project(frame: Frame, polyline: Floats) -> Floats:
     """(points, 2) s and d of the longest part of a polyline that runs along the reference line."""
     line = shapely.remove_repeated_points(shapely.LineString(polyline), 0.01)
+    if line.length == 0:
+        return np.empty((0, 2))
     s, d, _ = frame.project(shapely.get_coordinates(line.segmentize(max(SPACING, line.length / 1e5))))
     on_frame = (np.abs(d) < WIDEST) & (s > frame.s[0] - SPACING) & (s < frame.s[-1] + SPACING)
     index = np.arange(len(s))

@@ -88,8 +88,10 @@ def _trajectory(source: Source, snapshots: Sequence[Snapshot]) -> Trajectory:
     start, period = source.problem.initial_state, source.scenario.dt
     driven = np.array([[*snapshot.ego_pose, *snapshot.ego[SPEED:]] for snapshot in snapshots])
     driven[:, YAW] += math.tau * round((start.orientation - driven[0, YAW]) / math.tau)
+    # An episode may end between two time steps of the file. A failure must still be in the solution.
+    steps, failed = round(snapshots[-1].time / period, 6), snapshots[-1].collision or snapshots[-1].off_road
     states = []
-    for step in range(max(math.floor((len(driven) - 1) * DT / period + 1e-6), 1) + 1):
+    for step in range(max(math.ceil(steps) if failed else math.floor(steps), 1) + 1):
         x, y, yaw, speed, _, steering = _state_at(driven, step * period).tolist()
         position, time_step = np.array([x, y]), start.time_step + step
         states.append(KSState(time_step, position, steering_angle=steering, velocity=speed, orientation=yaw))

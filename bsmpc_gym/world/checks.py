@@ -6,7 +6,7 @@ import math
 import numbers
 import reprlib
 import types
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 from typing import Annotated, Any, Literal, NamedTuple, Self, Union, get_args, get_origin, get_type_hints
 
@@ -124,7 +124,9 @@ def _plain(name: str) -> str:
     return name.strip().lower().replace("-", "_")
 
 
-@cache
-def _fields(kind: Any) -> dict[str, Any]:
+def _annotated_fields(kind: Any) -> dict[str, Any]:
     hints = get_type_hints(kind, include_extras=True)
     return {field.name: hints[field.name] for field in dataclasses.fields(kind)}
+
+
+_fields: Callable[[type], dict[str, Any]] = cache(_annotated_fields)

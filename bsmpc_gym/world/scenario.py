@@ -152,7 +152,8 @@ class Scenario(Checked):
         users: list[tuple[str, Ego | Goal | Vehicle | Maneuver | None]] = [("ego", self.ego)]
         users += [("goal", goal) for goal in (self.goal, *self.other_goals)]
         for index, vehicle in enumerate(self.vehicles):
-            users += [(f"vehicles[{index}]", user) for user in (vehicle, *vehicle.maneuvers)]
+            name = f"vehicles[{index}]"
+            users += [(name, vehicle), *((name, maneuver) for maneuver in vehicle.maneuvers)]
         for name, user in users:
             if user is not None and user.lane is not None and user.lane >= self.n_lanes:
                 raise InputError(f"{name}: no lane {user.lane}; the road has lanes 0 to {self.n_lanes - 1}")

@@ -5,7 +5,8 @@ import pytest
 import shapely
 from commonroad.common.file_reader import CommonRoadFileReader
 
-from bsmpc_gym import InputError, load_scenario
+from bsmpc_gym import InputError, load_scenario, make_agent
+from bsmpc_gym.evaluation.rollout import drive, make_env
 from bsmpc_gym.world.roadway import points_to_map
 
 pytestmark = pytest.mark.filterwarnings("ignore:Not a valid scenario ID")
@@ -31,6 +32,13 @@ def test_every_highway_has_its_start_its_pavement_and_its_traffic(public, run):
         for slot in np.flatnonzero(recording.present[10]):
             occupancy = theirs.obstacle_by_id(int(recording.ids[slot])).occupancy_at_time(round(1 / theirs.dt))
             assert recording.poses[10, slot, :2] == pytest.approx(occupancy.center.coords[0]), path
+
+
+@pytest.mark.parametrize("name", ["USA_US101-3_3_T-1.xml", "USA_US101-6_1_T-1.xml", "DEU_A9-3_1_T-1.xml"])
+def test_bsmpc_survives_recorded_traffic(public, name):
+    *_, last = drive(make_env(public / "highway" / name), make_agent("bsmpc"), 0)
+    assert last.snapshot.time > 3
+    assert not last.snapshot.collision and not last.snapshot.off_road
 
 
 @pytest.mark.parametrize(

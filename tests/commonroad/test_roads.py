@@ -10,6 +10,7 @@ from bsmpc_gym.world.roadway import to_map, to_road
 from .maps import WIDTH, Map, arc, goal, straight, two_lanes
 
 START = 20.0  # the default ego's place on a `Map`, and so the origin of s
+LIGHT = '<trafficLightRef ref="60"/>'
 SHOULDER = "<laneletType>shoulder</laneletType>"
 
 
@@ -32,7 +33,8 @@ def test_a_bend_keeps_its_edges_and_its_curvature(load, curvature, yaw):
         for edge in range(3):
             s, d, _ = to_road(roadway, *place(along, (edge - 0.5) * WIDTH)[:2], along - START)
             assert edge_at(roadway.lanes, edge, s) == pytest.approx(d, abs=0.01)
-    assert roadway.lanes.curvature == pytest.approx(curvature, rel=0.04)
+    radii = 1 / roadway.lanes.curvature - roadway.lanes.edges[:, :2].mean(axis=1)  # of the centre of lane 0
+    assert radii == pytest.approx(1 / curvature, rel=0.04)
 
 
 def test_noise_stays_in_the_edges_and_out_of_the_curvature(load):
@@ -168,6 +170,7 @@ def test_an_intersection_beyond_the_goal_ends_the_map(load):
     [
         (crossroads().problem(goals=[goal((0, 100), Map().box(200, 0))]), "intersection"),
         (crossroads().problem(goals=[goal((90, 100))]), "intersection"),
+        (Map().lanelet(1, (0, 50), 0, after=[2], extra=LIGHT).lanelet(2, (50, 300), 0).problem(), "intersection"),
         (Map().lanelet(1, (0, 300), 0, left=-2).lanelet(2, (300, 0), WIDTH, left=-1).problem(), "oncoming"),
         (two_lanes().problem(d=30.0), "on no lanelet"),
         (two_lanes().problem(speed=-20.0), "against the direction"),

@@ -48,12 +48,12 @@ def test_a_solution_starts_right_and_follows_the_official_vehicle_model(tmp_path
     assert problem.goal_reached(solution.trajectory)[0] and snapshots[-1].goal_reached
 
 
-def test_a_crash_in_the_first_step_still_gives_a_solution_and_replaces_the_old(tmp_path, run, capsys):
-    path = two_lanes(dt=0.2).standing(11, 26, 0).problem().save(tmp_path)
+def test_a_crash_between_two_time_steps_is_in_the_solution_which_replaces_the_old(tmp_path, run, capsys):
+    path = two_lanes(dt=0.2).standing(11, 30, 0).problem().save(tmp_path)
     (tmp_path / "solution.xml").write_text("old")
     write_solution(tmp_path / "solution.xml", path, None, run(path))
     solution = CommonRoadSolutionReader.open(tmp_path / "solution.xml").planning_problem_solutions[0]
-    assert solution.trajectory.final_state.position == pytest.approx([24, 0])
+    assert solution.trajectory.final_state.position == pytest.approx([28, 0])
     assert capsys.readouterr().out == ""
 
 

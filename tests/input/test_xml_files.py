@@ -8,13 +8,14 @@ import pytest
 
 from bsmpc_gym import InputError, load_scenario
 
-from ..commonroad.maps import WIDTH, exact, goal, two_lanes
+from ..commonroad.maps import WIDTH, exact, goal, point, rectangle, two_lanes
 
 pytest.importorskip("commonroad.scenario", reason="needs the commonroad extra")
 
 DRAWN = two_lanes(100, dt=0.2).vehicle(11, 50, WIDTH, 15, (0, 5)).problem(goals=[goal((4, 9), '<lanelet ref="2"/>')])
 CLEAN = DRAWN.text()
 ACCENTED = CLEAN.replace('author="A"', 'author="Jürgen"')
+NO_LENGTH = f"<leftBound>{point(9, 9) * 2}</leftBound><rightBound>{point(9, 6) * 2}</rightBound>"
 
 SAVED_AS = {
     "byte-order mark": CLEAN.encode("utf-8-sig"),
@@ -32,6 +33,9 @@ SAVED_AS = {
     "decimal time steps": re.sub(r"(<time><exact>\d+|<interval\w+>\d+)<", r"\1.0<", CLEAN).encode(),
     "no header but the needed": re.sub(r' benchmarkID.*"highway">\n<scenarioTags/>', ">", CLEAN).encode(),
     "an unknown vehicle type": CLEAN.replace("unknown", "van").encode(),
+    "a link to no sign": CLEAN.replace("</rightBound>", '</rightBound><trafficSignRef ref="-1"/>').encode(),
+    "a lanelet without length": CLEAN.replace("<scenarioTags/>", f'<lanelet id="70">{NO_LENGTH}</lanelet>').encode(),
+    "no speed limit, as inf": CLEAN.replace("</rightBound>", "</rightBound><speedLimit>inf</speedLimit>").encode(),
     "a sign that no lanelet uses": CLEAN.replace("<scenarioTags/>", '<trafficSign id="70"/>').encode(),
 }
 
@@ -67,6 +71,8 @@ def test_an_ordinary_file_reads_like_a_clean_one(read, form):
         ("<x>5.000000", "<x>NaN", "lanelet 1/leftBound/point/x: the value must be finite"),
         ("<x>5.000000", "<x>1e200", "lanelet 1 has a point that is not finite, or beyond"),
         ("<x>53.000000", "<x>1e200", "obstacle 11 has a state that is not finite"),
+        ('<lanelet ref="2"/>', rectangle(4, 3, (1e300, 0)), "the goal has a point that is not finite"),
+        ('<lanelet ref="2"/>', rectangle(4, 0, (50, 0)), "the goal has a shape without any area"),
         ("<length>4.5", "<length>0", "size that is not positive"),
         ("<time><exact>3<", "<time><exact>3.5<", "whole number"),
         ("<time><exact>5<", "<time><exact>500000<", "longer than the limit of 600 s"),
