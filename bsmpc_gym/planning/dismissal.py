@@ -4,7 +4,7 @@ No planner that answers every mode can pass a car, since "it pulls out now" has 
 alongside. Two rules dismiss such modes. Neither ever dismisses an SV's likeliest mode.
 
 1. The mode has been unlikely for a while, and the ego is so near that no driver would accept the gap. Once
-   the ego is alongside or past, it need not wait for that.
+   the ego is alongside or past, a change of lane need not have been unlikely.
 2. No maneuver at all avoids it together with the modes that are more probable.
 """
 
@@ -12,14 +12,17 @@ import math
 
 import numpy as np
 
-from bsmpc_gym.planning.scene import Scene, speed_at
+from bsmpc_gym.planning.candidates import N_OFFSETS, N_SPEEDS, N_TARGETS
+from bsmpc_gym.planning.scene import Scene, settled_d, speed_at
 from bsmpc_gym.world.compiled import kernel
-from bsmpc_gym.world.conventions import DT, SPEED, Array, Floats, Record, S
+from bsmpc_gym.world.conventions import DT, SPEED, Array, D, Floats, Record, S
 
 # What the planner remembers of one mode of one SV.
 SUSPICION = np.dtype([("id", np.int64), ("average", float), ("dismissed", bool)], align=True)
 
 REACTION_TIME, POLITE_BRAKING = 1.0, 3.0  # s and m/s^2 that a driver who pulls out expects of the ego at most
+BERTH, BERTH_COST = 3.0, 20.0  # m between doors that the ego would like while it passes, and per m^2 less
+PASSING_SPEED, PASSING_SOON = 1.5, 3.0  # m/s faster and s until level, from which the ego counts as passing
 ALARMING = 0.35  # the probability at which a dismissed mode is taken up again
 
 
@@ -40,7 +43,7 @@ def dismiss_unlikely(scene: Scene, ids: Array, suspicions: Array, settings: Reco
                 memory.id, memory.average, memory.dismissed = ids[slot], mode.probability, False
             memory.average += weight * (mode.probability - memory.average)
             gap = mode.centre[0, S] - scene.ego[S] - mode.touching[S]
-            if gap < 0:
+            if gap < 0 and abs(settled_d(mode) - mode.centre[0, D]) > 1:
                 unlikely = True
             elif memory.dismissed:
                 unlikely = mode.probability < max(ALARMING, settings.unlikely)
@@ -60,6 +63,33 @@ def dismiss(modes: Array, index: int) -> None:
         if mode.likeliest:
             mode.probability += modes[index].probability
     modes[index].probability, modes[index].dismissed = 0.0, True
+
+
+@kernel
+def add_berth_cost(scene: Scene, candidates: Record) -> None:
+    """A mode that may go unanswered is not ignored: the ego passes that SV on the far side of its own lane."""
+    for first in range(0, N_TARGETS, N_OFFSETS):
+        least = math.inf
+        for target in range(first, first + N_OFFSETS):
+            least = min(least, _berth_cost(scene, candidates.target[first], candidates.target[target]))
+        for target in range(first, first + N_OFFSETS):
+            cost = _berth_cost(scene, candidates.target[first], candidates.target[target]) - least
+            for j in range(N_SPEEDS):
+                candidates.cost[target, j] += cost
+
+
+@kernel
+def _berth_cost(scene: Scene, lane_centre: float, d: float) -> float:
+    cost = 0.0
+    for modes in scene.modes:
+        for mode in modes:
+            if mode.likeliest or not (mode.dismissed or mode.probability > 0):
+                continue
+            ahead, closing = mode.centre[0, S] - scene.ego[S], scene.ego[SPEED] - speed_at(mode, 0)
+            passing = closing > PASSING_SPEED and 0 < ahead < mode.touching[S] + PASSING_SOON * closing
+            if passing and abs(settled_d(mode) - lane_centre) < mode.touching[D] < abs(mode.centre[0, D] - lane_centre):
+                cost += BERTH_COST * max(BERTH + mode.touching[D] - abs(d - mode.centre[0, D]), 0.0) ** 2
+    return cost
 
 
 @kernel

@@ -140,11 +140,10 @@ def _over_the_edge(lanes: Lanes, candidates: Record, target: int) -> np.uint64:
 @kernel
 def _avoid(scene: Scene, candidates: Record, mode: Record, settings: Record, out: Array) -> None:
     """Take the maneuvers that conflict with one mode out of a set."""
-    likely = mode.probability >= settings.unlikely  # an unlikely mode has to be safe, not comfortable
     berth = 0.0 if mode.cramped else CRAWLING_BERTH * max(1 - scene.ego[SPEED] / SLOW, 0.0)
     for k in range(FIRST_FREE_STEP, HORIZON + 1):
         rear, front = mode.centre[k, S] - mode.box[k, S], mode.centre[k, S] + mode.box[k, S]
-        merge_front = front + likely * MERGE_HEADWAY * speed_at(mode, k)
+        merge_front = front + MERGE_HEADWAY * speed_at(mode, k)
         if rear >= candidates.s[k, N_SPEEDS - 1] or merge_front <= candidates.s[k, 0]:
             continue
         behind = speeds_below(count_below(candidates.s[k], rear))
@@ -162,10 +161,12 @@ def _avoid(scene: Scene, candidates: Record, mode: Record, settings: Record, out
                     out[EASY, target] &= ~((too_near if apart < mode.touching[D] else inside) & now)
 
     safe, easy = _at_the_horizon(scene, candidates, mode, settings)
+    if mode.probability < settings.unlikely:  # the answer to such a mode has to be safe, but needs no headway
+        easy = safe
     for target in range(N_TARGETS):
         if abs(candidates.target[target] - settled_d(mode)) < mode.touching[D] + settings.side_clearance:
             out[SAFE, target] &= safe
-            out[EASY, target] &= safe & easy if likely else safe
+            out[EASY, target] &= safe & easy
 
 
 @kernel

@@ -73,9 +73,9 @@ def add_goal_cost(scene: Scene, candidates: Record) -> None:
     for j in range(N_SPEEDS):
         miss = MISS_COST * _least_miss(goal, candidates, j) if due <= HORIZON * DT else 0.0
         for target in range(N_TARGETS):
-            d = candidates.target[target - target % N_OFFSETS]
-            beside = abs(d - _inside(goal[D], d, 0.5)) if time_to_move else 0.0
-            candidates.cost[target, j] += miss + LANE_COST * beside
+            d, centre = candidates.target[target], candidates.target[target - target % N_OFFSETS]
+            beside = max(abs(d - _inside(goal[D], d, 0.5)), abs(centre - _inside(goal[D], centre, 0.5)))
+            candidates.cost[target, j] += miss + time_to_move * LANE_COST * beside
 
 
 @kernel

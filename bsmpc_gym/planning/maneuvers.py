@@ -17,6 +17,7 @@ from bsmpc_gym.planning.candidates import (
     roll_out_speeds,
     roll_out_targets,
 )
+from bsmpc_gym.planning.dismissal import add_berth_cost
 from bsmpc_gym.planning.feasible import EASY, LANE_END_SIGHT, SAFE, FeasibleSets, feasible_sets
 from bsmpc_gym.planning.followers import add_follower_cost, pressure
 from bsmpc_gym.planning.goal import add_goal_cost, goal_d, goal_speed, is_pressed, least_speed
@@ -69,6 +70,7 @@ def plan_maneuvers(scene: Scene, intents: Array, settings: Record) -> Maneuvers:
             candidates.cost[target, j] = (candidates.speed[j] - wanted) ** 2 + OFFSET_COST * offset**2
     add_goal_cost(scene, candidates)
     add_follower_cost(scene, candidates)
+    add_berth_cost(scene, candidates)
     _price_lanes(scene, intents[0], wanted, settings, candidates)
     return Maneuvers(storage, sets)
 

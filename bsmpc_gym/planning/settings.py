@@ -23,7 +23,7 @@ class Settings(Checked):
     branching_step: Annotated[int, Within(0, HORIZON)] | None = None  # None finds it by DTW
 
     # Maneuvers (eq. 10 to 12)
-    headway: Annotated[float, Within(0, 4)] = 1.0  # s, wanted behind a leader
+    headway: Annotated[float, Within(0, 4)] = 1.25  # s, wanted behind a leader
     lane_hysteresis: Annotated[float, Within(0, 100)] = 5.0  # m/s that a scenario must gain by leaving the ego's aim
     lane_patience: Annotated[float, Within(0, 1000)] = 1.5  # m that another lane must gain to become that aim
 

@@ -27,8 +27,24 @@ class Tuning(NamedTuple):
     yielding: float  # the share of a projection that a driver is expected to carry out
 
 
-SMOOTH = Tuning(0.5, 0.9, ((0.3, 0.03), (3.0, 1.5)), ((1.0, 0.0), (1.2, 0.0), (1.2, 0.0)), MEASUREMENT_NOISE, 0.0, 1.0)
-ROUGH = Tuning(2.5, 1.2, ((20, 0.25), (20, 0.3)), ((5.0, 0.0), (5.0, 0.0), (5.0, 0.0)), (0.2, 0.1, 0.2, 0.2), 0.9, 0.5)
+SMOOTH = Tuning(
+    eagerness=0.5,
+    agility=0.85,
+    along_noise=((0.3, 0.03), (3.0, 1.5)),
+    lateral_noise=((1.15, 0.0), (1.5, 0.0), (1.5, 0.0)),
+    measurement_noise=MEASUREMENT_NOISE,
+    kept_offset=0.0,
+    yielding=1.0,
+)
+ROUGH = Tuning(
+    eagerness=2.5,
+    agility=1.2,
+    along_noise=((20.0, 0.25), (20.0, 0.3)),
+    lateral_noise=((5.0, 0.0), (5.0, 0.0), (5.0, 0.0)),
+    measurement_noise=(0.2, 0.1, 0.2, 0.2),
+    kept_offset=0.9,
+    yielding=0.5,
+)
 
 
 class Models(NamedTuple):
