@@ -13,7 +13,6 @@ _SCENARIOS = Option(
     "--scenario",
     "-s",
     help="A built-in name or a file; repeatable. The default is the study and two kinds of reactive traffic.",
-    rich_help_panel="Scenario",
 )
 _ACTIONS = Option(help="continuous or discrete maneuvers, or raw jerk and steering rate. The default is the recipe's.")
 

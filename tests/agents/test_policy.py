@@ -44,6 +44,7 @@ def test_the_shipped_policy_is_small_and_safe_and_outruns_idm():
     ("algorithm", "wrap"),
     [
         ("PPO", FeatureWrapper),
+        ("TD3", lambda env: FeatureWrapper(ManeuverWrapper(env))),
         ("SAC", lambda env: FeatureWrapper(ManeuverWrapper(env, hold=7), predictions=True)),
         ("DQN", lambda env: FeatureWrapper(ManeuverWrapper(env, discrete=True))),
     ],
