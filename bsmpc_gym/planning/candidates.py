@@ -44,7 +44,7 @@ EAGERNESS = 1.1  # 1/s, the bandwidth of the ego's speed LQR
 SLOW_AGILITY, AGILITY = 1.25, 1.6  # 1/s, that of its lateral LQR; at low speed the steering is too slow for more
 SLOW, FAST = 6.0, 11.0  # m/s at which those hold
 LINE_CLEARANCE = 0.25  # m from a lane line at the largest offset
-WALKING_PACE = 3.5  # m/s; below it a car gets sideways by the metre, not by the second
+WALKING_PACE = 3.0  # m/s; below it a car gets sideways by the metre, not by the second
 
 CANDIDATES = np.dtype(
     [

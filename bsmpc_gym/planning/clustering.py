@@ -49,7 +49,7 @@ def cluster_scenarios(modes: Array, maneuvers: Maneuvers, settings: Record, list
     if best_maneuver(candidates, sets.joint).cost == math.inf:
         return _empty_branches(0, len(modes), np.zeros(N_LANES))
     groups = fold_scenarios(modes, sets.road, sets.by_mode, MAX_LISTED if listed else MAX_GROUPS, not listed)
-    best = np.zeros(len(groups.probability), BRANCH)
+    best: Array = np.zeros(len(groups.probability), BRANCH)
     features, losses = np.empty((len(best), 2)), np.zeros(N_LANES)
     for index, maneuver in enumerate(best):
         _adopt(candidates, best_maneuver(candidates, groups.feasible[index]), maneuver)

@@ -10,10 +10,10 @@ import numpy as np
 
 from bsmpc_gym.planning.chance import confidence, confidence_radius, ellipse_axes
 from bsmpc_gym.planning.clustering import Branches
-from bsmpc_gym.planning.feasible import braking_reserve
+from bsmpc_gym.planning.feasible import braking_reserve, hold_back_line
 from bsmpc_gym.planning.plan import KeepOut
 from bsmpc_gym.planning.problem import FAR, HALF_LENGTH, HALF_WIDTH, Problem, ellipse_depth
-from bsmpc_gym.planning.scene import FIRST_FREE_STEP, Scene, binds, settled_d, speed_at
+from bsmpc_gym.planning.scene import FIRST_FREE_STEP, Scene, binds, may_pull_out, settled_d, speed_at
 from bsmpc_gym.world.compiled import jit, kernel
 from bsmpc_gym.world.conventions import EGO_LENGTH, HEADING, HORIZON, SPEED, Array, D, Floats, Record, S
 
@@ -38,6 +38,7 @@ def keep_clear(scene: Scene, branches: Branches, b: int, sketch: Floats, setting
             if distances[slot, index] == math.inf:
                 continue
             _leave_room_to_brake(mode, branches.items[b].d, sketch[HORIZON], b, problem)
+            _hold_back(mode, branches.items[b].d, sketch, settings, problem.upper[b])
             near = branches.critical[slot] and _is_among_nearest(distances, branches.critical, slot, index)
             if near and not mode.cramped and _add_ellipse(mode, sketch, settings, shapes[count], b, problem):
                 vehicles[count], modes[count] = slot, index
@@ -133,6 +134,18 @@ def _bound(axis: int, centre: Floats, half: Floats, state: Floats, lower: Floats
         upper[axis] = min(upper[axis], centre[axis] - half[axis])
     else:
         lower[axis] = max(lower[axis], centre[axis] + half[axis])
+
+
+@kernel
+def _hold_back(mode: Record, target_d: float, sketch: Floats, settings: Record, upper: Floats) -> None:
+    """Without this, the ego would creep up beside an SV that may pull out, and trust to braking there."""
+    if not may_pull_out(mode, target_d):
+        return
+    for k in range(FIRST_FREE_STEP, HORIZON + 1):
+        if sketch[k, S] > mode.centre[k, S]:
+            return
+    for k in range(FIRST_FREE_STEP, HORIZON + 1):
+        upper[k, S] = min(upper[k, S], max(hold_back_line(mode, k, settings), sketch[k, S]))
 
 
 @kernel

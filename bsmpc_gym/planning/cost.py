@@ -23,7 +23,7 @@ TERMINAL_FACTOR = 5.0  # Q over R
 
 @kernel
 def set_weights(speed: float, settings: Record, states: Floats, inputs: Floats) -> None:
-    """The diagonals of R and S. Angles are weighed by the motion that they cause, so steering feels alike at any speed."""
+    """The diagonals of R and S. Angles count by the motion that they cause, so steering is alike at any speed."""
     pace = max(speed, WALKING_PACE)
     per_steering = (pace**2 / WHEELBASE) ** 2
     states[S], states[D], states[HEADING] = 0.0, settings.lateral_weight, LATERAL_VELOCITY_WEIGHT * pace**2

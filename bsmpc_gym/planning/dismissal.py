@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from bsmpc_gym.planning.candidates import N_OFFSETS, N_SPEEDS, N_TARGETS
-from bsmpc_gym.planning.scene import Scene, settled_d, speed_at
+from bsmpc_gym.planning.scene import Scene, may_pull_out, settled_d, speed_at
 from bsmpc_gym.world.compiled import kernel
 from bsmpc_gym.world.conventions import DT, SPEED, Array, D, Floats, Record, S
 
@@ -51,6 +51,7 @@ def dismiss_unlikely(scene: Scene, ids: Array, suspicions: Array, settings: Reco
                 unlikely = max(mode.probability, memory.average) < settings.unlikely
             near = mode.probability > 0 and gap < _accepted_gap(scene.ego, mode, settings)
             memory.dismissed = unlikely and near and not mode.likeliest
+        _smooth(modes, suspicions[slot], settings.smoothing)
         for index in range(len(modes)):
             if suspicions[slot, index].dismissed:
                 dismiss(modes, index)
@@ -62,7 +63,20 @@ def dismiss(modes: Array, index: int) -> None:
     for mode in modes:
         if mode.likeliest:
             mode.probability += modes[index].probability
-    modes[index].probability, modes[index].dismissed = 0.0, True
+            mode.weight += modes[index].weight
+    modes[index].probability, modes[index].weight, modes[index].dismissed = 0.0, 0.0, True
+
+
+@kernel
+def _smooth(modes: Array, suspicions: Array, smoothing: float) -> None:
+    """The filter says what an SV is doing now. One that lately might have pulled out still might."""
+    total = 0.0
+    for index, mode in enumerate(modes):
+        if mode.probability > 0:
+            mode.weight = max(mode.probability + smoothing * (suspicions[index].average - mode.probability), 1e-6)
+            total += mode.weight
+    for mode in modes:
+        mode.weight /= total or 1.0
 
 
 @kernel
@@ -83,11 +97,11 @@ def _berth_cost(scene: Scene, lane_centre: float, d: float) -> float:
     cost = 0.0
     for modes in scene.modes:
         for mode in modes:
-            if mode.likeliest or not (mode.dismissed or mode.probability > 0):
+            if not (mode.dismissed or mode.probability > 0):
                 continue
             ahead, closing = mode.centre[0, S] - scene.ego[S], scene.ego[SPEED] - speed_at(mode, 0)
             passing = closing > PASSING_SPEED and 0 < ahead < mode.touching[S] + PASSING_SOON * closing
-            if passing and abs(settled_d(mode) - lane_centre) < mode.touching[D] < abs(mode.centre[0, D] - lane_centre):
+            if passing and may_pull_out(mode, lane_centre):
                 cost += BERTH_COST * max(BERTH + mode.touching[D] - abs(d - mode.centre[0, D]), 0.0) ** 2
     return cost
 

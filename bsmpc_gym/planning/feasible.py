@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bsmpc_gym.planning.candidates import ALL_SPEEDS, N_SPEEDS, N_TARGETS, SLOW, count_below, speeds_below
+from bsmpc_gym.planning.candidates import ALL_SPEEDS, N_OFFSETS, N_SPEEDS, N_TARGETS, SLOW, count_below, speeds_below
 from bsmpc_gym.planning.dismissal import REACTION_TIME, dismiss
-from bsmpc_gym.planning.scene import FIRST_FREE_STEP, Scene, binds, settled_d, speed_at
+from bsmpc_gym.planning.scene import FIRST_FREE_STEP, Scene, binds, may_pull_out, settled_d, speed_at
 from bsmpc_gym.world.compiled import jit, kernel
 from bsmpc_gym.world.conventions import DT, EGO_LENGTH, EGO_WIDTH, HORIZON, SPEED, Array, D, Floats, Record, S
 from bsmpc_gym.world.lanes import NO_END, Lanes, edge_at, lane_end
@@ -140,7 +140,9 @@ def _over_the_edge(lanes: Lanes, candidates: Record, target: int) -> np.uint64:
 @kernel
 def _avoid(scene: Scene, candidates: Record, mode: Record, settings: Record, out: Array) -> None:
     """Take the maneuvers that conflict with one mode out of a set."""
-    berth = 0.0 if mode.cramped else CRAWLING_BERTH * max(1 - scene.ego[SPEED] / SLOW, 0.0)
+    berth = (
+        0.0 if mode.cramped or speed_at(mode, 0) < SLOW / 3 else CRAWLING_BERTH * max(1 - scene.ego[SPEED] / SLOW, 0.0)
+    )
     for k in range(FIRST_FREE_STEP, HORIZON + 1):
         rear, front = mode.centre[k, S] - mode.box[k, S], mode.centre[k, S] + mode.box[k, S]
         merge_front = front + MERGE_HEADWAY * speed_at(mode, k)
@@ -163,10 +165,28 @@ def _avoid(scene: Scene, candidates: Record, mode: Record, settings: Record, out
     safe, easy = _at_the_horizon(scene, candidates, mode, settings)
     if mode.probability < settings.unlikely:  # the answer to such a mode has to be safe, but needs no headway
         easy = safe
+    held_back = _held_back(candidates, mode, settings)
     for target in range(N_TARGETS):
         if abs(candidates.target[target] - settled_d(mode)) < mode.touching[D] + settings.side_clearance:
             out[SAFE, target] &= safe
             out[EASY, target] &= safe & easy
+        if may_pull_out(mode, candidates.target[target - target % N_OFFSETS]):
+            out[EASY, target] &= held_back
+
+
+@kernel
+def hold_back_line(mode: Record, k: int, settings: Record) -> float:
+    """The s behind which the ego waits, out of the blind spot of an SV that may pull out."""
+    return mode.centre[k, S] - mode.touching[S] - settings.hold_back
+
+
+@kernel
+def _held_back(candidates: Record, mode: Record, settings: Record) -> np.uint64:
+    """The speeds that stay behind that line, or all if it is too late for that."""
+    count = N_SPEEDS
+    for k in range(FIRST_FREE_STEP, HORIZON + 1, 3):
+        count = min(count, count_below(candidates.s[k], hold_back_line(mode, k, settings)))
+    return speeds_below(count) if count else ALL_SPEEDS
 
 
 @kernel

@@ -62,13 +62,11 @@ def build_problem(scene: Scene, maneuvers: Maneuvers, branches: Branches, step: 
         branch, states = branches.items[b], sketch.states[b]
         problem.probabilities[b] = branch.probability
         _sketch(scene, maneuvers.candidates[0], branch, states, sketch.inputs[b])
-        # An ego that is to wait must not creep forwards for the sake of its lateral target.
-        waiting = 1 - maneuvers.candidates[0].tick[HORIZON, branch.sketch_speed] / HORIZON
-        d = branch.d + min(2 * waiting, 1.0) * (states[HORIZON, D] - branch.d)
+        waiting = min(2 - 2 * maneuvers.candidates[0].tick[HORIZON, branch.sketch_speed] / HORIZON, 1.0)
         for k in range(HORIZON + 1):
             on_road = sketch.states[0 if k <= step + 1 else b, k]
             problem.curvature[b, k] = curvature_at(scene.lanes, on_road[S])
-            _set_reference(branch, d, states[k], problem.curvature[b, k], problem.references[b, k])
+            _set_reference(branch, states[k], waiting, problem.curvature[b, k], problem.references[b, k])
             _set_limits(scene, k, on_road, problem.lower[b, k], problem.upper[b, k])
         keep_out.append(keep_clear(scene, branches, b, states, settings, problem))
     return Formulation(problem, sketch, keep_out)
@@ -115,11 +113,13 @@ def _sketch(scene: Scene, candidates: Record, branch: Record, states: Floats, in
 
 
 @kernel
-def _set_reference(branch: Record, d: float, sketched: Floats, curvature: float, reference: Floats) -> None:
-    reference[D] = d
+def _set_reference(branch: Record, sketched: Floats, waiting: float, curvature: float, reference: Floats) -> None:
+    """The maneuver's targets. The more of the horizon it waits, the more its own path, or else the ego would creep."""
+    reference[D] = branch.d + waiting * (sketched[D] - branch.d)
     reference[SPEED] = branch.speed if sketched[SPEED] > 0 else max(branch.speed, 0.0)
     reference[STEERING] = math.atan(WHEELBASE * curvature)
     reference[HEADING] = -REAR_TO_CENTRE * curvature  # in a bend the nose points outwards of the centre's path
+    reference[HEADING] += waiting * sketched[HEADING]
 
 
 @kernel

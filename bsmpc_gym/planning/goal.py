@@ -81,10 +81,11 @@ def add_goal_cost(scene: Scene, candidates: Record) -> None:
 @kernel
 def _least_miss(goal: Floats, candidates: Record, j: int) -> float:
     """How near one target speed comes to the goal's region and speed, at its best step within the window."""
-    first = min(max(math.ceil(goal[GOAL_TIME, LOW] / DT - 1e-6), 1), HORIZON)
+    opens = math.ceil(goal[GOAL_TIME, LOW] / DT - 1e-6)
+    first = min(opens if opens > 0 else 2 - opens % 2, HORIZON)
     last = max(int(min(goal[GOAL_TIME, HIGH] / DT + 1e-6, HORIZON)), first)
     least = math.inf
-    for k in range(first, last + 1):
+    for k in range(first, last + 1, 2):  # a recording's clock may show only every second step
         s, v = candidates.s[k, j], candidates.v[k, j]
         least = min(least, (s - _inside(goal[S], s, 1.0)) ** 2 + (v - _inside(goal[SPEED], v, 0.5)) ** 2)
     return least if least < 9 else 6 * math.sqrt(least) - 9  # a goal out of reach must not cause a frenzy

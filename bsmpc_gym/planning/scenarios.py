@@ -76,7 +76,7 @@ def _extend(groups: Groups, count: int, modes: Array, sets: Array, slot: int, me
                 continue
             copy_group(groups, group, out, filled)
             intersect(sets[index], out.feasible[filled])
-            out.probability[filled] *= mode.probability
+            out.probability[filled] *= mode.weight
             out.modes[filled, slot] = 1 << index
             twin = _equal_set(out.feasible, filled) if merge else -1
             if twin < 0 and filled == capacity:

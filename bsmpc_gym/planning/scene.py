@@ -32,6 +32,7 @@ LEAST_MARGIN = 0.2  # m
 MODE = np.dtype(
     [
         ("probability", float),  # 0 if the mode does not exist or has been dismissed
+        ("weight", float),  # the probability, smoothed over time: what the branch probabilities are made of
         ("likeliest", bool),
         ("follower", bool),  # it comes from straight behind, so the ego can try to avoid it but cannot be bound to
         ("dismissed", bool),
@@ -75,6 +76,12 @@ def settled_d(mode: Record) -> float:
 
 
 @kernel
+def may_pull_out(mode: Record, d: float) -> bool:
+    """Whether the mode is a change into the strip at ``d`` that the SV has not yet shown."""
+    return not mode.likeliest and abs(settled_d(mode) - d) < mode.touching[D] < abs(mode.centre[0, D] - d)
+
+
+@kernel
 def binds(mode: Record) -> bool:
     """Whether the ego must keep clear of this mode."""
     return mode.probability > 0 and not mode.follower
@@ -97,7 +104,7 @@ def _describe_modes(
         for index, mode in enumerate(modes[slot]):
             if probabilities[index] > 0 and (index == likeliest or not likeliest_only):
                 mode.probability = 1.0 if likeliest_only else probabilities[index] / total
-                mode.likeliest = index == likeliest
+                mode.weight, mode.likeliest = mode.probability, index == likeliest
                 mode.touching[S], mode.touching[D] = half_length + EGO_LENGTH / 2, half_width + EGO_WIDTH / 2
                 _copy_gaussians(prediction.means[slot, index], prediction.covariances[slot, index], settings, mode)
                 mode.follower = _follows(view.ego, mode)
@@ -140,6 +147,7 @@ def _size_boxes(ego: Floats, lanes: Lanes, modes: Array, settings: Record) -> No
             along, across = radius * mode.sigma[k, S], radius * mode.sigma[k, D]
             if most_along < math.inf:  # however uncertain a leader is, it does not reverse
                 along = min(along, mode.centre[k, S] - mode.centre[0, S] + radius * mode.sigma[0, S])
+            across = min(across, radius * mode.sigma[0, D] + (mode.centre[k, S] - mode.centre[0, S]) / 4)  # or slide
             mode.box[k, S] = mode.touching[S] + min(settings.clearance + along, most_along)
             mode.box[k, D] = mode.touching[D] + min(settings.side_clearance + across, most_across)
         mode.cramped = (

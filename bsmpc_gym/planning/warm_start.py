@@ -9,7 +9,7 @@ SIMILAR_SPEED = 1.5  # m/s
 
 
 def warm_start(sketch: Trajectories, branches: Branches, previous: Plan | None) -> Trajectories:
-    """Each branch starts from the previous one with a like maneuver, a step later. If none has one: the sketch itself."""
+    """Each branch starts from the previous one with a like maneuver, a step later, or else from its sketch."""
     guess = sketch
     for b, (_, lane, speed, *_) in enumerate(branches.items.tolist()):
         for old in previous.branches if previous else ():

@@ -28,6 +28,7 @@ from bsmpc_gym.world.conventions import (
     REAR_TO_CENTRE,
     SPEED,
     WHEELBASE,
+    Array,
     D,
     Floats,
     S,
@@ -88,7 +89,7 @@ def _build(name: str, n_branches: int, n_ellipses: int) -> ca.Function:
     probabilities, shared = ca.SX.sym("pi", n_branches), ca.SX.sym("shared", HORIZON)
     state_weights, input_weights = ca.SX.sym("R", N_STATES), ca.SX.sym("S", N_INPUTS)
 
-    cost, variables, rows, equality = 0, [], [], []
+    cost, variables, rows, equality = ca.SX(0), [], [], []
     for k, x in enumerate(states):
         errors = (x - data[k][:N_STATES, :]) ** 2
         cost += (TERMINAL_FACTOR if k == HORIZON else 1) * ca.bilin(errors, state_weights, probabilities)
@@ -106,8 +107,13 @@ def _build(name: str, n_branches: int, n_ellipses: int) -> ca.Function:
             equality += [k == 0] * rows[-1].numel()
 
     parameters = ca.vertcat(probabilities, shared, state_weights, input_weights, *map(ca.vec, data))
-    nlp = {"x": ca.vertcat(*variables), "p": parameters, "f": cost, "g": ca.vertcat(*rows)}
-    quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "equality": equality}
+    nlp: dict[str, Any] = {"x": ca.vertcat(*variables), "p": parameters, "f": cost, "g": ca.vertcat(*rows)}
+    quiet: dict[str, Any] = {
+        "print_time": False,
+        "show_eval_warnings": False,
+        "calc_lam_p": False,
+        "equality": equality,
+    }
     return ca.nlpsol("branch_problem", name, nlp, quiet | OPTIONS[name])
 
 
@@ -124,7 +130,7 @@ def _path_rows(x: ca.SX, data: ca.SX, k: int) -> ca.SX:
     return ca.vertcat(*rows)
 
 
-def _arguments(problem: Problem, guess: Trajectories, shared: Floats, n_ellipses: int) -> dict[str, Floats]:
+def _arguments(problem: Problem, guess: Trajectories, shared: Array, n_ellipses: int) -> dict[str, Floats]:
     n_branches = len(problem.probabilities)
     ellipses = problem.ellipses[:, :n_ellipses].transpose(0, 2, 1, 3).reshape(n_branches, HORIZON + 1, -1)
     reserve = np.broadcast_to(problem.reserve[:, None], problem.curvature.shape)

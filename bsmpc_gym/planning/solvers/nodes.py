@@ -72,7 +72,7 @@ _ROWS_PER_NODE = 2 * SIZE + 3  # both bounds of each variable, two more for the 
 class Tree(NamedTuple):
     nodes: Array
     rows: Array
-    index: Array  # (B, N + 1) the node of each branch at each step
+    paths: Array  # (B, N + 1) the node of each branch at each step
 
 
 @jit

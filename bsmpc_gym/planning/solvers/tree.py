@@ -39,11 +39,11 @@ class TreeSolver:
 def _solve(problem: Problem, guess: Trajectories) -> tuple[Floats, int]:
     tree = build_tree(problem, guess)
     iterations = _iterate(tree.nodes, tree.rows)
-    inputs = np.empty((len(tree.index), HORIZON, N_INPUTS))
+    inputs = np.empty((len(tree.paths), HORIZON, N_INPUTS))
     for b in range(len(inputs)):
         for k in range(HORIZON):
             for u in range(N_INPUTS):
-                inputs[b, k, u] = tree.nodes[tree.index[b, k + 1]].z[N_STATES + u]
+                inputs[b, k, u] = tree.nodes[tree.paths[b, k + 1]].z[N_STATES + u]
     return inputs, iterations
 
 
