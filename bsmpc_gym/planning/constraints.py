@@ -19,6 +19,7 @@ from bsmpc_gym.world.conventions import EGO_LENGTH, HEADING, HORIZON, SPEED, Arr
 
 MAX_ELLIPSES = 4  # in a branch; the critical modes that are further away get rectangles
 MIXTURE = -1  # in place of a mode: the rectangle covers all of an SV's modes
+LEEWAY = 0.3  # m that a plan may be ahead of a sketch which is already past the hold-back line
 REACH = 30.0  # m from the sketch beyond which a region cannot matter
 
 
@@ -145,7 +146,7 @@ def _hold_back(mode: Record, target_d: float, sketch: Floats, settings: Record, 
         if sketch[k, S] > mode.centre[k, S]:
             return
     for k in range(FIRST_FREE_STEP, HORIZON + 1):
-        upper[k, S] = min(upper[k, S], max(hold_back_line(mode, k, settings), sketch[k, S]))
+        upper[k, S] = min(upper[k, S], max(hold_back_line(mode, k, settings), sketch[k, S] + LEEWAY))
 
 
 @kernel

@@ -23,6 +23,7 @@ SUSPICION = np.dtype([("id", np.int64), ("average", float), ("dismissed", bool)]
 REACTION_TIME, POLITE_BRAKING = 1.0, 3.0  # s and m/s^2 that a driver who pulls out expects of the ego at most
 BERTH, BERTH_COST = 3.0, 20.0  # m between doors that the ego would like while it passes, and per m^2 less
 PASSING_SPEED, PASSING_SOON = 1.5, 3.0  # m/s faster and s until level, from which the ego counts as passing
+UNDER_WAY = 1.0  # m still to go sideways, from which a mode is a change of lane
 ALARMING = 0.35  # the probability at which a dismissed mode is taken up again
 
 
@@ -37,18 +38,19 @@ def dismiss_unlikely(scene: Scene, ids: Array, suspicions: Array, settings: Reco
     """Rule 1. It goes by a running average of the probability, which starts from the first prediction."""
     weight = 1 - math.exp(-DT / settings.watch_time)
     for slot, modes in enumerate(scene.modes):
+        undecided = _is_between_lanes(modes)
         for index, mode in enumerate(modes):
             memory = suspicions[slot, index]
             if memory.id != ids[slot]:
                 memory.id, memory.average, memory.dismissed = ids[slot], mode.probability, False
             memory.average += weight * (mode.probability - memory.average)
             gap = mode.centre[0, S] - scene.ego[S] - mode.touching[S]
-            if gap < 0 and abs(settled_d(mode) - mode.centre[0, D]) > 1:
+            if gap < 0 and abs(settled_d(mode) - mode.centre[0, D]) > UNDER_WAY:
                 unlikely = True
             elif memory.dismissed:
                 unlikely = mode.probability < max(ALARMING, settings.unlikely)
             else:
-                unlikely = max(mode.probability, memory.average) < settings.unlikely
+                unlikely = max(mode.probability, memory.average) < settings.unlikely and not undecided
             near = mode.probability > 0 and gap < _accepted_gap(scene.ego, mode, settings)
             memory.dismissed = unlikely and near and not mode.likeliest
         _smooth(modes, suspicions[slot], settings.smoothing)
@@ -65,6 +67,15 @@ def dismiss(modes: Array, index: int) -> None:
             mode.probability += modes[index].probability
             mode.weight += modes[index].weight
     modes[index].probability, modes[index].weight, modes[index].dismissed = 0.0, 0.0, True
+
+
+@kernel
+def _is_between_lanes(modes: Array) -> bool:
+    """Such an SV may yet turn back, however sure the predictor is."""
+    for mode in modes:
+        if mode.likeliest:
+            return abs(settled_d(mode) - mode.centre[0, D]) > UNDER_WAY
+    return False
 
 
 @kernel

@@ -38,6 +38,10 @@ STEEPEST_DRIFT = 0.35  # m sideways for each m forwards
 SHIFT_EFFORT, ACCELERATION_EFFORT, OFFSET_EFFORT = 0.01, 0.02, 0.001
 MOST_EFFORT = 0.25  # so that what an SV visibly does always outweighs what it should do
 
+# The probability, at each step, that a driver begins a lane change.
+START, START_HEMMED_IN, START_MOST = 0.004, 0.0002, 0.12
+START_PER_BRAKING, IDLE_BRAKING = 0.15, 0.3  # per m/s^2 that the change saves, beyond so many
+
 AGILITY_SPREAD = 0.15  # one sigma of a driver's pace in a lane change, as a share
 PROJECTION_SPREAD = 0.4  # one sigma of a shift, as a share
 AGITATION_AHEAD = 0.1  # the share of the horizon for which an agitated driver is expected to stay so
@@ -100,11 +104,13 @@ def forecast(
 ) -> None:
     """Predict the SV ``order[-1]``, which yields to the rest of ``order``, and settle its mode probabilities.
 
-    Yielding to the ego makes a mode less likely, but does not bend it: nothing says that the SV will yield.
+    The ego makes a change into its way less likely. It never bends a mode, nor makes an SV likely to go round
+    it: nothing says that the SV will yield.
     """
-    own, modes = users[order[-1]], estimates[:N_MODES]
+    own, modes, ego = users[order[-1]], estimates[:N_MODES], len(users) - 1
     for mode in range(N_MODES):
-        track.hemmed_in[mode] = mode != KEEP and _is_taken(users, own, mode_lane(track, mode))
+        if mode != KEEP:
+            track.start_chance[mode] = _start_chance(users, own, mode_lane(track, mode))
         if modes[mode].probability == 0:
             continue
         path = means[mode]
@@ -112,12 +118,13 @@ def forecast(
         limit = 0.0
         for other in order[:-1]:
             limit = min(limit, _forbid(models, own, path, users[other]))
-        shift = models.yielding * max(project(users, order[:-1], len(users) - 1), limit)
+        shift = models.yielding * max(project(users, order[:-1], ego), limit)
         if shift != 0:
             _roll_out(models, lanes, track, estimates, mode, shift, path)
         _roll_out_covariances(models, estimates, mode, shift, path, covariances[mode])
         if track.age > 0:
-            modes[mode].log_likelihood -= _effort(modes[mode], path, project(users, order[:-1], -1))
+            yielded = project(users, order[:-1], ego if mode == KEEP else -1)
+            modes[mode].log_likelihood -= _effort(modes[mode], path, yielded)
     reweigh(modes)
 
     likeliest = KEEP
@@ -145,14 +152,20 @@ def project(users: Array, others: Array, ignored: int) -> float:
 
 
 @kernel
-def _is_taken(users: Array, own: Record, lane: int) -> bool:
-    """Whether someone in that lane is alongside, or will be within a second."""
-    for other in users:
-        if other.present and other.lane == lane:
-            ahead = other.path[0, S] - own.path[0, S]
-            if min(abs(ahead), abs(ahead + other.speed - own.speed)) < (own.length + other.length) / 2 + STANDING_GAP:
-                return True
-    return False
+def _start_chance(users: Array, own: Record, lane: int) -> float:
+    """How likely a driver is to begin a change: more so if it saves braking, and hardly with someone alongside."""
+    here, there, ego = 0.0, 0.0, len(users) - 1
+    for index, other in enumerate(users):
+        if not other.present or other.lane not in (lane, own.lane):
+            continue
+        ahead, closing = other.path[0, S] - own.path[0, S], own.speed - other.speed
+        near = (own.length + other.length) / 2 + STANDING_GAP
+        if other.lane == lane and min(abs(ahead), abs(ahead - closing)) < near:
+            return START_HEMMED_IN
+        if ahead > 0 and closing > 0 and index != ego:
+            braking = closing**2 / (2 * max(ahead - near - TIME_GAP * own.speed, closing))
+            here, there = (here, max(there, braking)) if other.lane == lane else (max(here, braking), there)
+    return min(START + START_PER_BRAKING * max(here - there - IDLE_BRAKING, 0.0), START_MOST)
 
 
 @kernel

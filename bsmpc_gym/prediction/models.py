@@ -29,11 +29,11 @@ class Tuning(NamedTuple):
 
 SMOOTH = Tuning(
     eagerness=0.5,
-    agility=0.85,
+    agility=0.82,
     along_noise=((0.3, 0.03), (3.0, 1.5)),
     lateral_noise=((1.15, 0.0), (1.5, 0.0), (1.5, 0.0)),
     measurement_noise=MEASUREMENT_NOISE,
-    kept_offset=0.0,
+    kept_offset=0.2,
     yielding=1.0,
 )
 ROUGH = Tuning(

@@ -28,10 +28,9 @@ TRACK = np.dtype(
         ("age", np.int64),  # steps since it was first seen
         ("lane", np.int64),  # -1 or the number of lanes for an SV beside the road
         ("switching", float, (N_MODES, N_MODES)),
-        ("hemmed_in", np.int8, N_MODES),  # whether someone drives alongside, in the lane of the mode
+        ("start_chance", float, N_MODES),  # at each step, that it begins this change; see `interaction`
         ("rates", float, (2, HISTORY)),  # the latest measured, along and across the road
-    ],
-    align=True,
+    ]
 )
 # Each track has one row of estimates: the modes, then the models along the road, then the blend of those.
 ALONG = N_MODES
@@ -39,7 +38,6 @@ BLENDED = ALONG + 2
 N_ESTIMATES = BLENDED + 1
 
 # Probabilities, at each step, of a switch between models.
-START_CHANGE, START_CHANGE_HEMMED_IN = 0.004, 0.0002
 ABORT_CHANGE = 0.02
 _ALONG_SWITCHING = np.array([[0.998, 0.002], [0.1, 0.9]])
 _EVERY_MODEL = np.ones(2)
@@ -154,7 +152,7 @@ def _set_switching(lanes: Lanes, track: Record, s: float) -> None:
     switching[KEEP, KEEP] = 1.0
     for mode in (LEFT, RIGHT):
         exists = _exists(lanes, track, mode, s)
-        switching[KEEP, mode] = exists * (START_CHANGE_HEMMED_IN if track.hemmed_in[mode] else START_CHANGE)
+        switching[KEEP, mode] = exists * track.start_chance[mode]
         switching[KEEP, KEEP] -= switching[KEEP, mode]
         switching[mode, mode] = (1 - ABORT_CHANGE) * exists
         switching[mode, KEEP] = 1 - switching[mode, mode]

@@ -1,0 +1,90 @@
+"""How B-SMPC drives, in closed loop."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from bsmpc_gym import PredictorWrapper, Scenario, compare, make_agent
+from bsmpc_gym.envs.catalog import built_in_scenarios
+
+ENDS_AT_FULL_SPEED = {
+    "aborted-lane-change",
+    "blocked-road",
+    "clearing-lane",
+    "faster-from-behind",
+    "from-rest",
+    "stalled-car",
+    "three-lanes",
+}
+
+
+def drive(scenario, agent="bsmpc", seed=0):
+    """The true snapshots of one episode."""
+    env, agent = PredictorWrapper(gym.make("HighwayOvertake-v0", scenario=scenario)), make_agent(agent)
+    (obs, _), done = env.reset(seed=seed), False
+    snapshots = [env.unwrapped.snapshot()]
+    while not done:
+        obs, _, terminated, truncated, _ = env.step(agent.act(obs))
+        snapshots.append(env.unwrapped.snapshot())
+        done = terminated or truncated
+    return snapshots
+
+
+def first_pass(snapshots):
+    return next(shot.time for shot in snapshots if (shot.states[:, 0] < shot.ego[0]).any())
+
+
+@pytest.mark.parametrize("name", built_in_scenarios())
+def test_each_built_in_scene_is_driven_safely_and_without_dithering(name):
+    snapshots = drive(name)
+    last = snapshots[-1]
+    assert not (last.collision or last.off_road)
+    assert last.ego[3] > 27 or name not in ENDS_AT_FULL_SPEED
+    lanes = np.round([shot.ego[1] / 3.75 for shot in snapshots])
+    crossings = np.flatnonzero(np.diff(lanes))
+    turns_back = np.diff(np.diff(lanes)[crossings]) != 0
+    assert (np.diff(crossings)[turns_back] > 20).all()
+
+
+def test_in_the_cut_in_scene_nmpc_collides_and_bsmpc_does_not():
+    assert all(drive("cut-in", "nmpc", seed)[-1].collision for seed in range(3))
+    assert not any(drive("cut-in", "bsmpc", seed)[-1].collision for seed in range(3))
+
+
+def test_in_the_clearing_lane_scene_bsmpc_passes_sooner_than_smpc():
+    assert first_pass(drive("clearing-lane")) < first_pass(drive("clearing-lane", "smpc")) - 1
+
+
+def test_the_study_orders_the_planners_as_the_paper_does(tmp_path):
+    summary = compare(["bsmpc", "smpc"], episodes=24, first_seed=0, out=tmp_path, progress=False).summary
+    assert summary["bsmpc"].failure.value == summary["smpc"].failure.value == 0
+    assert summary["bsmpc"].cost.value < 0.8 * summary["smpc"].cost.value
+    assert summary["bsmpc"].progress.value > summary["smpc"].progress.value + 3
+
+
+def test_a_goal_sets_the_lane_and_the_speed():
+    assert drive("take-the-exit")[-1].goal_reached
+
+
+@pytest.mark.parametrize("window", [(9.0, 9.5), (14.0, 14.5)])
+def test_a_goals_time_window_sets_the_pace(window):
+    goal = {"s": (200, 203), "lane": 1, "time": window}
+    assert drive(Scenario(duration=15, ego={"speed": 18}, goal=goal))[-1].goal_reached
+
+
+def test_a_goal_behind_a_blocked_road_is_given_up():
+    blocked = [{"s": 120, "lane": lane, "speed": 0} for lane in (0, 1)]
+    last = drive(Scenario(duration=15, ego={}, vehicles=blocked, goal={"s": (200, 210), "time": (7, 9)}))[-1]
+    assert not (last.collision or last.goal_reached)
+
+
+def test_it_gets_out_of_the_way_of_a_follower_that_does_not_react():
+    last = drive(Scenario(duration=15, ego={}, vehicles=[{"s": -60, "lane": 0, "speed": 36}]))[-1]
+    assert not last.collision and last.states[0, 0] > last.ego[0]
+
+
+def test_it_slows_for_a_sharp_bend_and_stays_in_its_lane():
+    road = {"lanes": 1, "bends": [{"s": 200, "curvature": 0.025}, {"s": 280, "curvature": 0.0}]}
+    snapshots = drive(Scenario(duration=25, road=road, ego={}))
+    assert max(abs(shot.ego[1]) for shot in snapshots) < 0.5
+    assert max(shot.ego[3] for shot in snapshots if 210 < shot.ego[0] < 270) < 12
