@@ -1,4 +1,4 @@
-"""Which SV modes the planner leaves unanswered.
+"""Which SV modes the planner leaves unanswered, and how much weight the others get.
 
 No planner that answers every mode can pass a car, since "it pulls out now" has no answer while the ego is
 alongside. Two rules dismiss such modes. Neither ever dismisses an SV's likeliest mode.
@@ -12,8 +12,7 @@ import math
 
 import numpy as np
 
-from bsmpc_gym.planning.candidates import N_OFFSETS, N_SPEEDS, N_TARGETS
-from bsmpc_gym.planning.scene import Scene, may_pull_out, settled_d, speed_at
+from bsmpc_gym.planning.scene import Scene, settled_d, speed_at
 from bsmpc_gym.world.compiled import kernel
 from bsmpc_gym.world.conventions import DT, SPEED, Array, D, Floats, Record, S
 
@@ -21,9 +20,8 @@ from bsmpc_gym.world.conventions import DT, SPEED, Array, D, Floats, Record, S
 SUSPICION = np.dtype([("id", np.int64), ("average", float), ("dismissed", bool)], align=True)
 
 REACTION_TIME, POLITE_BRAKING = 1.0, 3.0  # s and m/s^2 that a driver who pulls out expects of the ego at most
-BERTH, BERTH_COST = 3.0, 20.0  # m between doors that the ego would like while it passes, and per m^2 less
-PASSING_SPEED, PASSING_SOON = 1.5, 3.0  # m/s faster and s until level, from which the ego counts as passing
 UNDER_WAY = 1.0  # m still to go sideways, from which a mode is a change of lane
+MAY_TURN_BACK = 1.6  # times the unlikely probability: the least average of each mode during such a change
 ALARMING = 0.35  # the probability at which a dismissed mode is taken up again
 
 
@@ -34,27 +32,13 @@ def new_suspicions(shape: tuple[int, ...]) -> Array:
 
 
 @kernel
-def dismiss_unlikely(scene: Scene, ids: Array, suspicions: Array, settings: Record) -> None:
-    """Rule 1. It goes by a running average of the probability, which starts from the first prediction."""
-    weight = 1 - math.exp(-DT / settings.watch_time)
+def watch_modes(scene: Scene, ids: Array, suspicions: Array, settings: Record) -> None:
+    """Update each mode's running average, which starts from its first probability, and apply rule 1."""
     for slot, modes in enumerate(scene.modes):
-        undecided = _is_between_lanes(modes)
-        for index, mode in enumerate(modes):
-            memory = suspicions[slot, index]
-            if memory.id != ids[slot]:
-                memory.id, memory.average, memory.dismissed = ids[slot], mode.probability, False
-            memory.average += weight * (mode.probability - memory.average)
-            gap = mode.centre[0, S] - scene.ego[S] - mode.touching[S]
-            if gap < 0 and abs(settled_d(mode) - mode.centre[0, D]) > UNDER_WAY:
-                unlikely = True
-            elif memory.dismissed:
-                unlikely = mode.probability < max(ALARMING, settings.unlikely)
-            else:
-                unlikely = max(mode.probability, memory.average) < settings.unlikely and not undecided
-            near = mode.probability > 0 and gap < _accepted_gap(scene.ego, mode, settings)
-            memory.dismissed = unlikely and near and not mode.likeliest
+        _average(modes, ids[slot], suspicions[slot], settings)
         _smooth(modes, suspicions[slot], settings.smoothing)
-        for index in range(len(modes)):
+        for index, mode in enumerate(modes):
+            suspicions[slot, index].dismissed = _is_unreasonable(scene.ego, mode, suspicions[slot, index], settings)
             if suspicions[slot, index].dismissed:
                 dismiss(modes, index)
 
@@ -70,11 +54,22 @@ def dismiss(modes: Array, index: int) -> None:
 
 
 @kernel
+def _average(modes: Array, identity: int, suspicions: Array, settings: Record) -> None:
+    share = 1 - math.exp(-DT / settings.watch_time)
+    least = MAY_TURN_BACK * settings.unlikely if _is_between_lanes(modes) else 0.0
+    for index, mode in enumerate(modes):
+        suspicion = suspicions[index]
+        if suspicion.id != identity:
+            suspicion.id, suspicion.average, suspicion.dismissed = identity, mode.probability, False
+        suspicion.average = max(suspicion.average + share * (mode.probability - suspicion.average), least)
+
+
+@kernel
 def _is_between_lanes(modes: Array) -> bool:
     """Such an SV may yet turn back, however sure the predictor is."""
     for mode in modes:
         if mode.likeliest:
-            return abs(settled_d(mode) - mode.centre[0, D]) > UNDER_WAY
+            return _changes_lane(mode)
     return False
 
 
@@ -91,33 +86,19 @@ def _smooth(modes: Array, suspicions: Array, smoothing: float) -> None:
 
 
 @kernel
-def add_berth_cost(scene: Scene, candidates: Record) -> None:
-    """A mode that may go unanswered is not ignored: the ego passes that SV on the far side of its own lane."""
-    for first in range(0, N_TARGETS, N_OFFSETS):
-        least = math.inf
-        for target in range(first, first + N_OFFSETS):
-            least = min(least, _berth_cost(scene, candidates.target[first], candidates.target[target]))
-        for target in range(first, first + N_OFFSETS):
-            cost = _berth_cost(scene, candidates.target[first], candidates.target[target]) - least
-            for j in range(N_SPEEDS):
-                candidates.cost[target, j] += cost
-
-
-@kernel
-def _berth_cost(scene: Scene, lane_centre: float, d: float) -> float:
-    cost = 0.0
-    for modes in scene.modes:
-        for mode in modes:
-            if not (mode.dismissed or mode.probability > 0):
-                continue
-            ahead, closing = mode.centre[0, S] - scene.ego[S], scene.ego[SPEED] - speed_at(mode, 0)
-            passing = closing > PASSING_SPEED and 0 < ahead < mode.touching[S] + PASSING_SOON * closing
-            if passing and may_pull_out(mode, lane_centre):
-                cost += BERTH_COST * max(BERTH + mode.touching[D] - abs(d - mode.centre[0, D]), 0.0) ** 2
-    return cost
-
-
-@kernel
-def _accepted_gap(ego: Floats, mode: Record, settings: Record) -> float:
+def _is_unreasonable(ego: Floats, mode: Record, suspicion: Record, settings: Record) -> bool:
     closing = max(ego[SPEED] - speed_at(mode, 0), 0.0)
-    return settings.accepted_gap + closing * REACTION_TIME + closing**2 / (2 * POLITE_BRAKING)
+    accepted = settings.accepted_gap + closing * REACTION_TIME + closing**2 / (2 * POLITE_BRAKING)
+    gap = mode.centre[0, S] - ego[S] - mode.touching[S]
+    if mode.likeliest or mode.probability == 0 or gap >= accepted:
+        return False
+    if gap < 0 and _changes_lane(mode):
+        return True
+    if suspicion.dismissed:
+        return mode.probability < max(ALARMING, settings.unlikely)
+    return max(mode.probability, suspicion.average) < settings.unlikely
+
+
+@kernel
+def _changes_lane(mode: Record) -> bool:
+    return abs(settled_d(mode) - mode.centre[0, D]) > UNDER_WAY

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bsmpc_gym.planning.berth import add_berth_cost
 from bsmpc_gym.planning.candidates import (
     CANDIDATES,
     N_LANES,
@@ -17,7 +18,6 @@ from bsmpc_gym.planning.candidates import (
     roll_out_speeds,
     roll_out_targets,
 )
-from bsmpc_gym.planning.dismissal import add_berth_cost
 from bsmpc_gym.planning.feasible import EASY, LANE_END_SIGHT, SAFE, FeasibleSets, feasible_sets
 from bsmpc_gym.planning.followers import add_follower_cost, pressure
 from bsmpc_gym.planning.goal import add_goal_cost, goal_d, goal_speed, is_pressed, least_speed

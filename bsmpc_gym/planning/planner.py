@@ -10,7 +10,7 @@ import numpy as np
 from bsmpc_gym.planning.branching import branching_step
 from bsmpc_gym.planning.candidates import N_LANES
 from bsmpc_gym.planning.clustering import MAX_LISTED, Branches, cluster_scenarios, joint_branch
-from bsmpc_gym.planning.dismissal import dismiss_unlikely, new_suspicions
+from bsmpc_gym.planning.dismissal import new_suspicions, watch_modes
 from bsmpc_gym.planning.failsafe import brake_in_lane
 from bsmpc_gym.planning.formulation import Formulation, build_problem
 from bsmpc_gym.planning.intent import new_intent, reconsider
@@ -30,7 +30,7 @@ EVASION_CLEARANCE = 0.1  # m
 
 
 class Planner:
-    """Plans one episode, step by step. It remembers the last plan and the lane that it was aiming for."""
+    """Plans one episode, step by step. It remembers its last plan, its aim, and what each SV may be up to."""
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
@@ -50,10 +50,7 @@ class Planner:
 
     def plan(self, view: View, prediction: Prediction) -> Plan:
         self._timings, self._lap_start = dict.fromkeys(STAGES, 0.0), perf_counter()
-        scene = build_scene(view, prediction, self._numbers, self.settings.scenarios == "likeliest")
-        if self._suspicions.shape != scene.modes.shape:
-            self._suspicions = new_suspicions(scene.modes.shape)
-        dismiss_unlikely(scene, view.vehicle_ids, self._suspicions, self._numbers)
+        scene = self._scene(view, prediction)
         maneuvers = plan_maneuvers(scene, self._intent, self._numbers)
         self._lap("maneuvers")
         branches = self._branches(scene, maneuvers)
@@ -91,6 +88,13 @@ class Planner:
         states, inputs = brake_in_lane(bare)
         self._lap("solve")
         return Plan((Branch(1.0, states[0], inputs[0]),), fallback=True, timings=self._timings)
+
+    def _scene(self, view: View, prediction: Prediction) -> Scene:
+        scene = build_scene(view, prediction, self._numbers, self.settings.scenarios == "likeliest")
+        if self._suspicions.shape != scene.modes.shape:
+            self._suspicions = new_suspicions(scene.modes.shape)
+        watch_modes(scene, view.vehicle_ids, self._suspicions, self._numbers)
+        return scene
 
     def _branches(self, scene: Scene, maneuvers: Maneuvers) -> Branches:
         kind = self.settings.scenarios

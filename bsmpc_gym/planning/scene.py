@@ -28,6 +28,7 @@ from bsmpc_gym.world.observation import View
 FIRST_FREE_STEP = 3  # the inputs are jerk and steering rate, so the positions before this step are already fixed
 KEPT_SHARE = 0.7  # of a clearance that is already smaller than the margin
 LEAST_MARGIN = 0.2  # m
+STEEPEST_DRIFT = 0.25  # m off a predicted path for each m along it
 
 MODE = np.dtype(
     [
@@ -113,10 +114,13 @@ def _describe_modes(
 
 @kernel
 def _copy_gaussians(means: Floats, covariances: Floats, settings: Record, mode: Record) -> None:
+    """A tilted covariance is widened to an upright one that contains it."""
     for k in range(HORIZON + 1):
-        for axis in (S, D):
-            mode.centre[k, axis] = means[k, axis]
-            mode.sigma[k, axis] = settings.chance_constraints * math.sqrt(max(covariances[k, axis, axis], 0.0))
+        ss, dd = max(covariances[k, S, S], 0.0), max(covariances[k, D, D], 0.0)
+        widening = 1 + min(abs(covariances[k, S, D]) / math.sqrt(ss * dd + 1e-300), 1.0)
+        mode.centre[k, S], mode.centre[k, D] = means[k, S], means[k, D]
+        mode.sigma[k, S] = settings.chance_constraints * math.sqrt(widening * ss)
+        mode.sigma[k, D] = settings.chance_constraints * math.sqrt(widening * dd)
 
 
 @kernel
@@ -145,9 +149,10 @@ def _size_boxes(ego: Floats, lanes: Lanes, modes: Array, settings: Record) -> No
         most_across = min(most_across, _largest_side_margin(ego, lanes, mode))
         for k in range(HORIZON + 1):
             along, across = radius * mode.sigma[k, S], radius * mode.sigma[k, D]
-            if most_along < math.inf:  # however uncertain a leader is, it does not reverse
-                along = min(along, mode.centre[k, S] - mode.centre[0, S] + radius * mode.sigma[0, S])
-            across = min(across, radius * mode.sigma[0, D] + (mode.centre[k, S] - mode.centre[0, S]) / 4)  # or slide
+            travelled = mode.centre[k, S] - mode.centre[0, S]
+            across = min(across, radius * mode.sigma[0, D] + STEEPEST_DRIFT * travelled)  # no car slides sideways
+            if most_along < math.inf:  # and no leader reverses
+                along = min(along, radius * mode.sigma[0, S] + travelled)
             mode.box[k, S] = mode.touching[S] + min(settings.clearance + along, most_along)
             mode.box[k, D] = mode.touching[D] + min(settings.side_clearance + across, most_across)
         mode.cramped = (

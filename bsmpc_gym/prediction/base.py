@@ -48,4 +48,6 @@ def read_prediction(obs: Observation) -> Prediction:
     expected = zip(KEYS, prediction_shapes(len(obs["vehicle_present"]), n_modes), strict=True)
     prediction = Prediction(*[read_array(obs, key, shape, np.dtype(float)) for key, shape in expected])
     require_finite(KEYS, prediction)
+    if (prediction.probabilities.max(axis=1) <= 0)[np.not_equal(obs["vehicle_present"], 0)].any():
+        raise InputError("the prediction gives a vehicle that is present no mode with a probability above 0")
     return prediction

@@ -80,6 +80,13 @@ def test_without_predictions_the_error_names_the_wrapper():
         make_agent("bsmpc").act(gym.make("HighwayOvertake-v0").reset(seed=0)[0])
 
 
+def test_a_vehicle_without_a_mode_is_not_overlooked_in_silence():
+    _, obs = start()
+    obs["mode_probabilities"][0] = 0
+    with pytest.raises(InputError, match="no mode"):
+        make_agent("bsmpc").act(obs)
+
+
 def test_it_ignores_other_keys_and_leaves_the_observation_as_it_was():
     _, obs = start()
     before = copy.deepcopy(obs)

@@ -5,8 +5,10 @@ import pytest
 
 from bsmpc_gym import make_agent
 from bsmpc_gym.planning.chance import confidence, confidence_radius, ellipse_axes
-from bsmpc_gym.planning.scene import FIRST_FREE_STEP
+from bsmpc_gym.planning.scene import FIRST_FREE_STEP, build_scene
 from bsmpc_gym.planning.settings import Settings
+from bsmpc_gym.prediction.base import read_prediction
+from bsmpc_gym.world.observation import read_view
 
 TOUCHING = np.array([4.504, 1.705])  # m between the centres of the ego and a car whose footprints touch
 SAMPLES = np.random.default_rng(0).standard_normal((20_000, 2))
@@ -37,6 +39,14 @@ def test_the_footprint_alone_would_not_do():
 def test_beta_rises_with_the_probability_up_to_its_cap():
     settings = Settings(beta_exponent=0.5, max_beta=0.9).as_record()
     assert [confidence(mu, settings) for mu in (0.04, 0.25, 1.0)] == pytest.approx([0.2, 0.5, 0.9])
+
+
+def test_a_tilted_covariance_is_covered(study_situations):
+    obs, _, _, settings = study_situations[0]
+    tilted = np.array([[1.0, 0.45], [0.45, 0.25]])
+    prediction = read_prediction(obs | {"mode_covariances": obs["mode_covariances"] * 0 + tilted})
+    sigmas = build_scene(read_view(obs), prediction, settings, False).modes[0, 0]["sigma"][-1]
+    assert np.linalg.eigvalsh(np.diag(sigmas**2) - tilted).min() == pytest.approx(0, abs=1e-9)
 
 
 def test_each_planned_branch_keeps_the_risk_of_each_of_its_modes_within_beta(study_situations):

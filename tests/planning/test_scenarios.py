@@ -94,7 +94,10 @@ def test_without_clustering_each_scenario_has_a_branch_with_its_own_best_maneuve
             best = best_maneuver(candidates, feasible)
             assert math.isfinite(best.cost)
             assert branch["probability"] == pytest.approx(probability)
-            assert (branch["speed"], branch["d"]) == (candidates["speed"][best.speed], candidates["target"][best.target])
+            assert (branch["speed"], branch["d"]) == (
+                candidates["speed"][best.speed],
+                candidates["target"][best.target],
+            )
 
 
 def test_no_maneuver_of_a_feasible_set_enters_a_box(study_situations):

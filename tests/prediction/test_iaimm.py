@@ -75,14 +75,19 @@ def test_the_ego_alongside_makes_a_lane_change_less_likely():
 def test_a_mode_is_projected_clear_of_the_leader_and_the_leader_is_left_alone():
     (obs,) = watch([car(0, 25), car(30, 15)], 0)
     follower, leader = obs["mode_means"][:, KEEP, :, 0]
-    assert 25 * 3 > leader[-1] - 4.5  # at its present speed it would have hit
+    assert leader[-1] - 4.5 < 25 * 3  # at its present speed it would have hit
     assert (leader - follower > 4.5).all()
     assert leader[-1] == pytest.approx(30 + 15 * 3)
 
 
 def test_priority_goes_by_position_within_a_lane_and_by_progress_between_lanes():
     users = np.zeros(3, ROAD_USER)
-    users["present"], users["lane"], users["speed"], users["path"][:, 0, 0] = True, (0, 0, 1), (30, 10, 25), (0, 20, -10)
+    users["present"], users["lane"], users["speed"], users["path"][:, 0, 0] = (
+        True,
+        (0, 0, 1),
+        (30, 10, 25),
+        (0, 20, -10),
+    )
     assert list(priority_order(users)) == [2, 1, 0]
 
 
@@ -123,14 +128,14 @@ def test_its_modes_are_nearer_the_truth_than_constant_velocity():
     assert np.mean(errors[IAIMMKF]) < 0.8 * np.mean(errors[ConstantVelocity])
 
 
-def test_its_90_percent_region_holds_a_lane_keeper_about_that_often():
-    inside = []
+def test_its_90_percent_region_holds_a_lane_keeper_and_is_not_slack():
+    distances = []
     for seed in range(12):
         seen = watch([car(0, 20), car(200, 20, 1)], 130, seed=seed, noise=1.0)
         for now, later in zip(seen[10:], seen[40:], strict=False):
             off = now["mode_means"][:, KEEP, -1] - later["vehicles"][:, :2]
-            inside.append((off**2 / now["mode_covariances"][:, KEEP, -1].diagonal(0, 1, 2)).sum(axis=1) < 4.605)
-    assert 0.85 < np.mean(inside) < 0.97
+            distances.append((off**2 / now["mode_covariances"][:, KEEP, -1].diagonal(0, 1, 2)).sum(axis=1))
+    assert 4.605 / 4 < np.percentile(distances, 90) < 4.605  # at most twice as wide as it need be
 
 
 @pytest.mark.parametrize("kind", [IAIMMKF, ConstantVelocity])
