@@ -8,7 +8,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 
 # Watch B-SMPC overtake: in a window, or as a GIF where there is no display.
 demo: .venv/core-installed
-	$(BIN)/bsmpc run --render auto
+	$(BIN)/bsmpc run --duration 12 --render auto
 
 test: .venv/all-installed
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4

@@ -1,5 +1,6 @@
 """The MPC agent: B-SMPC and, by its settings, each of its baselines."""
 
+import gc
 from typing import Any
 
 import gymnasium
@@ -45,3 +46,4 @@ class MPCAgent:
         """Compile and build all that a step may need, the fail-safe too, so that no later step has to wait."""
         obs, _ = PredictorWrapper(gymnasium.make("HighwayOvertake-v0")).reset(seed=0)
         self._planner.warm_up(read_view(obs), read_prediction(obs))
+        gc.collect()  # loading the compiler makes a full collection due, which would stall some step by 0.1 s

@@ -29,7 +29,7 @@ def run(
     settings: options.Settings = None,
     predictor: options.Predictor = "iaimm",
     scenario: options.Scenario = None,
-    seed: Annotated[int, Option(help="Fixes all that is random.")] = 0,
+    seed: Annotated[int, Option(help="Fixes all that is random. With the default, no car pulls out.")] = 8,
     lanes: options.Lanes = None,
     vehicles: options.Vehicles = None,
     duration: options.Duration = None,
