@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 import zipfile
 import zlib
 from dataclasses import asdict, dataclass
@@ -14,6 +15,7 @@ from bsmpc_gym.agents.actions import ActionKind, action_space
 from bsmpc_gym.agents.features import feature_space
 from bsmpc_gym.world.checks import Checked, InputError, Within
 from bsmpc_gym.world.files import read_bytes
+from bsmpc_gym.world.paths import blaming, replace_file, require_suffix, user_path
 
 FORMAT_VERSION = 1  # of the entry, and of the meaning of features and actions
 ENTRY = "bsmpc_gym.json"
@@ -47,6 +49,13 @@ def import_sb3() -> ModuleType:
         raise InputError("training and policies need stable-baselines3: pip install 'bsmpc-gym[rl]'") from None
 
 
+def policy_path(given: str | os.PathLike[str]) -> Path:
+    """The path of a policy that is to be written."""
+    path = user_path(given)
+    require_suffix(path, "a policy file", [".zip"])
+    return path
+
+
 def write_policy(path: Path, model: Any, manifest: Manifest) -> None:
     content = io.BytesIO()
     model.save(content, exclude=["_last_obs", "_last_original_obs"])  # episodes start afresh after loading
@@ -55,25 +64,12 @@ def write_policy(path: Path, model: Any, manifest: Manifest) -> None:
     replace_file(path, content.getvalue())
 
 
-def replace_file(path: Path, content: bytes) -> None:
-    """Write a file so that a kill at any moment leaves either the old content or the new."""
-    partial = path.with_name(path.name + ".partial")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        partial.write_bytes(content)
-        partial.replace(path)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
-
-
 def read_policy(path: Path) -> tuple[Any, Manifest]:
     """The stable-baselines3 model in a policy file, and its manifest. Loading can run code from the file."""
     content = io.BytesIO(read_bytes(path, MAX_POLICY_BYTES))
-    try:
+    with blaming(path):
         manifest = _read_manifest(content)
         return _load_model(content, manifest), manifest
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _read_manifest(content: io.BytesIO) -> Manifest:

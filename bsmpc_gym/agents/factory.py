@@ -8,6 +8,7 @@ from typing import Any
 from bsmpc_gym.agents.base import Agent
 from bsmpc_gym.world.checks import InputError, choose
 from bsmpc_gym.world.files import read_toml
+from bsmpc_gym.world.paths import blaming, user_path
 
 FORMAT_VERSION = 1
 
@@ -31,7 +32,7 @@ def make_agent(spec: str | os.PathLike[str], **settings: Any) -> Agent:
     """
     if not isinstance(spec, str | os.PathLike):
         raise InputError(f"an agent is given by its name or its path, not by a {type(spec).__name__}")
-    text, path = os.fspath(spec), Path(spec).expanduser()
+    text, path = os.fspath(spec), user_path(spec)
     if path.suffix.lower() == ".toml":
         return _from_file(path, settings)
     if path.suffix.lower() == ".zip":
@@ -64,10 +65,8 @@ def _from_file(path: Path, settings: dict[str, Any]) -> Agent:
     for key, value in settings.items():
         both_tables = isinstance(value, dict) and isinstance(merged.get(key), dict)
         merged[key] = merged[key] | value if both_tables else value
-    try:
+    with blaming(path):
         return _from_name(str(merged.pop("agent", "bsmpc")), merged)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _from_class(spec: str, settings: dict[str, Any]) -> Agent:

@@ -2,7 +2,6 @@
 
 import math
 import os
-from pathlib import Path
 from typing import Any
 
 import gymnasium
@@ -16,6 +15,7 @@ from bsmpc_gym.prediction.wrapper import PredictorWrapper
 from bsmpc_gym.world.checks import InputError
 from bsmpc_gym.world.conventions import DT, Array
 from bsmpc_gym.world.observation import Observation
+from bsmpc_gym.world.paths import user_path
 
 
 class PolicyAgent:
@@ -27,7 +27,7 @@ class PolicyAgent:
     def __init__(self, path: str | os.PathLike[str], **settings: Any) -> None:
         if settings:
             raise InputError(f"{path}: a policy has no settings, but got {', '.join(settings)}")
-        model, manifest = read_policy(Path(path).expanduser())
+        model, manifest = read_policy(user_path(path))
         self._network, self._preprocessing = model.policy, manifest.preprocessing
         self.reset()
 

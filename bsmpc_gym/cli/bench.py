@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Option, echo
 
-from bsmpc_gym.world.checks import InputError
+from bsmpc_gym.world.paths import require_suffix, require_writable, user_path
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
@@ -18,7 +18,9 @@ def bench(
 ) -> None:
     """Measure the speed of the planner and the env on this machine, beside IPOPT, Fatrop and highway-env."""
     if plot is not None:
-        _check_plot_path(plot)
+        plot = user_path(plot)
+        require_suffix(plot, "a plot", PLOT_SUFFIXES)
+        require_writable(plot)
     from rich.console import Console
 
     from bsmpc_gym.evaluation.bench import display, rows, suite
@@ -32,15 +34,4 @@ def bench(
         console.width = console.width if console.is_terminal else 200
         console.print(display.as_text(benchmark))
     if plot is not None:
-        try:
-            display.save_plot(benchmark.crowds, plot)
-        except OSError as error:
-            raise InputError(f"cannot write {plot}: {error.strerror}") from None
-
-
-def _check_plot_path(path: Path) -> None:
-    """Refuse before the minutes of measuring, not after."""
-    if path.suffix.lower() not in PLOT_SUFFIXES:
-        raise InputError(f"{path}: a plot must end in one of {', '.join(PLOT_SUFFIXES)}")
-    if not path.parent.is_dir():
-        raise InputError(f"cannot write {path}: there is no folder {path.parent}")
+        display.save_plot(benchmark.crowds, plot)

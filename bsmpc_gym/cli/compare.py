@@ -11,6 +11,7 @@ from typer import Argument, Option
 
 from bsmpc_gym.cli import options
 from bsmpc_gym.world.checks import InputError, choose
+from bsmpc_gym.world.paths import user_path
 
 USUAL_AGENTS = ["bsmpc", "smpc", "nmpc", "idm"]
 RESULTS_FOLDER = Path("results")
@@ -58,7 +59,7 @@ def compare(
         given, scenarios or None, episodes, first_seed, predictors, options.parse_settings(settings), keywords
     )
     study = chosen.study(request)
-    folder = _usual_folder(name, study.settings()) if out is None else out.expanduser()
+    folder = _usual_folder(name, study.settings()) if out is None else user_path(out)
     try:
         report = chosen.report(study, study.run(Execution(folder, jobs, scheduler)))
         report.write(folder)

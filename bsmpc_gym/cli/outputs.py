@@ -1,9 +1,7 @@
 """Where ``bsmpc run`` sends an episode: a window, a video and CommonRoad files. All are checked before the drive."""
 
 import itertools
-import os
 import sys
-import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -12,6 +10,7 @@ from typing import TYPE_CHECKING
 from bsmpc_gym.rendering.video import Video
 from bsmpc_gym.rendering.view import WIDTH, View
 from bsmpc_gym.world.checks import InputError
+from bsmpc_gym.world.paths import COMMONROAD_SUFFIXES, require_suffix, require_writable, same_file, user_path
 from bsmpc_gym.world.recording import Snapshot
 
 if TYPE_CHECKING:
@@ -28,8 +27,8 @@ class Outputs:
     def __init__(
         self, source: str | None, problem: int | None, video: Path | None, solution: Path | None, export: Path | None
     ) -> None:
-        self._source, self._problem = Path(source or "").expanduser(), problem
-        self._film, self._solution, self._export = (path and path.expanduser() for path in (video, solution, export))
+        self._source, self._problem = user_path(source or ""), problem
+        self._film, self._solution, self._export = (path and user_path(path) for path in (video, solution, export))
         self._view, self._width = View(), WIDTH
         self._window: Window | None = None
         self._video: Video | None = None
@@ -48,11 +47,11 @@ class Outputs:
         self._check_commonroad()
         paths = [path for path in (self._film, self._solution, self._export) if path]
         for path in paths:
-            _check_writable(path)
-            if _same_file(path, self._source):
+            require_writable(path)
+            if same_file(path, self._source):
                 raise InputError(f"{path}: this would overwrite the scenario")
         for path, other in itertools.combinations(paths, 2):
-            if _same_file(path, other):
+            if same_file(path, other):
                 raise InputError(f"{path}: two outputs have this one path")
         if self._film:
             self._video = Video(self._film)
@@ -101,11 +100,10 @@ class Outputs:
             self._film, self._stands_in = self._film or STAND_IN, True
 
     def _check_commonroad(self) -> None:
-        if self._solution and self._source.suffix.lower() not in (".xml", ".pb"):
+        if self._solution and self._source.suffix.lower() not in COMMONROAD_SUFFIXES:
             raise InputError("--solution needs a CommonRoad --scenario; --export writes any episode as one")
         for path in filter(None, (self._solution, self._export)):
-            if path.suffix.lower() != ".xml":
-                raise InputError(f"{path}: a CommonRoad file must end in .xml")
+            require_suffix(path, "a CommonRoad file", [".xml"])
             import bsmpc_gym.commonroad  # noqa: F401 (it says what to install if the extra is missing)
 
     def _save_commonroad(self, scenario: "Scenario") -> None:
@@ -123,24 +121,6 @@ class Outputs:
     def _save_video(self) -> None:
         if self._video is not None and self._video.save():
             _note(f"Wrote {self._film}")
-
-
-def _check_writable(path: Path) -> None:
-    """Try the file, or its folder, without changing either."""
-    try:
-        if not path.parent.is_dir():
-            raise InputError(f"{path}: there is no folder {path.parent}")
-        with path.open("r+b") if path.exists() else tempfile.TemporaryFile(dir=path.parent):
-            pass
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror or error}") from None
-
-
-def _same_file(a: Path, b: Path) -> bool:
-    try:
-        return a.samefile(b)
-    except OSError:
-        return os.path.realpath(a) == os.path.realpath(b)
 
 
 def _note(text: str) -> None:

@@ -8,6 +8,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from bsmpc_gym.cli import options
+from bsmpc_gym.world.paths import user_path
 
 _SCENARIOS = Option(
     "--scenario",
@@ -36,7 +37,7 @@ def train(
     """Train a stable-baselines3 policy that run and compare take as an agent."""
     from bsmpc_gym.learning import training
 
-    out = out or Path(f"{algorithm.lower()}.zip")
+    out = user_path(out or f"{algorithm.lower()}.zip")
     try:
         path = training.train(
             out,

@@ -12,12 +12,13 @@ from bsmpc_gym.commonroad.network import Lanelet, read_lanelets
 from bsmpc_gym.commonroad.obstacles import Track, moving_tracks, standing_tracks
 from bsmpc_gym.commonroad.replay import build_recording
 from bsmpc_gym.commonroad.route import Route, find_route
-from bsmpc_gym.commonroad.source import Source, blaming, open_source, quietly
+from bsmpc_gym.commonroad.source import Source, open_source, quietly
 from bsmpc_gym.commonroad.strands import find_strands
 from bsmpc_gym.world.checks import InputError
 from bsmpc_gym.world.conventions import DT, MAX_ACCELERATION, MAX_BRAKING, YAW
 from bsmpc_gym.world.goal import Goal
 from bsmpc_gym.world.lanes import centre_at, lane_at
+from bsmpc_gym.world.paths import blaming
 from bsmpc_gym.world.road import Road
 from bsmpc_gym.world.roadway import Roadway, to_road, wrap_angle
 from bsmpc_gym.world.scenario import Ego, Scenario

@@ -18,6 +18,7 @@ from bsmpc_gym.commonroad.markup import parse_xml
 from bsmpc_gym.commonroad.repairs import repair
 from bsmpc_gym.world.checks import InputError, convert
 from bsmpc_gym.world.files import read_bytes
+from bsmpc_gym.world.paths import blaming
 
 MAX_FILE_BYTES = 100_000_000
 PERIODS = (0.001, 1.0)  # s, the shortest and the longest time step of a file
@@ -48,15 +49,6 @@ def open_source(path: Path, planning_problem: int | None) -> Source:
         if not PERIODS[0] <= scenario.dt <= PERIODS[1]:
             raise InputError(f"the time step must be between {PERIODS[0]} and {PERIODS[1]:g} s, not {scenario.dt:g}")
         return Source(scenario, _pick_problem(problems, planning_problem))
-
-
-@contextmanager
-def blaming(path: Path) -> Iterator[None]:
-    """Put the file's name before any `InputError`."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 @contextmanager

@@ -27,6 +27,7 @@ from bsmpc_gym.commonroad.source import Source, open_source, quietly
 from bsmpc_gym.world.bicycle import drive
 from bsmpc_gym.world.checks import InputError
 from bsmpc_gym.world.conventions import ACCELERATION, DT, SPEED, STEERING, YAW, Floats
+from bsmpc_gym.world.paths import COMMONROAD_SUFFIXES, replace_file, same_file, user_path
 from bsmpc_gym.world.recording import Snapshot
 from bsmpc_gym.world.scenario import Scenario
 
@@ -38,12 +39,12 @@ def write_solution(
 
     ``snapshots`` are those of one episode, from its start. An existing file is replaced.
     """
-    path, source_path = Path(path).expanduser(), Path(source_path).expanduser()
-    if source_path.suffix.lower() not in (".xml", ".pb"):
+    path, source_path = user_path(path), user_path(source_path)
+    if source_path.suffix.lower() not in COMMONROAD_SUFFIXES:
         raise InputError(f"a solution needs a CommonRoad scenario (.xml or .pb), not {source_path}")
     _require_episode(snapshots)
     source = open_source(source_path, planning_problem)
-    if path.exists() and path.samefile(source_path):
+    if same_file(path, source_path):
         raise InputError(f"{path}: the solution would overwrite its own scenario")
     driven = PlanningProblemSolution(
         source.problem.planning_problem_id,
@@ -53,7 +54,7 @@ def write_solution(
         _trajectory(source, snapshots),
     )
     solution = Solution(source.scenario.scenario_id, [driven], datetime.now())
-    _write(path, CommonRoadSolutionWriter(solution).dump().encode())
+    replace_file(path, CommonRoadSolutionWriter(solution).dump().encode())
 
 
 def write_scenario(path: str | Path, scenario: Scenario, snapshots: Sequence[Snapshot]) -> None:
@@ -76,7 +77,7 @@ def write_scenario(path: str | Path, scenario: Scenario, snapshots: Sequence[Sna
         )
         draft = Path(folder, "scenario.xml")
         writer.write_to_file(str(draft))
-        _write(Path(path).expanduser(), draft.read_bytes())
+        replace_file(user_path(path), draft.read_bytes())
 
 
 def _require_episode(snapshots: Sequence[Snapshot]) -> None:
@@ -105,11 +106,3 @@ def _state_at(driven: Floats, time: float) -> Floats:
     rates = (driven[min(step + 1, len(driven) - 1)] - state) / DT
     drive(state, rates[ACCELERATION], rates[STEERING], max(time - step * DT, 0.0))
     return state
-
-
-def _write(path: Path, content: bytes) -> None:
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(content)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Annotated, Any, TypeAlias
 
 from bsmpc_gym.world.checks import InputError, Within, choose, convert
+from bsmpc_gym.world.paths import COMMONROAD_SUFFIXES, user_path
 from bsmpc_gym.world.road import MAX_LANES, Road
 from bsmpc_gym.world.scenario import MAX_VEHICLES, Scenario
 
@@ -30,8 +31,8 @@ def load_scenario(source: ScenarioSource, planning_problem: int | None = None) -
     """
     if not isinstance(source, str | os.PathLike | Scenario):
         raise InputError(f"scenario must be a name, a path or a Scenario, not {type(source).__name__}")
-    path = Path() if isinstance(source, Scenario) else Path(os.path.expanduser(source))  # noqa: PTH111 (never raises)
-    if path.suffix.lower() in (".xml", ".pb"):
+    path = Path() if isinstance(source, Scenario) else user_path(source)
+    if path.suffix.lower() in COMMONROAD_SUFFIXES:
         from bsmpc_gym.commonroad.reader import read_scenario
 
         return read_scenario(path, planning_problem)

@@ -18,6 +18,7 @@ from bsmpc_gym.envs.catalog import (
 )
 from bsmpc_gym.evaluation.entrants import as_list, is_text, label_all
 from bsmpc_gym.world.checks import InputError, Within, convert
+from bsmpc_gym.world.paths import COMMONROAD_SUFFIXES, user_path
 from bsmpc_gym.world.scenario import Scenario
 
 Scenarios: TypeAlias = ScenarioSource | Iterable[ScenarioSource] | None
@@ -25,7 +26,7 @@ Scenarios: TypeAlias = ScenarioSource | Iterable[ScenarioSource] | None
 FIRST_SEED = 10_000  # the seeds below are for tuning and training
 GRID_EPISODES, OTHER_EPISODES = 360, 20
 MAX_EPISODES = 1_000_000
-SUFFIXES = (".toml", ".xml", ".pb")
+SUFFIXES = (".toml", *COMMONROAD_SUFFIXES)
 
 
 @dataclass(frozen=True)
@@ -73,9 +74,9 @@ def gather_courses(
 
 def _expand(source: Any) -> list[Any]:
     """A folder stands for the scenario files in it and below it."""
-    if not is_text(source) or source in built_in_scenarios() or not Path(source).expanduser().is_dir():
+    if not is_text(source) or source in built_in_scenarios() or not os.path.isdir(user_path(source)):  # noqa: PTH112
         return [source]
-    folder = Path(source).expanduser()
+    folder = user_path(source)
     files = [
         path
         for path in sorted(folder.rglob("*"))

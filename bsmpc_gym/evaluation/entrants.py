@@ -21,6 +21,7 @@ from bsmpc_gym.agents.factory import make_agent
 from bsmpc_gym.evaluation.rollout import PREDICTOR_NAMES, make_env
 from bsmpc_gym.prediction.base import Predictor
 from bsmpc_gym.world.checks import InputError, choose
+from bsmpc_gym.world.paths import user_path
 
 AgentSource: TypeAlias = str | os.PathLike[str] | Agent | Callable[[], Agent]
 Agents: TypeAlias = AgentSource | Iterable[AgentSource] | Mapping[str, AgentSource]
@@ -147,7 +148,7 @@ def _fingerprint(source: Any, settings: Any = None) -> str:
     """A digest of a name, of a file's or a module's content, or of an object's state and code."""
     content: Any = source
     if _is_file(source):
-        content = Path(source).expanduser().read_bytes()
+        content = user_path(source).read_bytes()
     elif _is_import(source):
         content = source, _code(inspect.getmodule(pkgutil.resolve_name(source)))
     elif not is_text(source):

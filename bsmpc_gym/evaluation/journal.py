@@ -10,6 +10,7 @@ import filelock
 
 from bsmpc_gym.evaluation.trial import Record
 from bsmpc_gym.world.checks import InputError
+from bsmpc_gym.world.paths import replace_file
 
 FORMAT_VERSION = 1
 SETTINGS_FILE, EPISODES_FILE, LOCK_FILE = "study.json", "episodes.jsonl", ".lock"
@@ -57,9 +58,7 @@ def _begin_or_check(folder: Path, settings: Record) -> None:
         return
     if stranger := next((entry for entry in folder.iterdir() if not entry.name.startswith(".")), None):
         raise InputError(f"{folder} is not a study's folder, and holds {stranger.name}; choose a new or empty one")
-    draft = folder / f".{SETTINGS_FILE}"
-    draft.write_text(json.dumps({"version": FORMAT_VERSION} | settings, indent=2) + "\n", encoding="utf-8")
-    draft.replace(path)
+    replace_file(path, json.dumps({"version": FORMAT_VERSION} | settings, indent=2).encode() + b"\n")
 
 
 def _read_settings(path: Path) -> Record:

@@ -20,6 +20,7 @@ from bsmpc_gym import __version__
 from bsmpc_gym.evaluation.journal import FORMAT_VERSION
 from bsmpc_gym.evaluation.summary import Episode
 from bsmpc_gym.world.conventions import DT
+from bsmpc_gym.world.paths import replace_file, replacing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -80,12 +81,12 @@ class Report:
         images = []
         for plot in self.plots:
             png = _as_png(plot)
-            (folder / f"{plot.name}.png").write_bytes(png)
+            replace_file(folder / f"{plot.name}.png", png)
             images.append((plot.caption, base64.b64encode(png).decode()))
         source = resources.files(__package__).joinpath("report.html.jinja").read_text(encoding="utf-8")
         template = jinja2.Template(source, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
         page = template.render(report=self, images=images, cause=_cause, version=__version__)
-        (folder / REPORT_FILE).write_text(page, encoding="utf-8", errors="backslashreplace")
+        replace_file(folder / REPORT_FILE, page.encode(errors="backslashreplace"))
 
 
 def _cause(episode: Episode) -> str:
@@ -123,7 +124,7 @@ def _as_png(plot: Plot) -> bytes:
 
 
 def _write_csv(path: Path, rows: list[dict[str, Any]]) -> None:
-    with path.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file:
+    with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file:
         writer = csv.writer(file)
         writer.writerow([*rows[0], "format_version"])
         writer.writerows([*map(_as_cell, row.values()), FORMAT_VERSION] for row in rows)

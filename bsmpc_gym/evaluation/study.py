@@ -22,6 +22,7 @@ from bsmpc_gym.evaluation.summary import Episode
 from bsmpc_gym.evaluation.trial import Record, score_driving
 from bsmpc_gym.evaluation.workers import Score, Task, code_fingerprint, run_tasks
 from bsmpc_gym.world.checks import InputError, Within, convert
+from bsmpc_gym.world.paths import user_path
 
 MAX_JOBS = 1024
 
@@ -56,7 +57,7 @@ def compare(
         progress: Whether to show a progress bar on stderr.
         env_keywords: ``n_lanes``, ``n_vehicles``, ``duration`` and the env's other keywords, for every scenario.
     """
-    execution = Execution(None if out is None else Path(out).expanduser(), jobs, scheduler, progress)
+    execution = Execution(None if out is None else user_path(out), jobs, scheduler, progress)
     study = Request(agents, scenarios, episodes, first_seed, predictor, settings or {}, env_keywords).study()
     results = study.results(study.run(execution))
     if execution.folder is not None:

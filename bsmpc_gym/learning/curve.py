@@ -10,8 +10,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from bsmpc_gym.agents.archive import replace_file
 from bsmpc_gym.learning.sb3_env import Episode
+from bsmpc_gym.world.paths import replace_file, replacing
 
 
 class Point(NamedTuple):
@@ -59,6 +59,5 @@ def draw(path: Path, curve: Sequence[Point], scenario_names: Sequence[str]) -> N
         row[0].set_title(name, loc="left", parse_math=False)
         row[1].set_ylim(bottom=0)
     figure.supxlabel("training steps (episodes include exploration)", fontsize="medium")
-    picture = io.BytesIO()
-    figure.savefig(picture, format="png", dpi=100)
-    replace_file(path, picture.getvalue())
+    with replacing(path) as draft:
+        figure.savefig(draft, format="png", dpi=100)

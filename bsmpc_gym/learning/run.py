@@ -12,11 +12,12 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 
-from bsmpc_gym.agents.archive import Manifest, Preprocessing, read_policy, replace_file, write_policy
+from bsmpc_gym.agents.archive import Manifest, Preprocessing, read_policy, write_policy
 from bsmpc_gym.learning import curve
 from bsmpc_gym.learning.recipes import RECIPES, discount
 from bsmpc_gym.learning.sb3_env import TrainingEnv
 from bsmpc_gym.world.checks import InputError
+from bsmpc_gym.world.paths import replace_file
 from bsmpc_gym.world.scenario import Scenario
 
 CURVE_POINTS = 50

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from bsmpc_gym.agents.actions import ActionKind
-from bsmpc_gym.agents.archive import Preprocessing, import_sb3
+from bsmpc_gym.agents.archive import Preprocessing, import_sb3, policy_path
 from bsmpc_gym.envs.catalog import ScenarioSource, configure_scenario
 from bsmpc_gym.world.checks import InputError, Within, choose, convert
 
@@ -51,7 +51,7 @@ def train(
         raise InputError("training needs at least one scenario")
     configured = [configure_scenario(source, **env_keywords) for source in sources]
 
-    path = _check_output(Path(out).expanduser(), resume)
+    path = _check_output(policy_path(out), resume)
     identity = {"seed": seed, "scenario list": [scenario.name for scenario in configured]}
     identity |= {name: float(value) for name, value in env_keywords.items() if value is not None}
     run = Run(path, algorithm, preprocessing, configured, identity)
@@ -64,10 +64,12 @@ def train(
 
 
 def _check_output(path: Path, resume: bool) -> Path:
-    if path.suffix.lower() != ".zip":
-        raise InputError(f"{path}: a policy file must end in .zip")
-    if resume and not path.exists():
+    try:
+        exists = path.exists()
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    if resume and not exists:
         raise InputError(f"{path}: there is no such run to resume")
-    if path.exists() and not resume:
+    if exists and not resume:
         raise InputError(f"{path} exists; go on with it by --resume, or choose another --out")
     return path

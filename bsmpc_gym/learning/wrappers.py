@@ -1,7 +1,6 @@
 """Wrappers that make a single env easy to learn from: ``FeatureWrapper(ManeuverWrapper(env))``."""
 
 import os
-from pathlib import Path
 from typing import Any, SupportsFloat
 
 import gymnasium
@@ -11,7 +10,7 @@ from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorEnv
 
 from bsmpc_gym.agents.actions import ActionKind, action_space, decide, follow
-from bsmpc_gym.agents.archive import Hold, Manifest, Preprocessing, check_fit, write_policy
+from bsmpc_gym.agents.archive import Hold, Manifest, Preprocessing, check_fit, policy_path, write_policy
 from bsmpc_gym.agents.batch import batch_of_one
 from bsmpc_gym.agents.features import encode, feature_space, prediction_of_one
 from bsmpc_gym.envs.simulator import read_actions
@@ -99,9 +98,7 @@ class FeatureWrapper(gymnasium.ObservationWrapper, RecordConstructorArgs):
 
 def save_policy(model: Any, path: str | os.PathLike[str]) -> None:
     """Save a stable-baselines3 model that learns on a `FeatureWrapper`, so that `make_agent` can load it."""
-    path, env = Path(path).expanduser(), model.get_env()
-    if path.suffix.lower() != ".zip":
-        raise InputError(f"{path}: a policy file must end in .zip")
+    path, env = policy_path(path), model.get_env()
     if env is None or not env.has_attr("preprocessing"):
         raise InputError("the model's env must have a FeatureWrapper, which knows how the policy sees and acts")
     if getattr(model.get_vec_normalize_env(), "norm_obs", False):

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from bsmpc_gym.world.checks import InputError
 from bsmpc_gym.world.conventions import DT, Array
+from bsmpc_gym.world.paths import replacing, require_suffix
 
 SUFFIXES = (".gif", ".mp4")
 GIF_COLOURS = 128
@@ -21,8 +22,7 @@ class Video:
     """Frames stream to a scratch folder, so memory stays flat; ``path`` is touched only by `save`."""
 
     def __init__(self, path: Path) -> None:
-        if path.suffix.lower() not in SUFFIXES:
-            raise InputError(f"{path}: a video must end in {' or '.join(SUFFIXES)}")
+        require_suffix(path, "a video", SUFFIXES)
         self.path, self._is_gif = path, path.suffix.lower() == ".gif"
         self._ffmpeg = _find_ffmpeg()
         self._encoder: subprocess.Popen[bytes] | None = None
@@ -51,10 +51,8 @@ class Video:
             if self._is_gif:
                 self._wait(self._start(f"-i film.mp4 -vf palettegen={GIF_COLOURS} palette.png"))
                 self._wait(self._start("-i film.mp4 -i palette.png -lavfi paletteuse=dither=none film.gif"))
-            try:
-                shutil.copyfile(Path(folder, "film" + self.path.suffix.lower()), self.path)
-            except OSError as error:
-                raise InputError(f"{self.path}: {error.strerror}") from None
+            with replacing(self.path) as draft:
+                shutil.copyfile(Path(folder, "film" + self.path.suffix.lower()), draft)
         return True
 
     def _start(self, arguments: str) -> subprocess.Popen[bytes]:

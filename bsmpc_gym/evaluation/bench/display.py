@@ -14,6 +14,7 @@ from bsmpc_gym.evaluation.bench.planner import CROWD_LANES
 from bsmpc_gym.evaluation.bench.rows import CrowdPoint, Row
 from bsmpc_gym.evaluation.bench.suite import Benchmark
 from bsmpc_gym.evaluation.plots import colours
+from bsmpc_gym.world.paths import replacing
 
 QUIET_SHARE = 0.9
 VERDICTS = {True: Text("met", "green"), False: Text("MISSED", "bold red"), None: Text()}
@@ -46,7 +47,8 @@ def save_plot(crowds: Sequence[CrowdPoint], path: Path) -> None:
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(axis="y", alpha=0.3)
     figure.legend(loc="outside upper center", ncols=3, frameon=False)
-    figure.savefig(path)
+    with replacing(path) as draft:
+        figure.savefig(draft, format=path.suffix[1:].lower())
 
 
 def _target(row: Row) -> str:
