@@ -1,7 +1,11 @@
-"""What every test run shares: one thread a process, repeatable Hypothesis runs, and one compilation."""
+"""What every test run shares: one thread a process, repeatable Hypothesis runs, one compilation, and the command."""
 
 import os
+import shlex
+import sys
+from typing import NamedTuple
 
+import pytest
 from hypothesis import settings
 
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
@@ -18,3 +22,30 @@ def pytest_configure(config):
 
         print("Compiling, if this is the first run (up to two minutes) ...", flush=True)
         make_agent("bsmpc").warm_up()
+
+
+class Outcome(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+    def is_refusal(self, cause):
+        """Exit code 2, nothing on stdout, and one line on stderr that names the cause."""
+        return (self.code, self.out, self.err.count("\n")) == (2, "", 1) and cause in self.err
+
+
+@pytest.fixture
+def bsmpc(tmp_path, monkeypatch, capfd):
+    """Runs ``bsmpc`` in an empty folder, with a command line as typed and then any further arguments as they are."""
+    from bsmpc_gym.cli import main
+
+    (tmp_path / "here").mkdir()
+    monkeypatch.chdir(tmp_path / "here")
+    monkeypatch.setattr(sys, "path", list(sys.path))
+
+    def run(typed, *arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([*shlex.split(typed), *map(str, arguments)])
+        return Outcome(stop.value.code, *capfd.readouterr())
+
+    return run

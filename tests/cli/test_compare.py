@@ -1,11 +1,8 @@
 import csv
 import json
-import shlex
 from pathlib import Path
 
 import pytest
-
-from bsmpc_gym.cli import main
 
 DICE = """
 import random
@@ -20,14 +17,13 @@ class Dice:
 
 
 @pytest.fixture
-def bsmpc(tmp_path, monkeypatch, capsys):
-    """Runs a command line in an empty folder, and returns what it printed."""
-    monkeypatch.chdir(tmp_path)
+def bsmpc(bsmpc):
+    """Every command here must succeed."""
 
-    def run(command):
-        with pytest.raises(SystemExit, match=r"^0$"):
-            main(shlex.split(command))
-        return capsys.readouterr()
+    def run(*command):
+        outcome = bsmpc(*command)
+        assert outcome.code == 0, outcome.err
+        return outcome
 
     return run
 

@@ -1,31 +1,19 @@
-import subprocess
-import sys
-
 import pytest
 
 from bsmpc_gym import InputError, __version__
-from bsmpc_gym.cli import main
 from bsmpc_gym.cli.options import parse_settings
 
-HEAVY = {"torch", "numba", "casadi", "pygame", "matplotlib", "scipy", "joblib", "distributed"}
+
+def test_the_help_lists_the_commands(bsmpc):
+    code, out, _ = bsmpc("--help")
+    assert code == 0
+    assert all(command in out for command in ("run", "compare", "train", "bench"))
 
 
-def test_help_lists_the_commands_and_loads_nothing_heavy():
-    shown = subprocess.run(
-        [sys.executable, "-X", "importtime", "-m", "bsmpc_gym", "--help"], capture_output=True, text=True
-    )
-    assert shown.returncode == 0
-    assert all(command in shown.stdout for command in ("run", "compare", "train", "bench"))
-    assert not HEAVY & {line.rpartition("|")[2].strip() for line in shown.stderr.splitlines()}
-
-
-@pytest.mark.parametrize(
-    ("arguments", "text"), [([], "Usage"), (["--version"], __version__), (["compare", "-h"], "oracle")]
-)
-def test_it_introduces_itself(capsys, arguments, text):
-    with pytest.raises(SystemExit, match=r"^0$"):
-        main(arguments)
-    assert text in capsys.readouterr().out
+@pytest.mark.parametrize(("command", "text"), [("", "Usage"), ("--version", __version__), ("compare -h", "oracle")])
+def test_it_introduces_itself(bsmpc, command, text):
+    code, out, _ = bsmpc(command)
+    assert code == 0 and text in out
 
 
 @pytest.mark.parametrize(
@@ -39,13 +27,15 @@ def test_it_introduces_itself(capsys, arguments, text):
         ("compare --experiment table-1", "did you mean 'table1'"),
         ("compare --experiment table1 --scenario dense", "no other scenario"),
         ("compare idm smpc --experiment predictor", "at most one agent"),
+        ("run --agent ~no-such-user/mine.toml", "No such file"),
+        ("run --scenario ~no-such-user/mine.toml", "No such file"),
+        ("run --video ~no-such-user/drive.gif", "no folder"),
+        ("compare idm --scenario ~no-such-user/scenes", "must end in"),
+        pytest.param("compare idm --scenario " + "x" * 300, "unknown scenario", id="long-name"),
     ],
 )
-def test_bad_input_is_one_line_and_exit_2(capsys, command, cause):
-    with pytest.raises(SystemExit, match=r"^2$"):
-        main(command.split())
-    out, err = capsys.readouterr()
-    assert (out, err.count("\n")) == ("", 1) and cause in err
+def test_bad_input_is_one_line_and_exit_2(bsmpc, command, cause):
+    assert bsmpc(command).is_refusal(cause)
 
 
 def test_settings_are_read_as_people_type_them():

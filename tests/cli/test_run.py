@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import imageio_ffmpeg
@@ -12,7 +13,6 @@ import pytest
 from PIL import Image, ImageSequence
 
 from bsmpc_gym import load_scenario, make_agent
-from bsmpc_gym.cli import main
 from bsmpc_gym.evaluation.metrics import measure
 from bsmpc_gym.evaluation.rollout import drive, make_env
 from bsmpc_gym.rendering import theme, window
@@ -36,21 +36,13 @@ class Unwanted:
 
 
 @pytest.fixture
-def run(capfd, tmp_path, monkeypatch):
+def run(bsmpc, tmp_path, monkeypatch):
     """Runs the command in an empty folder with no display, and returns its exit code, stdout and stderr."""
     (tmp_path / "own_run_agents.py").write_text(OWN_AGENTS)
-    (tmp_path / "here").mkdir()
     monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.chdir(tmp_path / "here")
     for name in ("DISPLAY", "WAYLAND_DISPLAY", "SDL_VIDEODRIVER"):
         monkeypatch.delenv(name, raising=False)
-
-    def run(*arguments):
-        with pytest.raises(SystemExit) as stop:
-            main(["run", *map(str, arguments)])
-        return stop.value.code, *capfd.readouterr()
-
-    return run
+    return partial(bsmpc, "run")
 
 
 def gif_frames(path):
@@ -167,9 +159,7 @@ def test_bad_input_is_refused_before_the_drive_and_nothing_is_lost(run, argument
     Path("folder.gif").mkdir()
     for name in ("old.gif", "mine.xml"):
         Path(name).write_text("precious")
-    code, out, err = run("--agent", "own_run_agents:Unwanted", *arguments.split())
-    assert (code, out, err.count("\n")) == (2, "", 1)
-    assert cause in err
+    assert run("--agent", "own_run_agents:Unwanted", *arguments.split()).is_refusal(cause)
     assert sorted(path.name for path in Path().iterdir()) == ["folder.gif", "mine.xml", "old.gif"]
     assert Path("old.gif").read_text() == Path("mine.xml").read_text() == "precious"
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
 
-from bsmpc_gym import InputError, PredictorWrapper, Scenario
+from bsmpc_gym import PredictorWrapper, Scenario
 
 ENV_ID = "bsmpc_gym:HighwayOvertake-v0"
 COAST = np.zeros(2, np.float32)
@@ -51,33 +51,6 @@ def test_the_id_resolves_in_a_fresh_worker(make, context):
     env = make()
     env.reset(seed=5)
     np.testing.assert_equal({key: array[0] for key, array in batch.items()}, env.step(COAST)[0])
-
-
-@pytest.mark.parametrize(
-    ("keywords", "cause"),
-    [
-        ({"n_lane": 3}, "did you mean 'n_lanes'"),
-        ({"n_lanes": 0}, "n_lanes must be between"),
-        ({"n_vehicles": 2.5}, "whole number"),
-        ({"duration": float("nan")}, "duration must be finite"),
-        ({"scenario": "cutin"}, "did you mean 'cut-in'"),
-    ],
-)
-def test_a_bad_keyword_is_refused_by_the_constructor(make, keywords, cause):
-    with pytest.raises(InputError, match=cause):
-        make(**keywords)
-
-
-@pytest.mark.parametrize(
-    ("action", "cause"),
-    [([0.0], "shape"), ([[0.0, 0.0]], "shape"), ([np.nan, 0], "NaN"), ([0, np.inf], "infinity"), ("go", "numbers")],
-)
-def test_a_bad_action_is_refused_and_moves_nothing(make, action, cause):
-    env = make().unwrapped
-    env.reset(seed=0)
-    with pytest.raises(InputError, match=cause):
-        env.step(action)
-    assert env.snapshot().time == 0
 
 
 def test_an_action_beyond_its_limits_is_clipped_with_a_warning(make):

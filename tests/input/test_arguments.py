@@ -16,6 +16,7 @@ ENV = "HighwayOvertake-v0"
         ({"n_vehicle": 3}, "did you mean 'n_vehicles'"),
         ({"n_lanes": 0}, "n_lanes must be between 1 and 16"),
         ({"n_lanes": 2.5}, "n_lanes must be a whole number"),
+        ({"n_vehicles": 2.5}, "n_vehicles must be a whole number"),
         ({"n_lanes": True}, "n_lanes must be a number"),
         ({"n_vehicles": 10**9}, "n_vehicles must be between 0 and 500"),
         ({"duration": np.nan}, "duration must be finite"),
@@ -42,9 +43,10 @@ def test_numpy_numbers_serve_as_keywords():
 @pytest.mark.parametrize(
     ("action", "cause"),
     [
-        ([np.nan, 0], "not finite"),
-        ([0, -np.inf], "not finite"),
+        ([np.nan, 0], "not finite.*NaN"),
+        ([0, -np.inf], "not finite.*infinity"),
         ([0, 0, 0], r"shape \(3,\), not \(2,\)"),
+        ([0.0], "shape"),
         ([[0, 0]], "shape"),
         (1, "shape"),
         (None, "shape|array of numbers"),

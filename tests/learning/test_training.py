@@ -1,6 +1,7 @@
 import csv
 import subprocess
 import sys
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -8,7 +9,6 @@ import pytest
 
 from bsmpc_gym import InputError, PredictorWrapper, load_scenario, make_agent
 from bsmpc_gym.agents.archive import Preprocessing, read_policy
-from bsmpc_gym.cli import main
 from bsmpc_gym.learning.training import train
 from bsmpc_gym.learning.wrappers import FeatureWrapper, ManeuverWrapper
 
@@ -75,7 +75,7 @@ def test_the_ppo_recipe_learns(tmp_path):
 
 @pytest.mark.usefixtures("small_recipes")
 @pytest.mark.parametrize("algorithm", ["ppo", "sac", "dqn"])
-def test_an_interrupted_run_is_saved_and_resumes(algorithm, tmp_path, monkeypatch, capsys):
+def test_an_interrupted_run_is_saved_and_resumes(algorithm, tmp_path, monkeypatch, bsmpc):
     out = tmp_path / "runs" / "policy.zip"
     command = ["train", algorithm, "--out", str(out), "--scenario", "overtake"]
 
@@ -86,15 +86,13 @@ def test_an_interrupted_run_is_saved_and_resumes(algorithm, tmp_path, monkeypatc
 
     with monkeypatch.context() as patch:
         patch.setattr(Run, "_on_step", interrupt)
-        with pytest.raises(SystemExit, match="130"):
-            main(command)
-    assert "--resume" in capsys.readouterr().err
+        code, _, err = bsmpc(*command)
+    assert code == 130 and "--resume" in err
     assert read_policy(out)[0].num_timesteps == 800
     assert (out.with_suffix(".checkpoints") / "replay.pkl").exists() == (algorithm != "ppo")
     before, curve = weights(out), read_curve(out)
 
-    with pytest.raises(SystemExit, match=r"^0$"):
-        main([*command, "--resume"])
+    assert bsmpc(*command, "--resume").code == 0
     assert 1024 <= read_policy(out)[0].num_timesteps < 1024 + 256
     assert 0 < np.abs(weights(out) - before).max() < 0.05
     assert read_curve(out)[: len(curve)] == curve != read_curve(out)
@@ -134,17 +132,15 @@ def test_a_finished_run_is_never_overwritten_or_resumed_with_other_settings(tmp_
         (["--seed", "-1"], "seed must be between"),
         (["--out", "policy"], "must end in .zip"),
         (["--out", "file/policy.zip"], "cannot write"),
+        (["--out", "x" * 300 + ".zip"], "cannot write"),
         (["--resume"], "no such run"),
         (["--scenario", "nowhere"], "unknown scenario"),
     ],
 )
-def test_bad_input_is_refused_before_any_work(arguments, cause, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "file").touch()
-    with pytest.raises(SystemExit, match=r"^2$"):
-        main(["train", *arguments])
-    assert cause in capsys.readouterr().err
-    assert [path.name for path in tmp_path.iterdir()] == ["file"]
+def test_bad_input_is_refused_before_any_work(arguments, cause, bsmpc):
+    Path("file").touch()
+    assert bsmpc("train", *arguments).is_refusal(cause)
+    assert [path.name for path in Path().iterdir()] == ["file"]
 
 
 def test_without_the_extra_the_wrappers_work_and_train_says_what_to_install(tmp_path):

@@ -8,7 +8,6 @@ import pytest
 from PIL import Image
 from rich.console import Console
 
-from bsmpc_gym.cli import main
 from bsmpc_gym.evaluation.bench import display, planner, rows, throughput
 from bsmpc_gym.evaluation.bench.rows import Effort, Row
 from bsmpc_gym.evaluation.bench.suite import Benchmark
@@ -16,17 +15,12 @@ from bsmpc_gym.evaluation.bench.suite import Benchmark
 TINY = Effort(1, 1, 1, env_seconds=0.01, memory_steps=10, short_episode=0.5, small_study=1, starts=1)
 
 
-def exit_code(*arguments):
-    with pytest.raises(SystemExit) as stop:
-        main(["bench", *arguments])
-    return stop.value.code
-
-
-def test_the_command_prints_one_object_and_saves_the_plot(monkeypatch, capfd, tmp_path):
+def test_the_command_prints_one_object_and_saves_the_plot(bsmpc, monkeypatch, tmp_path):
     monkeypatch.setattr(rows, "QUICK", TINY)
-    assert exit_code("--quick", "--json", "--plot", str(tmp_path / "speed.png")) == 0
+    code, out, _ = bsmpc("bench --quick --json --plot", tmp_path / "speed.png")
+    assert code == 0
 
-    result = json.loads(capfd.readouterr().out)
+    result = json.loads(out)
     values = {row["key"]: row["value"] for row in result["rows"]}
     assert len(values) == len(result["rows"]) == 17
     assert values["import_heavy_packages"] == values["help_heavy_packages"] == 0
@@ -65,7 +59,5 @@ def test_the_table_says_what_was_missed_and_that_the_machine_was_busy():
 
 
 @pytest.mark.parametrize(("name", "cause"), [("speed.gif", "must end in"), ("nowhere/speed.png", "no folder")])
-def test_a_bad_plot_path_is_refused_before_any_measuring(capsys, tmp_path, name, cause):
-    assert exit_code("--plot", str(tmp_path / name)) == 2
-    (line,) = capsys.readouterr().err.splitlines()
-    assert cause in line
+def test_a_bad_plot_path_is_refused_before_any_measuring(bsmpc, name, cause):
+    assert bsmpc("bench --plot", name).is_refusal(cause)

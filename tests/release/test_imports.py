@@ -8,7 +8,7 @@ import pytest
 import bsmpc_gym
 from bsmpc_gym.evaluation.bench.startup import HEAVY, imported_packages
 
-HELP = "from bsmpc_gym.cli import main; main({})"
+HELP = "import runpy; sys.argv[1:] = {}; runpy.run_module('bsmpc_gym', run_name='__main__')"
 DRIVE = """
 import gymnasium as gym, bsmpc_gym
 obs, _ = bsmpc_gym.PredictorWrapper(gym.make("HighwayOvertake-v0")).reset(seed=0)
@@ -26,7 +26,7 @@ def loaded_by(code):
 def test_the_import_and_the_help_load_nothing_heavy(code):
     loaded = loaded_by(code)
     assert "bsmpc_gym" in loaded
-    assert not loaded & {"casadi", "matplotlib", "numba", "pygame", "torch"}
+    assert not loaded & {"casadi", "distributed", "joblib", "matplotlib", "numba", "pygame", "scipy", "torch"}
 
 
 def test_driving_loads_no_window_no_reference_solver_and_no_extra():
