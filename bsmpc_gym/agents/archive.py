@@ -6,15 +6,14 @@ import os
 import zipfile
 import zlib
 from dataclasses import asdict, dataclass
-from importlib import import_module
 from pathlib import Path
-from types import ModuleType
 from typing import Annotated, Any, Literal
 
 from bsmpc_gym.agents.actions import ActionKind, action_space
 from bsmpc_gym.agents.features import feature_space
 from bsmpc_gym.world.checks import Checked, InputError, Within
 from bsmpc_gym.world.files import read_bytes
+from bsmpc_gym.world.imports import require_extra
 from bsmpc_gym.world.paths import blaming, replace_file, require_suffix, user_path
 
 FORMAT_VERSION = 1  # of the entry, and of the meaning of features and actions
@@ -40,13 +39,6 @@ class Manifest(Checked):
     algorithm: Literal["ppo", "sac", "dqn", "a2c", "td3", "ddpg"]
     preprocessing: Preprocessing
     training: dict | None = None  # what `bsmpc train` needs in order to resume
-
-
-def import_sb3() -> ModuleType:
-    try:
-        return import_module("stable_baselines3")
-    except ImportError:
-        raise InputError("training and policies need stable-baselines3: pip install 'bsmpc-gym[rl]'") from None
 
 
 def policy_path(given: str | os.PathLike[str]) -> Path:
@@ -90,7 +82,10 @@ def _read_manifest(content: io.BytesIO) -> Manifest:
 
 
 def _load_model(content: io.BytesIO, manifest: Manifest) -> Any:
-    algorithm = getattr(import_sb3(), manifest.algorithm.upper())
+    require_extra("rl")
+    import stable_baselines3
+
+    algorithm = getattr(stable_baselines3, manifest.algorithm.upper())
     # A stored seed would reseed the caller's global generators, and a stored buffer class draws a false warning.
     overrides = {"seed": None, "replay_buffer_class": None}
     try:

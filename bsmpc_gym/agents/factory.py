@@ -1,13 +1,13 @@
 """Agents by name or from a file."""
 
 import os
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from bsmpc_gym.agents.base import Agent
 from bsmpc_gym.world.checks import InputError, choose
 from bsmpc_gym.world.files import read_toml
+from bsmpc_gym.world.imports import instantiate
 from bsmpc_gym.world.paths import blaming, user_path
 
 FORMAT_VERSION = 1
@@ -42,7 +42,7 @@ def make_agent(spec: str | os.PathLike[str], **settings: Any) -> Agent:
     if ":" in text:
         return _from_class(text, settings)
     if path.suffix:
-        raise InputError(f"{path}: an agent file must end in .toml or .zip")
+        raise InputError(f"{path}: an agent file must end in .toml or .zip; give a class as module:Class")
     return _from_name(text, settings)
 
 
@@ -70,14 +70,7 @@ def _from_file(path: Path, settings: dict[str, Any]) -> Agent:
 
 
 def _from_class(spec: str, settings: dict[str, Any]) -> Agent:
-    module, _, name = spec.rpartition(":")
-    try:
-        kind = getattr(import_module(module), name)
-    except (ImportError, AttributeError, SyntaxError, TypeError, ValueError) as error:
-        raise InputError(f"cannot load agent {spec!r}: {error}") from None
-    if not callable(kind):
-        raise InputError(f"{spec!r} is not a class")
-    agent = kind(**settings)
+    agent = instantiate("agent", spec, settings)
     if not isinstance(agent, Agent):
         raise InputError(f"{spec!r} is not an agent: it has no act(obs) method")
     return agent

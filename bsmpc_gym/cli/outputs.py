@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from bsmpc_gym.rendering.video import Video
 from bsmpc_gym.rendering.view import WIDTH, View
 from bsmpc_gym.world.checks import InputError
+from bsmpc_gym.world.imports import require_extra
 from bsmpc_gym.world.paths import COMMONROAD_SUFFIXES, require_suffix, require_writable, same_file, user_path
 from bsmpc_gym.world.recording import Snapshot
 
@@ -104,7 +105,7 @@ class Outputs:
             raise InputError("--solution needs a CommonRoad --scenario; --export writes any episode as one")
         for path in filter(None, (self._solution, self._export)):
             require_suffix(path, "a CommonRoad file", [".xml"])
-            import bsmpc_gym.commonroad  # noqa: F401 (it says what to install if the extra is missing)
+            require_extra("commonroad")
 
     def _save_commonroad(self, scenario: "Scenario") -> None:
         if not self._snapshots:

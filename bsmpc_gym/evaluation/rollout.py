@@ -2,7 +2,6 @@
 
 import random
 from collections.abc import Iterator
-from importlib import import_module
 from time import perf_counter
 from typing import Any, NamedTuple
 
@@ -19,8 +18,9 @@ from bsmpc_gym.prediction.base import Predictor
 from bsmpc_gym.prediction.constant_velocity import ConstantVelocity
 from bsmpc_gym.prediction.iaimm import IAIMMKF
 from bsmpc_gym.prediction.wrapper import PredictorWrapper
-from bsmpc_gym.world.checks import InputError, choose
+from bsmpc_gym.world.checks import choose
 from bsmpc_gym.world.conventions import Floats
+from bsmpc_gym.world.imports import instantiate
 from bsmpc_gym.world.observation import Observation
 from bsmpc_gym.world.recording import Snapshot
 
@@ -77,12 +77,8 @@ def seed_global_generators(seed: int) -> None:
 
 
 def _make_predictor(spec: str, env: HighwayOvertakeEnv) -> Predictor:
-    module, colon, name = spec.rpartition(":")
-    if colon:
-        try:
-            return getattr(import_module(module), name)()
-        except (ImportError, AttributeError, SyntaxError, TypeError, ValueError) as error:
-            raise InputError(f"cannot load predictor {spec!r}: {error}") from None
+    if ":" in spec:
+        return instantiate("predictor", spec, {})
     name = choose("predictor", spec, PREDICTOR_NAMES)
     if name == "oracle":
         return Oracle(env)

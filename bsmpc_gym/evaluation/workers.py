@@ -23,6 +23,7 @@ from bsmpc_gym.evaluation.courses import Course
 from bsmpc_gym.evaluation.entrants import Entrant
 from bsmpc_gym.evaluation.trial import Record, Trial
 from bsmpc_gym.world.checks import InputError
+from bsmpc_gym.world.imports import require_extra
 
 Task: TypeAlias = tuple[Entrant, Course, int]
 Score: TypeAlias = Callable[[Trial], Record]
@@ -90,11 +91,10 @@ def _on_cluster(score: Score, tasks: Iterator[PackedTask], client: Any) -> Recor
 
 
 def _connect(address: str) -> Any:
-    try:
-        from distributed import Client
-        from distributed.comm import resolve_address
-    except ImportError:
-        raise InputError("a scheduler needs Dask: pip install 'bsmpc-gym[cluster]'") from None
+    require_extra("cluster")
+    from distributed import Client
+    from distributed.comm import resolve_address
+
     try:
         resolve_address(address)  # a Client that trips over its address hangs on exit
         client = Client(address, timeout=CONNECT_TIMEOUT, set_as_default=False)

@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from bsmpc_gym.agents.actions import ActionKind
-from bsmpc_gym.agents.archive import Preprocessing, import_sb3, policy_path
+from bsmpc_gym.agents.archive import Preprocessing, policy_path
 from bsmpc_gym.envs.catalog import ScenarioSource, configure_scenario
 from bsmpc_gym.world.checks import InputError, Within, choose, convert
+from bsmpc_gym.world.imports import require_extra
 
 
 def train(
@@ -33,7 +34,7 @@ def train(
     Checkpoints and the learning curve are written beside ``out``.
     With ``resume``, a run with the same settings goes on from its last checkpoint, up to ``steps`` in all.
     """
-    import_sb3()
+    require_extra("rl")
     from bsmpc_gym.learning.recipes import RECIPES, TRAINING_MIX
     from bsmpc_gym.learning.run import Run
 
