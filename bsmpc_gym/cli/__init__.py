@@ -1,5 +1,6 @@
 """The ``bsmpc`` command."""
 
+import io
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -39,6 +40,8 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run a command line, by default the process's own, and exit. Bad input gives one line on stderr."""
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))  # for module:Class; at the end, so that installed packages keep their names
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the console cannot spell must not cost a result
     arguments = sys.argv[1:] if arguments is None else arguments
     try:
         status = typer.main.get_command(app).main(list(arguments) or ["--help"], "bsmpc", standalone_mode=False)

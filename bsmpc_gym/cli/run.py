@@ -1,7 +1,8 @@
 """``bsmpc run``: one episode, to watch, to film or to score."""
 
 import json
-from contextlib import closing
+import sys
+from contextlib import closing, redirect_stdout
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -59,10 +60,12 @@ def run(
 
     keywords = options.env_keywords(lanes, vehicles, duration, reactive, lane_change_probability, planning_problem)
     scene = configure_scenario(scenario, **keywords)
-    drives = [Drive(spec, options.parse_settings(settings), scene, predictor, seed, outputs.draws) for spec in specs]
+    chosen = options.parse_settings(settings)
     with closing(outputs):
-        with outputs.writing(scene):
-            drive_together(drives, outputs)
+        with redirect_stdout(sys.stderr if as_json else sys.stdout):  # what an agent prints would spoil the JSON
+            drives = [Drive(spec, chosen, scene, predictor, seed, outputs.draws) for spec in specs]
+            with outputs.writing(scene):
+                drive_together(drives, outputs)
         _print([_report(drive.name, scene.name, seed, drive.metrics(), drive.finished) for drive in drives], as_json)
         outputs.linger()
 

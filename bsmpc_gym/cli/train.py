@@ -13,13 +13,14 @@ from bsmpc_gym.world.paths import user_path
 _SCENARIOS = Option(
     "--scenario",
     "-s",
+    metavar="NAME",
     help="A built-in name or a file; repeatable. The default is the study and two kinds of reactive traffic.",
 )
 _ACTIONS = Option(help="continuous or discrete maneuvers, or raw jerk and steering rate. The default is the recipe's.")
 
 
 def train(
-    algorithm: Annotated[str, Argument(help="ppo, sac or dqn.")] = "ppo",
+    algorithm: Annotated[str, Argument(metavar="ALGORITHM", help="ppo, sac or dqn.")] = "ppo",
     out: Annotated[Path | None, Option("--out", "-o", help="The policy file. The default is ALGORITHM.zip.")] = None,
     steps: Annotated[int | None, Option(help="Actions to train for, in all. The default is the recipe's.")] = None,
     seed: Annotated[int, Option(help="Fixes the network's start, the exploration and the episodes.")] = 0,

@@ -1,12 +1,12 @@
 """The plots of a comparison."""
 
 import itertools
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bsmpc_gym.evaluation.report import printable
 from bsmpc_gym.evaluation.summary import Episode, Summary, step_times
 
 if TYPE_CHECKING:
@@ -51,6 +51,7 @@ def colours() -> Iterator[str]:
 
 def short(label: str) -> str:
     """A label that leaves room for the plot. Paths differ at their ends."""
+    label = printable(label)
     return label if len(label) <= _LONGEST_LABEL else "…" + label[1 - _LONGEST_LABEL :]
 
 
@@ -59,7 +60,7 @@ def plain_log_ticks(axis: Any) -> None:
     from matplotlib import ticker
 
     low, high = axis.get_view_interval()
-    axis.set_major_locator(ticker.LogLocator(subs=(1,) if math.log10(high / low) > 4 else (1, 2, 5)))
+    axis.set_major_locator(ticker.LogLocator(subs=(1,) if high > 1e4 * low else (1, 2, 5)))
     axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter(ticker.NullFormatter())
 

@@ -4,6 +4,7 @@ import base64
 import csv
 import io
 import math
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import resources
@@ -70,7 +71,7 @@ class Report:
         parts = [f"{self.title}\n{self.lead}", *(_as_text(table) for table in self.tables if table.rows)]
         if self.failures:
             shown = self.failures[:LISTED_FAILURES]
-            lines = [f"{episode.replay}  # {episode.agent}: {_cause(episode)}" for episode in shown]
+            lines = [f"{episode.replay}  # {printable(episode.agent)}: {_cause(episode)}" for episode in shown]
             parts.append("\n".join([f"Failed episodes ({len(shown)} of {len(self.failures)})", *lines]))
         return "\n\n".join(parts)
 
@@ -87,6 +88,11 @@ class Report:
         template = jinja2.Template(source, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
         page = template.render(report=self, images=images, cause=_cause, version=__version__)
         replace_file(folder / REPORT_FILE, page.encode(errors="backslashreplace"))
+
+
+def printable(name: str) -> str:
+    """A user's text on one line, with escapes for control characters and for bytes that were not text."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in name)
 
 
 def _cause(episode: Episode) -> str:
@@ -106,7 +112,7 @@ def _as_text(table: Table) -> str:
     for index, heading in enumerate(columns):
         grid.add_column(Text(heading), justify="left" if index < table.text_columns else "right")
     for row in table.rows:
-        grid.add_row(*(Text(row[heading]) for heading in columns))
+        grid.add_row(*(Text(printable(row[heading]).replace("|", r"\|")) for heading in columns))
     text = io.StringIO()
     Console(file=text, width=10_000, color_system=None, force_jupyter=False, legacy_windows=False).print(grid)
     return "\n".join(filter(None, [table.title, text.getvalue().strip(), table.note]))
@@ -116,7 +122,8 @@ def _as_png(plot: Plot) -> bytes:
     import matplotlib.style
     from matplotlib.figure import Figure
 
-    with matplotlib.style.context(["default", _PLOT_STYLE]):
+    with matplotlib.style.context(["default", _PLOT_STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # it is drawn as a box, and the tables have the name
         figure, png = Figure(layout="constrained"), io.BytesIO()
         plot.draw(figure)
         figure.savefig(png, format="png", dpi=150)

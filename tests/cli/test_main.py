@@ -1,3 +1,7 @@
+import io
+import sys
+from pathlib import Path
+
 import pytest
 
 from bsmpc_gym import InputError, __version__
@@ -36,6 +40,16 @@ def test_it_introduces_itself(bsmpc, command, text):
 )
 def test_bad_input_is_one_line_and_exit_2(bsmpc, command, cause):
     assert bsmpc(command).is_refusal(cause)
+
+
+@pytest.mark.parametrize("command", ["run", "compare -n 1"])
+def test_a_name_that_the_console_cannot_spell_is_escaped(bsmpc, monkeypatch, command):
+    Path("渋滞.toml").write_text("duration = 0.1\n[ego]")
+    console = io.TextIOWrapper(io.BytesIO(), "cp1252")
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", console)
+        assert bsmpc(f"{command} -a idm -s 渋滞.toml").code == 0
+    assert rb"\u6e0b\u6ede" in console.buffer.getvalue()
 
 
 def test_settings_are_read_as_people_type_them():

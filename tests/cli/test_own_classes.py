@@ -1,5 +1,6 @@
 """Users' own agents and predictors, as ``module:Class``."""
 
+import json
 import sys
 from pathlib import Path
 
@@ -16,6 +17,18 @@ class Coasting:
 class Unfinished:
     def __init__(self):
         self.gain = undefined
+
+class Talkative:
+    def __init__(self):
+        print("ready")
+
+    def act(self, obs):
+        print("thinking")
+        return [0.0, 0.0]
+
+class Faulty:
+    def act(self, obs):
+        return 1 / 0
 
 class Idle:
     pass
@@ -49,3 +62,15 @@ def modules(bsmpc):
 def test_a_class_that_cannot_be_made_is_refused_with_the_cause(bsmpc, command, options, cause):
     assert bsmpc(f"{command} {options}").is_refusal(cause)
     assert not Path("results").exists()
+
+
+def test_what_an_agent_prints_stays_out_of_the_json(bsmpc):
+    _, out, err = bsmpc("run -a mine:Talkative --duration 0.1 --json")
+    assert (json.loads(out)["steps"], err) == (1, "ready\nthinking\n")
+
+
+@pytest.mark.parametrize("study", ["", "--experiment cut-in", "--experiment scaling --vehicles 2"])
+def test_an_agent_that_never_takes_a_step_still_gets_its_report(bsmpc, study):
+    code, out, _ = bsmpc(f"compare mine:Faulty -n 1 -o out {study}")
+    assert code == 0 and "ZeroDivisionError" in out
+    assert Path("out/report.html").exists()

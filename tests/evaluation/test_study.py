@@ -168,3 +168,10 @@ def test_the_files_stand_alone_and_keep_text_as_text(folder):
     assert [row["agent"] for row in rows] == [f"'{label}", "idm"] * 2
     assert [float(row["cost"]) for row in rows] == [episode.metrics.cost for episode in results.episodes]
     assert {row["format_version"] for row in rows} == {"1"}
+
+
+@pytest.mark.filterwarnings("error:Glyph")
+def test_an_odd_name_keeps_to_its_cell_and_is_plotted_without_a_warning(folder):
+    results = quick({"a|b\nc\udce9": Coasting, "慎重": Coasting}, episodes=1, out="out")
+    assert "| a\\|b\\nc\\udce9 |" in str(results)
+    assert "慎重" in (folder / "out" / "report.html").read_text(encoding="utf-8")

@@ -72,13 +72,14 @@ def _row(agent: str, count: int, summary: Summary) -> dict[str, str]:
 def _draw(curves: dict[str, dict[int, Summary]], figure: "Figure") -> None:
     figure.set_size_inches(plots.WIDTH, 3.4)
     time, branches = figure.subplots(1, 2, sharex=True)
+    time.set_yscale("log")  # before any data, or an agent with no steps leaves limits below zero
     for curve, colour in zip(curves.values(), plots.colours(), strict=False):
         medians = [summary.act_ms.median for summary in curve.values()]
         time.plot(list(curve), medians, "o-", color=colour)
         time.fill_between(list(curve), medians, [s.act_ms.p99 for s in curve.values()], color=colour, alpha=0.15, lw=0)
         branches.plot(list(curve), [summary.branches.value for summary in curve.values()], "o-", color=colour)
         time.set_xticks(list(curve))
-    time.set(xlabel="SVs", ylabel="Time a step, ms", yscale="log")
+    time.set(xlabel="SVs", ylabel="Time a step, ms")
     plots.plain_log_ticks(time.yaxis)
     branches.set(xlabel="SVs", ylabel="Branches", ylim=(0, None))
     branches.legend(branches.lines, map(plots.short, curves))
