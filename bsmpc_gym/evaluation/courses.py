@@ -16,7 +16,7 @@ from bsmpc_gym.envs.catalog import (
     built_in_scenarios,
     configure_scenario,
 )
-from bsmpc_gym.evaluation.entrants import as_list, is_text, label_all
+from bsmpc_gym.evaluation.sources import as_list, is_text, label_all
 from bsmpc_gym.world.checks import InputError, Within, convert
 from bsmpc_gym.world.paths import COMMONROAD_SUFFIXES, user_path
 from bsmpc_gym.world.scenario import Scenario

@@ -1,8 +1,6 @@
 """Who takes part in a study: each agent, with its label and its predictor."""
 
 import copy
-import hashlib
-import inspect
 import os
 import pickle
 import pkgutil
@@ -13,15 +11,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
-import cloudpickle
-import joblib
-
 from bsmpc_gym.agents.base import Agent
 from bsmpc_gym.agents.factory import make_agent
+from bsmpc_gym.evaluation.fingerprints import source_fingerprint
 from bsmpc_gym.evaluation.rollout import PREDICTOR_NAMES, make_env
+from bsmpc_gym.evaluation.sources import as_list, is_import, is_text, label_all
 from bsmpc_gym.prediction.base import Predictor
 from bsmpc_gym.world.checks import InputError, choose
-from bsmpc_gym.world.paths import user_path
 
 AgentSource: TypeAlias = str | os.PathLike[str] | Agent | Callable[[], Agent]
 Agents: TypeAlias = AgentSource | Iterable[AgentSource] | Mapping[str, AgentSource]
@@ -50,59 +46,24 @@ def gather_entrants(agents: Agents, predictors: Predictors, settings: Mapping[st
     given = [_canonical(predictor) for predictor in as_list(predictors)]
     if not sources:
         raise InputError("a study needs at least one agent")
-    if any(map(_is_import, sources + given)) and str(Path.cwd()) not in sys.path:
+    if any(map(is_import, sources + given)) and str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))
     named = [(name, spec, _predictor(spec)) for name, spec in zip(label_all("predictor", given), given, strict=True)]
     entrants = []
     for label, source in zip(labels, sources, strict=True):
-        make, fingerprint = _maker(label, source, settings), _fingerprint(source, sorted(settings.items()))
+        make, fingerprint = _maker(label, source, settings), source_fingerprint(source, sorted(settings.items()))
         for name, spec, predictor in named:
             full_label = label if spec == DEFAULT_PREDICTOR else f"{label} + {name}"
             options = _options(source, spec, settings)
-            entrants.append(Entrant(full_label, make, predictor, name, options, fingerprint + _fingerprint(spec)))
+            entrants.append(Entrant(full_label, make, predictor, name, options, fingerprint + source_fingerprint(spec)))
     return entrants
-
-
-def as_list(given: Any) -> list[Any]:
-    """One thing, or several, as a list."""
-    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-
-
-def label_all(what: str, sources: list[Any]) -> list[str]:
-    """A text is its own label. An object goes by its name or that of its class, numbered where two share one."""
-    labels: list[str] = []
-    for source in sources:
-        if is_text(source):
-            label = os.fspath(source)
-            if label in labels:
-                raise InputError(f"{what} {label!r} is given twice")
-        else:
-            label = name = str(getattr(source, "__name__", None) or getattr(source, "name", type(source).__name__))
-            copies = 1
-            while label in labels:
-                copies += 1
-                label = f"{name} {copies}"
-        labels.append(label)
-    return labels
-
-
-def is_text(source: Any) -> bool:
-    return isinstance(source, str | os.PathLike)
-
-
-def _is_import(source: Any) -> bool:
-    return isinstance(source, str) and ":" in source and not _is_file(source)
-
-
-def _is_file(source: Any) -> bool:
-    return is_text(source) and Path(source).suffix.lower() in (".toml", ".zip")
 
 
 def _maker(label: str, source: Any, settings: Mapping[str, Any]) -> Callable[[], Agent]:
     try:
         if is_text(source):
             agent = make_agent(source, **settings)
-            make = partial(pkgutil.resolve_name(source), **settings) if _is_import(source) else _copier(agent)
+            make = partial(pkgutil.resolve_name(source), **settings) if is_import(source) else _copier(agent)
         elif isinstance(source, Agent) and not isinstance(source, type):
             if settings:
                 raise InputError("settings cannot change an agent that is already made")
@@ -126,7 +87,7 @@ def _copier(original: Any) -> Callable[[], Any]:
 
 
 def _canonical(predictor: Any) -> Any:
-    is_name = isinstance(predictor, str) and not _is_import(predictor)
+    is_name = isinstance(predictor, str) and not is_import(predictor)
     return choose("predictor", predictor, PREDICTOR_NAMES) if is_name else predictor
 
 
@@ -142,32 +103,3 @@ def _options(source: Any, predictor: Any, settings: Mapping[str, Any]) -> list[s
     for key, value in settings.items():
         options += ["--set", f"{key}={value}"]
     return options if predictor == DEFAULT_PREDICTOR else [*options, "--predictor", predictor]
-
-
-def _fingerprint(source: Any, settings: Any = None) -> str:
-    """A digest of a name, of a file's or a module's content, or of an object's state and code."""
-    content: Any = source
-    if _is_file(source):
-        content = user_path(source).read_bytes()
-    elif _is_import(source):
-        content = source, _code(inspect.getmodule(pkgutil.resolve_name(source)))
-    elif not is_text(source):
-        content = source, _code(source if inspect.isclass(source) or inspect.isroutine(source) else type(source))
-    try:
-        return joblib.hash((content, settings))
-    except (TypeError, AttributeError, pickle.PicklingError):  # a lambda, or a class inside a function
-        return hashlib.sha256(_bytes_of((content, settings))).hexdigest()
-
-
-def _bytes_of(content: Any) -> bytes:
-    try:
-        return cloudpickle.dumps(content)
-    except (TypeError, pickle.PicklingError):  # nothing shows that it is the same next time, so it never is
-        return os.urandom(16)
-
-
-def _code(definition: Any) -> str:
-    try:
-        return inspect.getsource(definition)
-    except (OSError, TypeError):  # typed at a prompt, or compiled
-        return ""

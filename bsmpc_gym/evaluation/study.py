@@ -15,12 +15,14 @@ from rich.progress import MofNCompleteColumn, Progress
 from bsmpc_gym import __version__
 from bsmpc_gym.evaluation.courses import FIRST_SEED, Course, Scenarios, gather_courses
 from bsmpc_gym.evaluation.entrants import DEFAULT_PREDICTOR, Agents, Entrant, Predictors, gather_entrants
+from bsmpc_gym.evaluation.fingerprints import code_fingerprint
 from bsmpc_gym.evaluation.journal import open_journal
 from bsmpc_gym.evaluation.metrics import Metrics
+from bsmpc_gym.evaluation.packing import Task
 from bsmpc_gym.evaluation.results import Results
 from bsmpc_gym.evaluation.summary import Episode
 from bsmpc_gym.evaluation.trial import Record, score_driving
-from bsmpc_gym.evaluation.workers import Score, Task, code_fingerprint, run_tasks
+from bsmpc_gym.evaluation.workers import Score, run_tasks
 from bsmpc_gym.world.checks import InputError, Within, convert
 from bsmpc_gym.world.paths import user_path
 

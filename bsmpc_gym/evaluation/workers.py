@@ -1,39 +1,31 @@
 """Where trials run: in this process, in local processes, or on a Dask cluster. Each uses one BLAS thread."""
 
-import hashlib
 import itertools
 import logging
 import pickle
-import sys
 import threading
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
-from contextlib import closing, suppress
-from functools import cache, lru_cache
-from pathlib import Path
-from types import ModuleType
+from contextlib import closing
+from functools import lru_cache
 from typing import Any, TypeAlias
 
-import cloudpickle
 import joblib
 from threadpoolctl import threadpool_limits
 
-from bsmpc_gym.evaluation.courses import Course
-from bsmpc_gym.evaluation.entrants import Entrant
+from bsmpc_gym.evaluation.fingerprints import code_fingerprint
+from bsmpc_gym.evaluation.packing import PackedTask, Task, pack_all
 from bsmpc_gym.evaluation.trial import Record, Trial
 from bsmpc_gym.world.checks import InputError
 from bsmpc_gym.world.imports import require_extra
 
-Task: TypeAlias = tuple[Entrant, Course, int]
 Score: TypeAlias = Callable[[Trial], Record]
 Records: TypeAlias = Generator[Record, None, None]
-PackedTask: TypeAlias = tuple[bytes, bytes, int]
 
 CONNECT_TIMEOUT = 10  # s
 TASKS_IN_FLIGHT = 1024  # on a cluster; a bound keeps the scheduler's work linear in the size of the study
 
-_PACKAGE = Path(__file__).parents[1]
 _WORKER_DIED = "a worker process died, as when an agent crashes the interpreter or memory runs out"
 _one_at_a_time = threading.Lock()  # IPOPT is not thread-safe, and a Dask worker may have several threads
 
@@ -41,17 +33,8 @@ _one_at_a_time = threading.Lock()  # IPOPT is not thread-safe, and a Dask worker
 def run_tasks(score: Score, tasks: Iterable[Task], jobs: int, scheduler: str | None) -> Records:
     """Each task's record, as soon as it is finished. Closing the generator cancels the rest."""
     if scheduler is not None:
-        return _on_cluster(score, _pack_all(tasks), _connect(scheduler))
-    return _in_this_process(score, tasks) if jobs == 1 else _in_processes(score, _pack_all(tasks), jobs)
-
-
-@cache
-def code_fingerprint() -> str:
-    """A digest of this package's source."""
-    digest = hashlib.sha256()
-    for path in sorted(_PACKAGE.rglob("*.py"), key=Path.as_posix):
-        digest.update(path.read_text(encoding="utf-8").encode())
-    return digest.hexdigest()
+        return _on_cluster(score, pack_all(tasks), _connect(scheduler))
+    return _in_this_process(score, tasks) if jobs == 1 else _in_processes(score, pack_all(tasks), jobs)
 
 
 def _in_this_process(score: Score, tasks: Iterable[Task]) -> Records:
@@ -121,40 +104,3 @@ def _unpack(packed: bytes) -> Any:
     part = pickle.loads(packed)
     threadpool_limits(1)  # from now on, and also for the libraries that loading has brought in
     return part
-
-
-def _pack_all(tasks: Iterable[Task]) -> Iterator[PackedTask]:
-    """Pickle each entrant and course once, and before any worker starts."""
-    tasks = list(tasks)
-    parts = {id(part): part for entrant, course, _ in tasks for part in (entrant, course)}
-    own = _own_modules()
-    packed = {key: _pack(part, own) for key, part in parts.items()}
-    return ((packed[id(entrant)], packed[id(course)], seed) for entrant, course, seed in tasks)
-
-
-def _pack(part: Any, own: list[ModuleType]) -> bytes:
-    """The user's own code travels along where it can, so workers need no copy of it and never hold a stale one."""
-    for module in own:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        with suppress(TypeError, pickle.PicklingError):
-            return cloudpickle.dumps(part)
-    finally:
-        for module in own:
-            cloudpickle.unregister_pickle_by_value(module)
-    try:
-        return cloudpickle.dumps(part)
-    except (TypeError, pickle.PicklingError) as error:
-        raise InputError(f"{part.label!r} cannot be sent to another process: {error}") from None
-
-
-def _own_modules() -> list[ModuleType]:
-    """The modules and packages that were imported from the current folder."""
-    folder, taken = Path.cwd(), {_PACKAGE.name, "__main__", *cloudpickle.list_registry_pickle_by_value()}
-    own = []
-    for name, module in list(sys.modules.items()):
-        if name.partition(".")[0] not in taken and isinstance(module, ModuleType) and module.__name__ == name:
-            file, stem = vars(module).get("__file__"), folder.joinpath(*name.split("."))
-            if file and Path(file) in (stem.with_suffix(".py"), stem / "__init__.py"):
-                own.append(module)
-    return own
