@@ -92,8 +92,8 @@ def roll_out_speeds(ego: Floats, top_speed: float, out: Record) -> None:
 
 
 @kernel
-def roll_out_targets(scene: Scene, goal_d: float, out: Record) -> None:
-    """``goal_d`` takes the place of the centre of the lane that holds it."""
+def roll_out_targets(scene: Scene, goal_d: float, due: bool, out: Record) -> None:
+    """``goal_d`` takes the place of the centre of its lane. Once it is ``due``, the ego may drive on a line for it."""
     ego, lanes = scene.ego, scene.lanes
     pace, ahead = max(ego[SPEED], WALKING_PACE), ego[S] + 1.5 * ego[SPEED]
     _, drift, yaw_rate = centre_velocity(ego[HEADING], pace, ego[STEERING])
@@ -109,8 +109,9 @@ def roll_out_targets(scene: Scene, goal_d: float, out: Record) -> None:
         centre, width = centre_at(lanes, lane, where), width_at(lanes, lane, where)
         room = max((width - EGO_WIDTH) / 2 - LINE_CLEARANCE, 0.0)
         target = centre + OFFSETS[index % N_OFFSETS] * room
-        if index % N_OFFSETS == 0 and abs(goal_d - centre) < width / 2:
-            target = min(max(goal_d, centre - room), centre + room)
+        if index % N_OFFSETS == 0 and abs(goal_d - centre) < width / 2 + due * EGO_WIDTH / 2:
+            reach = width / 2 if due else room
+            target = min(max(goal_d, centre - reach), centre + reach)
         out.lane[index], out.target[index] = lane, target
 
         d, rate, acceleration = ego[D], drift, turning

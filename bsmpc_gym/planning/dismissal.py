@@ -12,6 +12,7 @@ import math
 
 import numpy as np
 
+from bsmpc_gym.planning.followers import is_followed, pressure
 from bsmpc_gym.planning.scene import Scene, settled_d, speed_at
 from bsmpc_gym.world.compiled import kernel
 from bsmpc_gym.world.conventions import DT, SPEED, Array, D, Floats, Record, S
@@ -22,6 +23,7 @@ SUSPICION = np.dtype([("id", np.int64), ("average", float), ("dismissed", bool)]
 REACTION_TIME, POLITE_BRAKING = 1.0, 3.0  # s and m/s^2 that a driver who pulls out expects of the ego at most
 UNDER_WAY = 1.0  # m still to go sideways, from which a mode is a change of lane
 MAY_TURN_BACK = 1.6  # times the unlikely probability: the least average of each mode during such a change
+HASTE = 4.0  # times as fast runs the average while a car follows the ego
 ALARMING = 0.35  # the probability at which a dismissed mode is taken up again
 
 
@@ -33,13 +35,20 @@ def new_suspicions(shape: tuple[int, ...]) -> Array:
 
 @kernel
 def watch_modes(scene: Scene, ids: Array, suspicions: Array, settings: Record) -> None:
-    """Update each mode's running average, which starts from its first probability, and apply rule 1."""
+    """Update each mode's running average, which starts from its first probability, and apply rule 1.
+
+    With a car close behind, braking for an unlikely mode is a risk of its own, so the rule applies sooner.
+    """
+    followed, tailgated = is_followed(scene), pressure(scene)[0]
+    share = 1 - math.exp(-DT / settings.watch_time * (HASTE if followed else 1.0))
+    unlikely = settings.unlikely * (1 + followed + 2 * tailgated)
     for slot, modes in enumerate(scene.modes):
-        _average(modes, ids[slot], suspicions[slot], settings)
+        _average(modes, ids[slot], suspicions[slot], share, settings)
         _smooth(modes, suspicions[slot], settings.smoothing)
         for index, mode in enumerate(modes):
-            suspicions[slot, index].dismissed = _is_unreasonable(scene.ego, mode, suspicions[slot, index], settings)
-            if suspicions[slot, index].dismissed:
+            suspicion = suspicions[slot, index]
+            suspicion.dismissed = _is_unreasonable(scene.ego, mode, suspicion, unlikely, settings)
+            if suspicion.dismissed:
                 dismiss(modes, index)
 
 
@@ -54,8 +63,7 @@ def dismiss(modes: Array, index: int) -> None:
 
 
 @kernel
-def _average(modes: Array, identity: int, suspicions: Array, settings: Record) -> None:
-    share = 1 - math.exp(-DT / settings.watch_time)
+def _average(modes: Array, identity: int, suspicions: Array, share: float, settings: Record) -> None:
     least = MAY_TURN_BACK * settings.unlikely if _is_between_lanes(modes) else 0.0
     for index, mode in enumerate(modes):
         suspicion = suspicions[index]
@@ -86,7 +94,7 @@ def _smooth(modes: Array, suspicions: Array, smoothing: float) -> None:
 
 
 @kernel
-def _is_unreasonable(ego: Floats, mode: Record, suspicion: Record, settings: Record) -> bool:
+def _is_unreasonable(ego: Floats, mode: Record, suspicion: Record, unlikely: float, settings: Record) -> bool:
     closing = max(ego[SPEED] - speed_at(mode, 0), 0.0)
     accepted = settings.accepted_gap + closing * REACTION_TIME + closing**2 / (2 * POLITE_BRAKING)
     gap = mode.centre[0, S] - ego[S] - mode.touching[S]
@@ -95,8 +103,8 @@ def _is_unreasonable(ego: Floats, mode: Record, suspicion: Record, settings: Rec
     if gap < 0 and _changes_lane(mode):
         return True
     if suspicion.dismissed:
-        return mode.probability < max(ALARMING, settings.unlikely)
-    return max(mode.probability, suspicion.average) < settings.unlikely
+        return mode.probability < max(ALARMING, unlikely)
+    return max(mode.probability, suspicion.average) < unlikely
 
 
 @kernel

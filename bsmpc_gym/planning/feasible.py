@@ -22,7 +22,7 @@ EASY_BRAKING, FIRM_BRAKING = 1.8, 4.0  # m/s^2 that the ego counts on beyond the
 BRAKE_LAG = 0.4  # s
 STANDING_GAP = 2.5  # m
 PULL_OUT_GAP = 12.0  # m behind a standing vehicle: enough to steer around it later
-HURRIED_GAP, HURRIED_HEADWAY = 1.5, 0.35  # m, and a share of the headway
+HURRIED_GAP, HURRIED_HEADWAY = 1.0, 0.35  # m, and a share of the headway
 CRAWLING_BERTH = 0.8  # m of extra room sideways at a standstill, where the ego cannot steer clear again
 MERGE_HEADWAY = 0.4  # s that the ego leaves to a vehicle that it moves in front of
 DROP_BACK = 2.0  # m/s below a leader's speed is always enough to restore the headway
@@ -198,6 +198,7 @@ def _at_the_horizon(scene: Scene, candidates: Record, mode: Record, settings: Re
     gap += candidates.hurry * (HURRIED_GAP - gap)
     headway = settings.headway * (1 + candidates.hurry * (HURRIED_HEADWAY - 1))
     braking = _easy_braking(scene.ego[SPEED] - speed, s - speed * HORIZON * DT - mode.touching[S] - gap - scene.ego[S])
+    braking += candidates.hurry * (FIRM_BRAKING - braking)
     safe = _stay_behind(candidates, s - reach, speed, 0.0, FIRM_BRAKING)
     easy = _stay_behind(candidates, s - mode.touching[S] - gap, speed, headway, braking)
     easy |= _slower_than(candidates, speed - DROP_BACK)

@@ -11,6 +11,8 @@ from bsmpc_gym.world.conventions import DT, HORIZON, SPEED, D, Record, S
 REAR_END_COST = 2e4  # for a maneuver in which the follower would hit the ego even if it braked gently
 GENTLE_BRAKING = 0.8  # m/s^2
 CROWDING_COST = 8.0  # per m^2 by which the follower, as predicted, comes within its distance
+FOLLOWING_TIME = 2.5  # s
+SIDE_GAP = 0.5  # m between doors over which a follower ceases to count
 STANDING_GAP, TIME_GAP = 2.5, 0.3  # m and s of that distance
 
 
@@ -30,6 +32,17 @@ def pressure(scene: Scene) -> tuple[float, float]:
 
 
 @kernel
+def is_followed(scene: Scene) -> bool:
+    """Whether hard braking would trouble anyone behind."""
+    for modes in scene.modes:
+        for mode in modes:
+            gap = scene.ego[S] - mode.centre[0, S] - mode.touching[S]
+            if mode.follower and mode.likeliest and gap < FOLLOWING_TIME * speed_at(mode, 0):
+                return True
+    return False
+
+
+@kernel
 def add_follower_cost(scene: Scene, candidates: Record) -> None:
     for modes in scene.modes:
         for mode in modes:
@@ -46,8 +59,10 @@ def _add_crowding(candidates: Record, mode: Record, j: int) -> None:
     for target in range(N_TARGETS):
         least = least_if_braking = wanted
         for k in range(HORIZON // 3, HORIZON + 1, 5):
-            if abs(candidates.d[candidates.tick[k, j], target] - mode.centre[k, D]) < mode.touching[D] + 0.5:
+            aside = abs(candidates.d[candidates.tick[k, j], target] - mode.centre[k, D]) - mode.touching[D]
+            if aside < SIDE_GAP:
                 gap = candidates.s[k, j] - mode.centre[k, S] - mode.touching[S]
+                gap = wanted + (gap - wanted) * min(1 - aside / SIDE_GAP, 1.0)
                 least = min(least, gap)
                 least_if_braking = min(least_if_braking, gap + GENTLE_BRAKING * (k * DT) ** 2 / 2)
         crowding = CROWDING_COST * (wanted - least) ** 2

@@ -8,6 +8,7 @@ import numpy as np
 from bsmpc_gym.planning.clustering import Branches
 from bsmpc_gym.planning.constraints import MAX_ELLIPSES, keep_clear
 from bsmpc_gym.planning.cost import set_weights
+from bsmpc_gym.planning.goal import is_due, roll_up_to_goal
 from bsmpc_gym.planning.maneuvers import Maneuvers
 from bsmpc_gym.planning.plan import KeepOut
 from bsmpc_gym.planning.problem import FAR, HALF_LENGTH, HALF_WIDTH, Problem, Trajectories
@@ -40,6 +41,7 @@ from bsmpc_gym.world.lanes import Lanes, curvature_at, edge_at
 
 MAX_LATERAL_ACCELERATION = 5.0  # m/s^2
 EDGE_CLEARANCE = 0.12  # m from the side of the road
+GOAL_URGENCY = 4.0  # on the weights of speed and lateral position, when a goal is due
 EDGE_URGENCY = 10.0  # on the lateral weight of an ego that is nearer than that
 
 
@@ -55,6 +57,9 @@ def build_problem(scene: Scene, maneuvers: Maneuvers, branches: Branches, step: 
     problem = _blank_problem(scene.ego, count, step)
     sketch = Trajectories(np.zeros((count, HORIZON + 1, N_STATES)), np.zeros((count, HORIZON, N_INPUTS)))
     set_weights(scene.ego[SPEED], settings, problem.state_weights, problem.input_weights)
+    if is_due(scene):
+        problem.state_weights[D] *= GOAL_URGENCY
+        problem.state_weights[SPEED] *= GOAL_URGENCY
     if _is_at_the_edge(scene):
         problem.state_weights[D] *= EDGE_URGENCY
     keep_out = []
@@ -68,6 +73,7 @@ def build_problem(scene: Scene, maneuvers: Maneuvers, branches: Branches, step: 
             problem.curvature[b, k] = curvature_at(scene.lanes, on_road[S])
             _set_reference(branch, states[k], waiting, problem.curvature[b, k], problem.references[b, k])
             _set_limits(scene, k, on_road, problem.lower[b, k], problem.upper[b, k])
+        roll_up_to_goal(scene, problem.references[b])
         keep_out.append(keep_clear(scene, branches, b, states, settings, problem))
     return Formulation(problem, sketch, keep_out)
 

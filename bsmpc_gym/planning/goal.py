@@ -2,7 +2,7 @@
 
 import math
 
-from bsmpc_gym.planning.candidates import EAGERNESS, N_OFFSETS, N_SPEEDS, N_TARGETS
+from bsmpc_gym.planning.candidates import EAGERNESS, N_OFFSETS, N_SPEEDS, N_TARGETS, SLOW
 from bsmpc_gym.planning.scene import Scene
 from bsmpc_gym.world.compiled import kernel
 from bsmpc_gym.world.conventions import DT, HEADING, HORIZON, SPEED, D, Floats, Record, S
@@ -11,10 +11,12 @@ from bsmpc_gym.world.lanes import centre_at, lane_at
 
 NOWHERE = 1e9  # in place of a lateral goal
 MISS_COST = 60.0  # per m^2 or (m/s)^2 by which a maneuver misses a goal that is due within the horizon
-LANE_COST = 150.0  # per m beside the goal, once it is time to move over
+LANE_COST = 150.0  # per m beside the goal, in a lane that it is time to leave
 LEAD = 5.0  # m by which the ego lags a moving lateral target
+PRECISE_TIME = 5.0  # s
 SLOWING = 1.5  # m/s^2 towards the goal's speed
 SECONDS_PER_LANE = 6.0  # that the ego allows for finding a gap and changing lane
+FADE_IN = 3.0  # s before that over which a lane's cost rises
 
 
 @kernel
@@ -47,6 +49,12 @@ def is_pressed(scene: Scene) -> bool:
 
 
 @kernel
+def is_due(scene: Scene) -> bool:
+    """Whether the last chance to reach the goal is so near that precision counts for more than comfort."""
+    return _is_ahead(scene) and _time_left(scene) < PRECISE_TIME
+
+
+@kernel
 def goal_speed(scene: Scene, free_speed: float) -> float:
     """The target speed that leads to the goal on time and at its speed, as near to ``free_speed`` as may be."""
     goal, ego = scene.goal, scene.ego
@@ -64,18 +72,34 @@ def goal_speed(scene: Scene, free_speed: float) -> float:
 
 
 @kernel
+def roll_up_to_goal(scene: Scene, references: Floats) -> None:
+    """In a queue, make the speed reference roll up to a goal that is due, and stop there.
+
+    A maneuver holds one target speed for the whole horizon, so it could only creep up to the last car. The
+    constraints hold as ever.
+    """
+    goal, ego = scene.goal, scene.ego
+    if not (ego[SPEED] < SLOW and goal[SPEED, LOW] <= 0 and is_due(scene) and is_pressed(scene)):
+        return
+    speed, distance = goal_speed(scene, ego[SPEED] + 0.5), _inside(goal[S], -NOWHERE, 5.0) - ego[S]
+    if speed > references[0, SPEED]:
+        for k in range(HORIZON + 1):
+            references[k, SPEED] = speed if speed * k * DT < distance else 0.0
+
+
+@kernel
 def add_goal_cost(scene: Scene, candidates: Record) -> None:
     goal, ego, aim = scene.goal, scene.ego, goal_d(scene)
     if not _is_ahead(scene):
         return
-    due = min(goal[GOAL_TIME, HIGH], max((goal[S, HIGH] - ego[S]) / max(ego[SPEED], 1.0), goal[GOAL_TIME, LOW]))
-    time_to_move = aim != NOWHERE and due < SECONDS_PER_LANE * (1 + abs(aim - ego[D]) / 3.5)
+    due = _time_left(scene)
     for j in range(N_SPEEDS):
         miss = MISS_COST * _least_miss(goal, candidates, j) if due <= HORIZON * DT else 0.0
         for target in range(N_TARGETS):
             d, centre = candidates.target[target], candidates.target[target - target % N_OFFSETS]
             beside = max(abs(d - _inside(goal[D], d, 0.5)), abs(centre - _inside(goal[D], centre, 0.5)))
-            candidates.cost[target, j] += miss + time_to_move * LANE_COST * beside
+            late = SECONDS_PER_LANE * (1 + abs(aim - centre) / 3.5) - due if aim != NOWHERE else -math.inf
+            candidates.cost[target, j] += miss + min(max(1 + late / FADE_IN, 0.0), 1.0) * LANE_COST * beside
 
 
 @kernel
@@ -94,6 +118,13 @@ def _least_miss(goal: Floats, candidates: Record, j: int) -> float:
 @kernel
 def _is_ahead(scene: Scene) -> bool:
     return scene.has_goal and scene.ego[S] <= scene.goal[S, HIGH]
+
+
+@kernel
+def _time_left(scene: Scene) -> float:
+    """Until the window closes or, at the present speed, the region is past; but at least until the window opens."""
+    window, until_past = scene.goal[GOAL_TIME], (scene.goal[S, HIGH] - scene.ego[S]) / max(scene.ego[SPEED], 1.0)
+    return min(window[HIGH], max(until_past, window[LOW]))
 
 
 @kernel

@@ -20,7 +20,7 @@ from bsmpc_gym.planning.candidates import (
 )
 from bsmpc_gym.planning.feasible import EASY, LANE_END_SIGHT, SAFE, FeasibleSets, feasible_sets
 from bsmpc_gym.planning.followers import add_follower_cost, pressure
-from bsmpc_gym.planning.goal import add_goal_cost, goal_d, goal_speed, is_pressed, least_speed
+from bsmpc_gym.planning.goal import add_goal_cost, goal_d, goal_speed, is_due, is_pressed, least_speed
 from bsmpc_gym.planning.intent import note_lane
 from bsmpc_gym.planning.scene import Scene, settled_d, speed_at
 from bsmpc_gym.world.compiled import jit, kernel
@@ -61,7 +61,7 @@ def plan_maneuvers(scene: Scene, intents: Array, settings: Record) -> Maneuvers:
     candidates.hurry = 1.0 if is_pressed(scene) else tailgating
     escape = min(max(follower_speed - free_speed, 0.0), max(scene.ego[SPEED] - free_speed, MOST_SPEEDING))
     roll_out_speeds(scene.ego, free_speed + SPEED_STEP * round(escape / SPEED_STEP), candidates)
-    roll_out_targets(scene, goal_d(scene), candidates)
+    roll_out_targets(scene, goal_d(scene), is_due(scene), candidates)
     sets = feasible_sets(scene, candidates, settings)
 
     for target in range(N_TARGETS):

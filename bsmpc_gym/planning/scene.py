@@ -129,7 +129,7 @@ def _follows(ego: Floats, mode: Record) -> bool:
     if mode.centre[0, S] > ego[S] - 0.8 * mode.touching[S]:
         return False
     for k in range(HORIZON + 1):
-        if abs(mode.centre[k, D] - ego[D]) < mode.touching[D] + 0.3:
+        if abs(mode.centre[k, D] - ego[D]) < mode.touching[D] + 0.1:
             return mode.centre[k, S] < ego[S] + ego[SPEED] * k * DT - 0.8 * mode.touching[S]
     return False
 
