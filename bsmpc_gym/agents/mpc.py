@@ -18,7 +18,7 @@ from bsmpc_gym.world.observation import Observation, read_view
 class MPCAgent:
     """Plans at every step, and applies the plan's first input. The keywords are the fields of `Settings`."""
 
-    def __init__(self, **settings: Any) -> None:
+    def __init__(self, /, **settings: Any) -> None:
         self.settings = Settings.from_mapping(settings)
         self._planner = Planner(self.settings)
         self._time = 0.0

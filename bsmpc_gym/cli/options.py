@@ -54,6 +54,8 @@ def parse_settings(assignments: list[str] | None) -> dict[str, Any]:
         key, equals, value = (part.strip() for part in assignment.partition("="))
         if not (key and equals and value):
             raise InputError(f"--set takes KEY=VALUE, as in solver=ipopt, not {assignment!r}")
+        if key in ("self", "spec"):  # they would collide with the arguments of the functions that take the settings
+            raise InputError(f"unknown setting {key!r}")
         if key in settings:
             raise InputError(f"--set {key} is given twice")
         settings[key] = _parse_value(value)

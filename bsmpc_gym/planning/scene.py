@@ -28,7 +28,7 @@ from bsmpc_gym.world.observation import View
 FIRST_FREE_STEP = 3  # the inputs are jerk and steering rate, so the positions before this step are already fixed
 KEPT_SHARE = 0.7  # of a clearance that is already smaller than the margin
 LEAST_MARGIN = 0.2  # m
-STEEPEST_DRIFT = 0.25  # m off a predicted path for each m along it
+STRAY = 0.25  # m off a predicted path for each m along it
 
 MODE = np.dtype(
     [
@@ -150,7 +150,7 @@ def _size_boxes(ego: Floats, lanes: Lanes, modes: Array, settings: Record) -> No
         for k in range(HORIZON + 1):
             along, across = radius * mode.sigma[k, S], radius * mode.sigma[k, D]
             travelled = mode.centre[k, S] - mode.centre[0, S]
-            across = min(across, radius * mode.sigma[0, D] + STEEPEST_DRIFT * travelled)  # no car slides sideways
+            across = min(across, radius * mode.sigma[0, D] + STRAY * travelled)  # no car slides sideways
             if most_along < math.inf:  # and no leader reverses
                 along = min(along, radius * mode.sigma[0, S] + travelled)
             mode.box[k, S] = mode.touching[S] + min(settings.clearance + along, most_along)

@@ -110,7 +110,7 @@ def _count_modes(predictor: Predictor, env: gymnasium.Env | VectorEnv) -> int:
     twin = copy.deepcopy(env.unwrapped)
     twin.render_mode = None
     predictor.reset()
-    return np.shape(predictor.predict(twin.reset(seed=0)[0])[0])[-1]
+    return (np.shape(_three_arrays(predictor.predict(twin.reset(seed=0)[0]))[0]) or (1,))[-1]
 
 
 def _with_prediction(space: Any, n_modes: int) -> spaces.Dict:
@@ -123,9 +123,15 @@ def _with_prediction(space: Any, n_modes: int) -> spaces.Dict:
     return spaces.Dict(space.spaces | dict(zip(KEYS, boxes, strict=True)))
 
 
+def _three_arrays(prediction: Prediction) -> Prediction:
+    if not isinstance(prediction, tuple | list) or len(prediction) != len(KEYS):
+        raise InputError(f"predict must return a Prediction of three arrays, not a {type(prediction).__name__}")
+    return prediction
+
+
 def _extend(obs: Observation, prediction: Prediction, shapes: list[Any]) -> dict[str, Array]:
     extended = dict(obs)
-    for key, array, shape in zip(KEYS, prediction, shapes, strict=True):
+    for key, array, shape in zip(KEYS, _three_arrays(prediction), shapes, strict=True):
         extended[key] = np.asarray(array, np.float64)
         if extended[key].shape != shape:
             raise InputError(f"the predictor's {key} has shape {extended[key].shape}, not {shape}")

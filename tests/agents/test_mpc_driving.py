@@ -83,6 +83,14 @@ def test_it_gets_out_of_the_way_of_a_follower_that_does_not_react():
     assert not last.collision and last.states[0, 0] > last.ego[0]
 
 
+def test_it_passes_a_queue_without_braking_into_the_car_behind():
+    queue = [{"s": 22 + 9 * place, "lane": 1, "speed": 2, "offset": -0.3} for place in range(6)]
+    follower = {"s": -16, "lane": 0, "speed": 12}
+    snapshots = drive(Scenario(duration=8, ego={"speed": 12}, vehicles=[*queue, follower]))
+    assert not snapshots[-1].collision
+    assert snapshots[-1].ego[0] > 90
+
+
 def test_it_slows_for_a_sharp_bend_and_stays_in_its_lane():
     road = {"lanes": 1, "bends": [{"s": 200, "curvature": 0.025}, {"s": 280, "curvature": 0.0}]}
     snapshots = drive(Scenario(duration=25, road=road, ego={}))

@@ -157,6 +157,15 @@ def test_an_empty_slot_holds_finite_numbers_and_no_probability():
     assert all(np.isfinite(obs[key]).all() for key in KEYS)
 
 
+def test_a_predictor_that_returns_nothing_is_named():
+    class Silent(ConstantVelocity):
+        def predict(self, obs):
+            return None
+
+    with pytest.raises(InputError, match="three arrays, not a NoneType"):
+        watch([car(0, 20)], 0, predictor=Silent())
+
+
 def test_a_predictor_of_the_wrong_shape_is_named():
     class Short(ConstantVelocity):
         def predict(self, obs):
