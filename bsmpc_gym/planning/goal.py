@@ -89,7 +89,7 @@ def roll_up_to_goal(scene: Scene, references: Floats) -> None:
 
 @kernel
 def add_goal_cost(scene: Scene, candidates: Record) -> None:
-    goal, ego, aim = scene.goal, scene.ego, goal_d(scene)
+    goal, aim = scene.goal, goal_d(scene)
     if not _is_ahead(scene):
         return
     due = _time_left(scene)
