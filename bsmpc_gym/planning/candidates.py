@@ -107,7 +107,7 @@ def roll_out_targets(scene: Scene, goal_d: float, due: bool, out: Record) -> Non
             continue
         where = ahead if is_usable(lanes, lane, ahead) else ego[S]
         centre, width = centre_at(lanes, lane, where), width_at(lanes, lane, where)
-        room = max((width - EGO_WIDTH) / 2 - LINE_CLEARANCE, 0.0)
+        room = largest_offset(width)
         target = centre + OFFSETS[index % N_OFFSETS] * room
         if index % N_OFFSETS == 0 and abs(goal_d - centre) < width / 2 + due * EGO_WIDTH / 2:
             reach = width / 2 if due else room
@@ -120,6 +120,12 @@ def roll_out_targets(scene: Scene, goal_d: float, due: bool, out: Record) -> Non
             jerk = lateral_jerk(d - target, rate, acceleration, agility)
             d, rate, acceleration = advance(d, rate, acceleration, jerk)
             out.target_cost[index] += acceleration**2
+
+
+@kernel
+def largest_offset(lane_width: float) -> float:
+    """How far from a lane's centre the ego may aim."""
+    return max((lane_width - EGO_WIDTH) / 2 - LINE_CLEARANCE, 0.0)
 
 
 @kernel

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from bsmpc_gym.planning.candidates import AGILITY, LINE_CLEARANCE, WALKING_PACE
+from bsmpc_gym.planning.candidates import AGILITY, WALKING_PACE, largest_offset
 from bsmpc_gym.planning.model import euler_step
 from bsmpc_gym.planning.problem import Trajectories
 from bsmpc_gym.planning.scene import Scene, binds, speed_at
@@ -18,7 +18,6 @@ from bsmpc_gym.world.conventions import (
     ACCELERATION,
     DT,
     EGO_LENGTH,
-    EGO_WIDTH,
     HEADING,
     HORIZON,
     JERK,
@@ -50,7 +49,7 @@ def brake_in_lane(scene: Scene) -> Trajectories:
     ego, lanes = scene.ego, scene.lanes
     lane = lane_at(lanes, ego[S], ego[D])
     braking = min(_needed_braking(scene, lane), MAX_BRAKING)
-    room = max((width_at(lanes, lane, ego[S]) - EGO_WIDTH) / 2 - LINE_CLEARANCE, 0.0)
+    room = largest_offset(width_at(lanes, lane, ego[S]))
     best, least = _drive(scene, lane, -braking, 0.0), math.inf
     for acceleration in (-braking, -MAX_BRAKING, MAX_ACCELERATION):
         for offset in (0.0, -room, room):
