@@ -1,14 +1,15 @@
 """What a predictor is, and what it returns (the paper's eq. 1)."""
 
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import Annotated, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
-from bsmpc_gym.world.checks import InputError
+from bsmpc_gym.world.checks import InputError, Within, convert
 from bsmpc_gym.world.conventions import HORIZON, Floats
 from bsmpc_gym.world.observation import Observation, read_array, require_finite
 
 MAX_MODES = 16
+MIN_HORIZON, MAX_HORIZON = 10, 80  # steps
 KEYS = ("mode_probabilities", "mode_means", "mode_covariances")  # a Prediction's arrays in an observation
 
 
@@ -22,6 +23,11 @@ class Prediction(NamedTuple):
     means: Floats  # (slots, modes, N + 1, 2)
     covariances: Floats  # (slots, modes, N + 1, 2, 2)
 
+    @property
+    def horizon(self) -> int:
+        """N, in steps."""
+        return self.means.shape[-2] - 1
+
 
 @runtime_checkable
 class Predictor(Protocol):
@@ -31,21 +37,37 @@ class Predictor(Protocol):
         """Forget the past: a new episode begins."""
 
     def predict(self, obs: Observation) -> Prediction:
-        """Take in the next observation, and predict from it. The number of modes must not change."""
+        """Take in the next observation, and predict from it. The modes keep their number and horizon."""
 
 
-def prediction_shapes(n_slots: int, n_modes: int) -> tuple[tuple[int, ...], ...]:
-    return (n_slots, n_modes), (n_slots, n_modes, HORIZON + 1, 2), (n_slots, n_modes, HORIZON + 1, 2, 2)
+def check_horizon(horizon: int) -> int:
+    """A number of steps that can be predicted, or an `InputError`."""
+    return int(convert("horizon", horizon, Annotated[int, Within(MIN_HORIZON, MAX_HORIZON)]))
+
+
+def prediction_shapes(n_slots: int, n_modes: int, horizon: int = HORIZON) -> tuple[tuple[int, ...], ...]:
+    return (n_slots, n_modes), (n_slots, n_modes, horizon + 1, 2), (n_slots, n_modes, horizon + 1, 2, 2)
+
+
+def modes_and_horizon(probabilities: Floats, means: Floats) -> tuple[int, int]:
+    """The size of a prediction, or of a batch of them, as its arrays show it."""
+    n_modes, shape = (np.shape(probabilities) or (0,))[-1], np.shape(means)
+    if not 1 <= n_modes <= MAX_MODES:
+        raise InputError(f"a prediction must have 1 to {MAX_MODES} modes, not {n_modes}")
+    if len(shape) < 4 or not MIN_HORIZON < shape[-2] <= MAX_HORIZON + 1:
+        raise InputError(
+            f"the prediction's mode_means has shape {shape}, not (slots, modes, N + 1, 2) "
+            f"with a horizon N of {MIN_HORIZON} to {MAX_HORIZON} steps"
+        )
+    return n_modes, shape[-2] - 1
 
 
 def read_prediction(obs: Observation) -> Prediction:
     """Check and unpack the prediction in an observation."""
-    if KEYS[0] not in obs:
+    if KEYS[0] not in obs or KEYS[1] not in obs:
         raise InputError("the observation holds no predictions; wrap the env: env = PredictorWrapper(env)")
-    n_modes = (np.shape(obs[KEYS[0]]) or (0,))[-1]
-    if not 1 <= n_modes <= MAX_MODES:
-        raise InputError(f"a prediction must have 1 to {MAX_MODES} modes, not {n_modes}")
-    expected = zip(KEYS, prediction_shapes(len(obs["vehicle_present"]), n_modes), strict=True)
+    size = modes_and_horizon(obs[KEYS[0]], obs[KEYS[1]])
+    expected = zip(KEYS, prediction_shapes(len(obs["vehicle_present"]), *size), strict=True)
     prediction = Prediction(*[read_array(obs, key, shape, np.dtype(float)) for key, shape in expected])
     require_finite(KEYS, prediction)
     if (prediction.probabilities.max(axis=1) <= 0)[np.not_equal(obs["vehicle_present"], 0)].any():

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bsmpc_gym.prediction.base import Prediction
+from bsmpc_gym.prediction.base import Prediction, check_horizon
 from bsmpc_gym.world.conventions import D_RATE, DT, HORIZON, S_RATE, D, S
 from bsmpc_gym.world.observation import MEASUREMENT_NOISE, Observation
 
@@ -14,12 +14,16 @@ class ConstantVelocity:
 
     n_modes = 1
     batched = True
+    horizon = HORIZON
+
+    def __init__(self, horizon: int = HORIZON) -> None:
+        self.horizon = check_horizon(horizon)
 
     def reset(self) -> None:
         """It remembers nothing."""
 
     def predict(self, obs: Observation) -> Prediction:
-        time = DT * np.arange(HORIZON + 1)[:, None]
+        time = DT * np.arange(self.horizon + 1)[:, None]
         vehicles, noise = obs["vehicles"][..., None, None, :], np.array(MEASUREMENT_NOISE)
         means = vehicles[..., [S, D]] + time * vehicles[..., [S_RATE, D_RATE]]
         variances = noise[[S, D]] ** 2 + (time * noise[[S_RATE, D_RATE]]) ** 2 + (time**2 / 2 * ACCELERATION_SIGMA) ** 2

@@ -4,14 +4,14 @@ from typing import Annotated
 
 import numpy as np
 
-from bsmpc_gym.prediction.base import Prediction, prediction_shapes
+from bsmpc_gym.prediction.base import Prediction, check_horizon, prediction_shapes
 from bsmpc_gym.prediction.interaction import ROAD_USER, describe_ego, describe_vehicle, forecast, priority_order
 from bsmpc_gym.prediction.models import N_MODES, ROUGH, SMOOTH, Models, build_models
 from bsmpc_gym.prediction.roughness import MOST_EVIDENCE, ROUGH_FROM, first_evidence, vote
 from bsmpc_gym.prediction.tracking import empty_tracks, follow
 from bsmpc_gym.world.checks import Within, convert
 from bsmpc_gym.world.compiled import jit
-from bsmpc_gym.world.conventions import Array, Floats
+from bsmpc_gym.world.conventions import HORIZON, Array, Floats
 from bsmpc_gym.world.lanes import Lanes
 from bsmpc_gym.world.observation import ROAD_SPACING, Observation, View, read_view
 
@@ -20,15 +20,18 @@ class IAIMMKF:
     """Predicts three modes for each SV: keep its lane (0), change to the left (1), change to the right (2).
 
     It takes the observations of one env, or the batched ones of a vector env, where it starts an env afresh
-    whenever its time is 0. ``process_noise`` scales how erratic it assumes drivers to be.
+    whenever its time is 0. ``process_noise`` scales how erratic it assumes drivers to be, and
+    ``horizon`` is the number of steps that it predicts.
     """
 
     n_modes = N_MODES
     batched = True
 
-    def __init__(self, process_noise: float = 1.0) -> None:
+    def __init__(self, process_noise: float = 1.0, horizon: int = HORIZON) -> None:
         noise = convert("process_noise", process_noise, Annotated[float, Within(0.1, 10)])
-        self._smooth, self._rough = build_models(SMOOTH, noise), build_models(ROUGH, noise)
+        self.horizon = check_horizon(horizon)
+        self._steps = max(self.horizon, HORIZON)  # drivers look this far ahead, however little of it is wanted
+        self._smooth, self._rough = (build_models(tuning, noise, self._steps) for tuning in (SMOOTH, ROUGH))
         self.reset()
 
     def reset(self) -> None:
@@ -43,8 +46,11 @@ class IAIMMKF:
         if self._tracks.shape != (n_envs, n_slots):
             self._tracks, self._estimates = empty_tracks((n_envs, n_slots))
             self._roughness = np.zeros(n_envs)
-        out = Prediction._make([np.zeros((n_envs, *shape)) for shape in prediction_shapes(n_slots, N_MODES)])
+        shapes = prediction_shapes(n_slots, N_MODES, self._steps)
+        out = Prediction._make([np.zeros((n_envs, *shape)) for shape in shapes])
         _predict(self._smooth, self._rough, self._roughness, view, self._tracks, self._estimates, out)
+        if self.horizon < self._steps:
+            out = Prediction(out.probabilities, *(array[:, :, :, : self.horizon + 1].copy() for array in out[1:]))
         return out if batch else Prediction._make([array[0] for array in out])
 
 
@@ -77,7 +83,5 @@ def _predict(
         order = priority_order(users)
         for place, slot in enumerate(order):
             if slot < n_slots and users[slot].present:
-                track, row, means = tracks[env, slot], estimates[env, slot], out.means[env, slot]
-                forecast(models, lanes, track, row, users, order[: place + 1], means, out.covariances[env, slot])
-                for mode in range(N_MODES):
-                    out.probabilities[env, slot, mode] = row[mode].probability
+                own = Prediction(out.probabilities[env, slot], out.means[env, slot], out.covariances[env, slot])
+                forecast(models, lanes, tracks[env, slot], estimates[env, slot], users, order[: place + 1], own)

@@ -1,7 +1,7 @@
 """One cycle of an interacting multiple model (IMM) Kalman filter, for one axis of one vehicle.
 
-The models of a bank share their state matrix. They differ in the target that they track and in their process
-noise. The first two states, position and velocity, are measured.
+A bank holds one estimate for each model. At each step a model either goes on, or is drawn anew by fixed shares,
+so mixing takes time linear in the number of models. The first two states, position and velocity, are measured.
 """
 
 import math
@@ -14,85 +14,70 @@ from bsmpc_gym.world.conventions import Array, Floats, Record
 
 SIZE = 4  # of a state: position, velocity, acceleration, and the target that the LQR tracks
 POSITION, VELOCITY, ACCELERATION, TARGET = range(SIZE)
+LEAST_LOG_RATIO = -30.0  # of two likelihoods, so that no outlier takes a probability to exactly 0
 
-ESTIMATE = np.dtype(
-    [
-        ("probability", float),
-        ("log_likelihood", float),
-        ("mean", float, SIZE),
-        ("covariance", float, (SIZE, SIZE)),
-        ("next_mean", float, SIZE),
-        ("next_covariance", float, (SIZE, SIZE)),
-        ("next_probability", float),
-    ]
-)
+_FIELDS = [
+    ("probability", float),
+    ("log_likelihood", float),
+    ("state", float, SIZE),
+    ("covariance", float, (SIZE, SIZE)),
+]
+ESTIMATE = np.dtype((np.record, _FIELDS))
 
 
 class Axis(NamedTuple):
-    """The closed loop of eq. 5 along one axis: ``x' = transition @ x + noise``."""
+    """The closed loops of eq. 5 along one axis: ``x' = transition[model] @ x + noise``."""
 
-    transition: Floats  # (4, 4)
+    transition: Floats  # (models, 4, 4)
     noise: Floats  # (models, 4, 4) covariance of the process noise
     position_variance: float  # of a measurement
     velocity_variance: float
-    response: Floats  # (N + 1, 4) the position at step k is ``response[k] @ x``
+    response: Floats  # (models, N + 1, 4) the position at step k is ``response[model, k] @ x``
     spread: Floats  # (models, N + 1) variance that the process noise has added to it by then
 
 
 @kernel
-def mix(bank: Array, switching: Floats) -> None:
-    """Start each model from the blend of all that could have switched to it; ``switching[i, j]`` is i to j."""
-    for j, into in enumerate(bank):
-        into.next_probability = 0.0
-        for i, source in enumerate(bank):
-            into.next_probability += switching[i, j] * source.probability
-        blend(bank, switching[:, j], into)
+def absorb(into: Record, source: Record, probability: float) -> None:
+    """Add so much of ``source`` to ``into``, and match the moments of the two."""
+    if probability <= 0:
+        return
+    if into.probability == 0:  # whatever it held must leave no trace, not even by rounding
+        _copy_moments(into, source)
+    into.probability += probability
+    share, own, other = probability / into.probability, into.state, source.state
+    apart = (other[0] - own[0], other[1] - own[1], other[2] - own[2], other[3] - own[3])
+    for a in range(SIZE):
+        own[a] += share * apart[a]
+        for b in range(SIZE):
+            widened = into.covariance[a, b] + share * apart[a] * apart[b]
+            into.covariance[a, b] = (1 - share) * widened + share * source.covariance[a, b]
+
+
+@kernel
+def pool(bank: Array, into: Record) -> None:
+    """One Gaussian with the probability and the moments of the whole bank."""
+    into.probability = 0.0
     for model in bank:
-        if model.next_probability > 0:
-            for a in range(SIZE):
-                model.mean[a] = model.next_mean[a]
-                for b in range(SIZE):
-                    model.covariance[a, b] = model.next_covariance[a, b]
-        model.probability = model.next_probability
+        absorb(into, model, model.probability)
 
 
 @kernel
-def blend(bank: Array, factors: Floats, into: Record) -> None:
-    """Match the moments of the bank, weighted by probability times factor, into ``next_mean`` and its covariance."""
-    total = 1e-300
-    for i, source in enumerate(bank):
-        total += factors[i] * source.probability
-    for a in range(SIZE):
-        into.next_mean[a] = 0.0
-        for b in range(SIZE):
-            into.next_covariance[a, b] = 0.0
-        for i, source in enumerate(bank):
-            into.next_mean[a] += factors[i] * source.probability / total * source.mean[a]
-    for i, source in enumerate(bank):
-        weight = factors[i] * source.probability / total
-        for a in range(SIZE):
-            for b in range(SIZE):
-                apart = (source.mean[a] - into.next_mean[a]) * (source.mean[b] - into.next_mean[b])
-                into.next_covariance[a, b] += weight * (source.covariance[a, b] + apart)
+def mix(bank: Array, staying: float, newcomers: Record, shares: tuple[float, ...]) -> None:
+    """Each model keeps ``staying`` of its probability, and takes its share of those who draw a model anew."""
+    for index, model in enumerate(bank):
+        model.probability *= staying
+        absorb(model, newcomers, shares[index] * newcomers.probability)
 
 
 @kernel
-def predict(model: Record, transition: Floats, noise: Floats) -> None:
-    for a in range(SIZE):
-        model.next_mean[a] = _dot(transition[a], model.mean)
-        for b in range(SIZE):
-            model.next_covariance[a, b] = _dot(transition[a], model.covariance[b])
-    for a in range(SIZE):
-        model.mean[a] = model.next_mean[a]
-        for b in range(SIZE):
-            model.covariance[a, b] = _dot(model.next_covariance[a], transition[b]) + noise[a, b]
-
-
-@kernel
-def update(model: Record, axis: Axis, position: float, velocity: float) -> None:
-    """The Kalman update, one measurement at a time. It leaves the innovation's log-likelihood in the model."""
-    model.log_likelihood = _measure(model, POSITION, position, axis.position_variance)
-    model.log_likelihood += _measure(model, VELOCITY, velocity, axis.velocity_variance)
+def advance_bank(axis: Axis, bank: Array, position: float, velocity: float, scratch: Record) -> None:
+    """Predict and update each model, one measurement at a time. It keeps its innovation's log-likelihood."""
+    for index, model in enumerate(bank):
+        if model.probability > 0:
+            _predict(model, axis.transition[index], axis.noise[index], scratch)
+            misfit, variance = _measure(model, POSITION, position, axis.position_variance)
+            more_misfit, more_variance = _measure(model, VELOCITY, velocity, axis.velocity_variance)
+            model.log_likelihood = -(misfit + more_misfit + math.log(variance * more_variance)) / 2
 
 
 @kernel
@@ -104,39 +89,66 @@ def reweigh(bank: Array) -> None:
             best = max(best, model.log_likelihood)
     for model in bank:
         if model.probability > 0:
-            model.probability *= math.exp(max(model.log_likelihood - best, -30.0))
+            model.probability *= math.exp(max(model.log_likelihood - best, LEAST_LOG_RATIO))
             total += model.probability
     for model in bank:
         model.probability /= total
 
 
 @kernel
-def position_at(axis: Axis, k: int, mean: Floats) -> float:
-    return _dot(axis.response[k], mean)
+def position_at(axis: Axis, model: int, k: int, estimate: Record) -> float:
+    position = 0.0
+    for a in range(SIZE):
+        position += axis.response[model, k, a] * estimate.state[a]
+    return position
 
 
 @kernel
-def variance_at(axis: Axis, k: int, covariance: Floats) -> float:
-    """The part of the position's variance at step ``k`` that stems from today's estimate."""
-    variance = 0.0
+def variance_at(axis: Axis, model: int, k: int, estimate: Record) -> float:
+    """Of the position at step ``k``: from today's estimate, and from the process noise until then."""
+    variance = axis.spread[model, k]
     for a in range(SIZE):
-        variance += axis.response[k, a] * _dot(covariance[a], axis.response[k])
+        row = axis.response[model, k, a] * estimate.covariance[a, a]
+        for b in range(a):
+            row += 2 * axis.response[model, k, b] * estimate.covariance[a, b]
+        variance += axis.response[model, k, a] * row
     return variance
 
 
 @kernel
-def _measure(model: Record, index: int, value: float, variance: float) -> float:
-    innovation, total = value - model.mean[index], model.covariance[index, index] + variance
-    column = model.next_mean
+def _copy_moments(into: Record, source: Record) -> None:
     for a in range(SIZE):
-        column[a] = model.covariance[a, index]
-    for a in range(SIZE):
-        model.mean[a] += column[a] * innovation / total
+        into.state[a] = source.state[a]
         for b in range(SIZE):
-            model.covariance[a, b] -= column[a] * column[b] / total
-    return -(innovation**2 / total + math.log(total)) / 2
+            into.covariance[a, b] = source.covariance[a, b]
 
 
 @kernel
-def _dot(a: Floats, b: Floats) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3]
+def _predict(model: Record, transition: Floats, noise: Floats, scratch: Record) -> None:
+    for a in range(SIZE):
+        scratch.state[a] = _row_times(transition, a, model.state)
+        for b in range(SIZE):
+            scratch.covariance[a, b] = _row_times(transition, a, model.covariance[b])
+    for a in range(SIZE):
+        model.state[a] = scratch.state[a]
+        for b in range(a + 1):
+            moved = _row_times(transition, b, scratch.covariance[a]) + noise[a, b]
+            model.covariance[a, b] = model.covariance[b, a] = moved
+
+
+@kernel
+def _measure(model: Record, index: int, value: float, variance: float) -> tuple[float, float]:
+    """The Kalman update for one state. Returns the innovation's square in sigmas, and its variance."""
+    row = model.covariance[index]
+    column, innovation, total = (row[0], row[1], row[2], row[3]), value - model.state[index], row[index] + variance
+    for a in range(SIZE):
+        gain = column[a] / total
+        model.state[a] += gain * innovation
+        for b in range(SIZE):
+            model.covariance[a, b] -= gain * column[b]
+    return innovation**2 / total, total
+
+
+@kernel
+def _row_times(matrix: Floats, row: int, x: Floats) -> float:
+    return matrix[row, 0] * x[0] + matrix[row, 1] * x[1] + matrix[row, 2] * x[2] + matrix[row, 3] * x[3]

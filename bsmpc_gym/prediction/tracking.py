@@ -1,4 +1,10 @@
-"""The filtering half of IAIMM-KF: one track for each SV, with a bank of models on either axis."""
+"""The filtering half of IAIMM-KF: one track for each SV, with banks of models on either axis.
+
+Across the road, each mode is a bank of paces that all steer for that mode's lane.
+"""
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,41 +16,53 @@ from bsmpc_gym.prediction.imm import (
     TARGET,
     VELOCITY,
     Axis,
-    blend,
+    absorb,
+    advance_bank,
     mix,
-    predict,
+    pool,
     reweigh,
-    update,
 )
-from bsmpc_gym.prediction.models import AGITATED, CALM, KEEP, LEFT, N_MODES, RIGHT, Models
+from bsmpc_gym.prediction.models import DRIFT, KEEP, LEFT, N_MODES, N_PACES, RIGHT, Models
 from bsmpc_gym.prediction.roughness import HISTORY
 from bsmpc_gym.world.compiled import kernel
 from bsmpc_gym.world.conventions import D_RATE, DT, S_RATE, Array, D, Floats, Record, S
 from bsmpc_gym.world.lanes import Lanes, centre_at, edge_at, is_usable, lane_at
 
-TRACK = np.dtype(
-    [
-        ("id", np.int64),  # -1 while the slot is empty
-        ("age", np.int64),  # steps since it was first seen
-        ("lane", np.int64),  # -1 or the number of lanes for an SV beside the road
-        ("switching", float, (N_MODES, N_MODES)),
-        ("start_chance", float, N_MODES),  # at each step, that it begins this change; see `interaction`
-        ("rates", float, (2, HISTORY)),  # the latest measured, along and across the road
-    ]
-)
-# Each track has one row of estimates: the modes, then the models along the road, then the blend of those.
-ALONG = N_MODES
-BLENDED = ALONG + 2
-N_ESTIMATES = BLENDED + 1
+_FIELDS = [
+    ("id", np.int64),  # -1 while the slot is empty
+    ("age", np.int64),  # steps since it was first seen
+    ("lane", np.int64),  # -1 or the number of lanes for an SV beside the road
+    ("usual_offset", float),  # m from the centre of its lane, as a running average
+    ("start_chance", float, N_MODES),  # at each step, that it begins this change; see `interaction`
+    ("rates", float, (2, HISTORY)),  # the latest measured, along and across the road
+]
+TRACK = np.dtype((np.record, _FIELDS))
 
-# Probabilities, at each step, of a switch between models.
-ABORT_CHANGE = 0.02
-_ALONG_SWITCHING = np.array([[0.998, 0.002], [0.1, 0.9]])
-_EVERY_MODEL = np.ones(2)
+# Each track has one row of estimates. It starts with each mode's bank, pooled, at the index of that mode.
+ALONG, SCRATCH = N_MODES, N_MODES + 1  # the pooled bank along the road, and room to work in
+ALONG_BANK = SCRATCH + 1
+_LATERAL_BANKS = ALONG_BANK + 2
+N_ESTIMATES = _LATERAL_BANKS + N_MODES * N_PACES
 
-FIRST_ACCELERATION_SIGMA = 0.25  # m/s^2
-FIRST_TARGET_SPEED_SIGMA = 0.7  # m/s
-LOST_DISTANCE = 5.0  # m; a measurement this far from its track starts a new one
+
+class Switching(NamedTuple):
+    """How a driver moves between the models of one bank."""
+
+    chance: float  # at each step, of drawing a model anew
+    shares: tuple[float, ...]  # of the models in that draw
+
+
+# A way of keeping the lane lasts 20 s, and a pace of changing it 2 s, since no real change is an exact LQR.
+# The shares were tuned on the lane changes and lane keepers of docs/predictor.md.
+KEEPING, CHANGING = Switching(0.005, (0.5, 0.47, 0.03, 0.0)), Switching(0.05, (0.2, 0.35, 0.2, 0.25))
+SPEEDING = Switching(0.1, (0.98, 0.02))  # a driver is agitated once in 50 s, for 1 s
+ABORT_CHANGE = 0.01  # at each step; one lane change in five is given up before the line
+
+SLOWEST_DRIFT = 0.12  # m/s; the slowest cut-in of UN Regulation 157 has 0.2
+OFFSET_MEMORY = 5.0  # s over which the usual offset is averaged: longer than a lane keeper's swing
+FIRST_ACCELERATION_SIGMA = 0.25  # m/s^2, of cars in free flow
+FIRST_TARGET_SPEED_SIGMA = 0.7  # m/s, likewise
+LOST_DISTANCE = 5.0  # m, a car's length; a measurement this far from its track starts a new one
 
 
 def empty_tracks(shape: tuple[int, ...]) -> tuple[Array, Array]:
@@ -55,116 +73,168 @@ def empty_tracks(shape: tuple[int, ...]) -> tuple[Array, Array]:
 
 
 @kernel
+def paces(mode: int) -> slice:
+    """Where the bank of one mode lies in the row of estimates."""
+    return slice(_LATERAL_BANKS + mode * N_PACES, _LATERAL_BANKS + (mode + 1) * N_PACES)
+
+
+@kernel
+def mode_lane(track: Record, mode: int) -> int:
+    return track.lane + int(mode == LEFT) - int(mode == RIGHT)
+
+
+@kernel
+def mode_exists(lanes: Lanes, track: Record, mode: int, s: float) -> bool:
+    return mode == KEEP or is_usable(lanes, mode_lane(track, mode), s)
+
+
+@kernel
 def follow(models: Models, lanes: Lanes, track: Record, estimates: Array, identity: int, measured: Floats) -> None:
-    """Take in one measurement. The modes are left with their log-likelihoods, not yet reweighed."""
-    modes, along = estimates[:N_MODES], estimates[ALONG:BLENDED]
-    expected = along[CALM].mean[POSITION] + DT * along[CALM].mean[VELOCITY]
+    """Take in one measurement."""
+    along = estimates[ALONG]
+    expected = along.state[POSITION] + DT * along.state[VELOCITY]
     if track.id != identity or abs(measured[S] - expected) > LOST_DISTANCE:
         track.id = identity
         _begin(models, lanes, track, estimates, measured)
     else:
         track.age += 1
-        _cross_lines(track, modes, _lane_or_verge(lanes, measured[S], _lateral_position(modes)))
-        _set_switching(lanes, track, measured[S])
-        mix(modes, track.switching)
-        _set_targets(models, lanes, track, modes, measured[S])
-        _filter(models.lateral, modes, measured[D], measured[D_RATE])
-        mix(along, _ALONG_SWITCHING)
-        _filter(models.along, along, measured[S], measured[S_RATE])
-        reweigh(along)
-    blend(along, _EVERY_MODEL, estimates[BLENDED])
+        _filter_across(models, lanes, track, estimates, measured)
+        _filter_along(models, estimates, measured)
+    pool(estimates[ALONG_BANK:_LATERAL_BANKS], along)
+    for mode in range(N_MODES):
+        pool(estimates[paces(mode)], estimates[mode])
 
 
 @kernel
-def mode_lane(track: Record, mode: int) -> int:
-    return track.lane + (mode == LEFT) - (mode == RIGHT)
+def weigh_modes(estimates: Array) -> None:
+    """Bayes' rule on the log-likelihoods of the pooled modes, passed on to their paces."""
+    before = (estimates[KEEP].probability, estimates[LEFT].probability, estimates[RIGHT].probability)
+    reweigh(estimates[:N_MODES])
+    for mode in range(N_MODES):
+        if before[mode] > 0:
+            for pace in estimates[paces(mode)]:
+                pace.probability *= estimates[mode].probability / before[mode]
 
 
 @kernel
-def _filter(axis: Axis, bank: Array, position: float, velocity: float) -> None:
-    for index, model in enumerate(bank):
-        predict(model, axis.transition, axis.noise[index])
-        update(model, axis, position, velocity)
+def lateral_target(models: Models, lanes: Lanes, track: Record, mode: int, s: float, d: float) -> float:
+    """Its lane's centre, or beside the road where the SV is."""
+    lane = mode_lane(track, mode)
+    if not is_usable(lanes, lane, s):
+        return d
+    return centre_at(lanes, lane, s) + (models.kept_offset * track.usual_offset if mode == KEEP else 0.0)
+
+
+@kernel
+def aim(estimate: Record, target: float) -> None:
+    """A lateral target is known, so it has no variance."""
+    estimate.state[TARGET] = target
+    for a in range(SIZE):
+        estimate.covariance[a, TARGET] = estimate.covariance[TARGET, a] = 0.0
+
+
+@kernel
+def _filter_along(models: Models, estimates: Array, measured: Floats) -> None:
+    bank, newcomers = estimates[ALONG_BANK:_LATERAL_BANKS], estimates[ALONG]
+    newcomers.probability = SPEEDING.chance
+    mix(bank, 1 - SPEEDING.chance, newcomers, SPEEDING.shares)
+    advance_bank(models.along, bank, measured[S], measured[S_RATE], estimates[SCRATCH])
+    reweigh(bank)
+
+
+@kernel
+def _filter_across(models: Models, lanes: Lanes, track: Record, estimates: Array, measured: Floats) -> None:
+    s, d = measured[S], 0.0
+    for mode in range(N_MODES):
+        d += estimates[mode].probability * estimates[mode].state[POSITION]
+    _cross_lines(track, estimates, _lane_or_verge(lanes, s, d))
+    if is_usable(lanes, track.lane, s):
+        offset = d - centre_at(lanes, track.lane, s)
+        track.usual_offset += estimates[KEEP].probability * DT / OFFSET_MEMORY * (offset - track.usual_offset)
+    _switch(lanes, track, estimates, s)
+    for mode in range(N_MODES):
+        bank, target = estimates[paces(mode)], lateral_target(models, lanes, track, mode, s, d)
+        for pace in bank:
+            aim(pace, target)
+        advance_bank(models.lateral, bank, measured[D], measured[D_RATE], estimates[SCRATCH])
+        if bank[DRIFT].probability > 0:
+            bank[DRIFT].log_likelihood += _log_chance_of_headway(bank[DRIFT])
+    reweigh(estimates[_LATERAL_BANKS:])
+
+
+@kernel
+def _switch(lanes: Lanes, track: Record, estimates: Array, s: float) -> None:
+    """The IMM's mixing: changes begin and are given up, and drivers draw a new pace."""
+    keep, newcomers, begun = estimates[KEEP], estimates[SCRATCH], 0.0
+    for mode in (LEFT, RIGHT):
+        staying = newcomers.probability = 0.0
+        if mode_exists(lanes, track, mode, s):
+            staying, begun = 1 - ABORT_CHANGE - CHANGING.chance, begun + track.start_chance[mode]
+            absorb(newcomers, estimates[mode], CHANGING.chance * estimates[mode].probability)
+            absorb(newcomers, keep, track.start_chance[mode] * keep.probability)
+        mix(estimates[paces(mode)], staying, newcomers, CHANGING.shares)
+    newcomers.probability = 0.0
+    absorb(newcomers, keep, KEEPING.chance * keep.probability)
+    for mode in (LEFT, RIGHT):
+        given_up = ABORT_CHANGE if mode_exists(lanes, track, mode, s) else 1.0
+        absorb(newcomers, estimates[mode], given_up * estimates[mode].probability)
+    mix(estimates[paces(KEEP)], 1 - begun - KEEPING.chance, newcomers, KEEPING.shares)
+
+
+@kernel
+def _log_chance_of_headway(drift: Record) -> float:
+    """A drift is a way to a lane only while it leads there at `SLOWEST_DRIFT` or more."""
+    towards = math.copysign(1.0, drift.state[TARGET] - drift.state[POSITION]) * drift.state[VELOCITY]
+    lack = (SLOWEST_DRIFT - towards) / math.sqrt(2 * drift.covariance[VELOCITY, VELOCITY])
+    return math.log(math.erfc(min(lack, 5.0)) / 2)  # beyond 5, the chance is below 1e-12
 
 
 @kernel
 def _begin(models: Models, lanes: Lanes, track: Record, estimates: Array, measured: Floats) -> None:
     """Start from one measurement, with every mode equally likely."""
-    track.age, track.lane = 0, _lane_or_verge(lanes, measured[S], measured[D])
+    s, d = measured[S], measured[D]
+    track.age, track.lane = 0, _lane_or_verge(lanes, s, d)
+    track.usual_offset = d - centre_at(lanes, track.lane, s) if is_usable(lanes, track.lane, s) else 0.0
     for mode in range(N_MODES):
-        _begin_model(models.lateral, estimates[mode], measured[D], measured[D_RATE], 0.0)
-        estimates[mode].probability = _exists(lanes, track, mode, measured[S])
-    _set_targets(models, lanes, track, estimates[:N_MODES], measured[S])
-    reweigh(estimates[:N_MODES])
-    for model in (CALM, AGITATED):
-        _begin_model(models.along, estimates[ALONG + model], measured[S], measured[S_RATE], FIRST_TARGET_SPEED_SIGMA)
-        estimates[ALONG + model].probability = _ALONG_SWITCHING[CALM, model]
+        shares, exists = KEEPING.shares if mode == KEEP else CHANGING.shares, mode_exists(lanes, track, mode, s)
+        for index, pace in enumerate(estimates[paces(mode)]):
+            _begin_model(models.lateral, pace, d, measured[D_RATE], shares[index] if exists else 0.0)
+            aim(pace, lateral_target(models, lanes, track, mode, s, d))
+    reweigh(estimates[_LATERAL_BANKS:])
+    for index, model in enumerate(estimates[ALONG_BANK:_LATERAL_BANKS]):
+        _begin_model(models.along, model, s, measured[S_RATE], SPEEDING.shares[index])
 
 
 @kernel
-def _begin_model(axis: Axis, model: Record, position: float, velocity: float, target_sigma: float) -> None:
+def _begin_model(axis: Axis, model: Record, position: float, velocity: float, probability: float) -> None:
     for a in range(SIZE):
         for b in range(SIZE):
             model.covariance[a, b] = 0.0
-    model.mean[POSITION], model.covariance[POSITION, POSITION] = position, axis.position_variance
-    model.mean[VELOCITY], model.covariance[VELOCITY, VELOCITY] = velocity, axis.velocity_variance
-    model.mean[ACCELERATION], model.covariance[ACCELERATION, ACCELERATION] = 0.0, FIRST_ACCELERATION_SIGMA**2
-    model.mean[TARGET], model.covariance[TARGET, TARGET] = velocity, target_sigma**2
-    model.log_likelihood = 0.0
-
-
-@kernel
-def _lateral_position(modes: Array) -> float:
-    d = 0.0
-    for mode in modes:
-        d += mode.probability * mode.mean[POSITION]
-    return d
+    model.state[POSITION], model.covariance[POSITION, POSITION] = position, axis.position_variance
+    model.state[VELOCITY], model.covariance[VELOCITY, VELOCITY] = velocity, axis.velocity_variance
+    model.state[ACCELERATION], model.covariance[ACCELERATION, ACCELERATION] = 0.0, FIRST_ACCELERATION_SIGMA**2
+    model.state[TARGET], model.covariance[TARGET, TARGET] = velocity, FIRST_TARGET_SPEED_SIGMA**2
+    model.probability, model.log_likelihood = probability, 0.0
 
 
 @kernel
 def _lane_or_verge(lanes: Lanes, s: float, d: float) -> int:
     """As `lane_at`, but one lane further out for an SV that is beside the road."""
-    return lane_at(lanes, s, d) + (d > edge_at(lanes, -1, s)) - (d < edge_at(lanes, 0, s))
+    return lane_at(lanes, s, d) + int(d > edge_at(lanes, -1, s)) - int(d < edge_at(lanes, 0, s))
 
 
 @kernel
-def _cross_lines(track: Record, modes: Array, lane: int) -> None:
+def _cross_lines(track: Record, estimates: Array, lane: int) -> None:
     """Rename the modes once the SV has crossed a line: the change that it was making is now to keep its lane."""
     if lane == track.lane:
         return
     onwards, back = (LEFT, RIGHT) if lane > track.lane else (RIGHT, LEFT)
-    track.lane = lane
-    stays, returns = modes[onwards].probability, modes[KEEP].probability + modes[back].probability
-    if stays > 0:
-        modes[back] = modes[KEEP]
-        modes[KEEP] = modes[onwards]
-        modes[KEEP].probability, modes[back].probability, modes[onwards].probability = stays, returns, 0.0
-
-
-@kernel
-def _exists(lanes: Lanes, track: Record, mode: int, s: float) -> bool:
-    return mode == KEEP or is_usable(lanes, mode_lane(track, mode), s)
-
-
-@kernel
-def _set_switching(lanes: Lanes, track: Record, s: float) -> None:
-    switching = track.switching
-    switching[KEEP, KEEP] = 1.0
-    for mode in (LEFT, RIGHT):
-        exists = _exists(lanes, track, mode, s)
-        switching[KEEP, mode] = exists * track.start_chance[mode]
-        switching[KEEP, KEEP] -= switching[KEEP, mode]
-        switching[mode, mode] = (1 - ABORT_CHANGE) * exists
-        switching[mode, KEEP] = 1 - switching[mode, mode]
-
-
-@kernel
-def _set_targets(models: Models, lanes: Lanes, track: Record, modes: Array, s: float) -> None:
-    """A mode's lateral target is known: its lane's centre, or beside the road where the SV is."""
-    for index, mode in enumerate(modes):
-        lane = mode_lane(track, index)
-        mode.mean[TARGET] = centre_at(lanes, lane, s) if is_usable(lanes, lane, s) else mode.mean[POSITION]
-        if index == KEEP:
-            mode.mean[TARGET] += models.kept_offset * (mode.mean[POSITION] - mode.mean[TARGET])
-        for a in range(SIZE):
-            mode.covariance[a, TARGET] = mode.covariance[TARGET, a] = 0.0
+    track.lane, track.usual_offset = lane, 0.0
+    if estimates[onwards].probability > 0:
+        ahead, here, behind = estimates[paces(onwards)], estimates[paces(KEEP)], estimates[paces(back)]
+        for pace in range(N_PACES):
+            absorb(behind[pace], here[pace], here[pace].probability)
+            here[pace] = ahead[pace]
+            ahead[pace].probability = 0.0
+        for mode in range(N_MODES):
+            pool(estimates[paces(mode)], estimates[mode])

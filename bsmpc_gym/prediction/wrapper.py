@@ -9,10 +9,10 @@ from gymnasium import spaces
 from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
-from bsmpc_gym.prediction.base import KEYS, Prediction, Predictor, prediction_shapes
+from bsmpc_gym.prediction.base import KEYS, Prediction, Predictor, check_horizon, modes_and_horizon, prediction_shapes
 from bsmpc_gym.prediction.iaimm import IAIMMKF
 from bsmpc_gym.world.checks import InputError
-from bsmpc_gym.world.conventions import Array
+from bsmpc_gym.world.conventions import HORIZON, Array
 from bsmpc_gym.world.observation import LARGEST, Observation
 
 
@@ -28,7 +28,7 @@ class PredictorWrapper(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs)
         gymnasium.utils.RecordConstructorArgs.__init__(self, predictor=predictor, _disable_deepcopy=True)
         super().__init__(env)
         self.predictor = _checked(predictor, env.observation_space)
-        self.observation_space = _with_prediction(env.observation_space, _count_modes(self.predictor, env))
+        self.observation_space = _with_prediction(env.observation_space, *_size(self.predictor, env))
         self._shapes = [self.observation_space[key].shape for key in KEYS]
 
     def reset(
@@ -56,9 +56,7 @@ class VectorPredictorWrapper(VectorWrapper):
         self.predictor = _checked(predictor, env.single_observation_space)
         if not getattr(self.predictor, "batched", False):
             self.predictor = _OnePerEnv(self.predictor, env.num_envs)
-        self.single_observation_space = _with_prediction(
-            env.single_observation_space, _count_modes(self.predictor, env)
-        )
+        self.single_observation_space = _with_prediction(env.single_observation_space, *_size(self.predictor, env))
         self.observation_space = batch_space(self.single_observation_space, env.num_envs)
         self._shapes = [self.observation_space[key].shape for key in KEYS]  # type: ignore[index]
 
@@ -78,7 +76,7 @@ class _OnePerEnv:
     """Makes a batched predictor out of copies of a plain one."""
 
     def __init__(self, predictor: Predictor, n_envs: int) -> None:
-        self.n_modes = getattr(predictor, "n_modes", None)
+        self.n_modes, self.horizon = getattr(predictor, "n_modes", None), getattr(predictor, "horizon", HORIZON)
         self._copies = [copy.deepcopy(predictor) for _ in range(n_envs)]
 
     def reset(self) -> None:
@@ -103,18 +101,21 @@ def _checked(predictor: Predictor | None, space: spaces.Space) -> Predictor:
     return predictor
 
 
-def _count_modes(predictor: Predictor, env: gymnasium.Env | VectorEnv) -> int:
-    """The predictor's ``n_modes``, or else what it predicts for the start of a copy of the env."""
+def _size(predictor: Predictor, env: gymnasium.Env | VectorEnv) -> tuple[int, int]:
+    """The predictor's ``n_modes`` and ``horizon``, or else those that it predicts for the start of a copy of the env.
+
+    One that states only ``n_modes`` has the default horizon.
+    """
     if n_modes := getattr(predictor, "n_modes", None):
-        return int(n_modes)
+        return int(n_modes), check_horizon(getattr(predictor, "horizon", HORIZON))
     twin = copy.deepcopy(env.unwrapped)
     twin.render_mode = None
     predictor.reset()
-    return (np.shape(_three_arrays(predictor.predict(twin.reset(seed=0)[0]))[0]) or (1,))[-1]
+    return modes_and_horizon(*_three_arrays(predictor.predict(twin.reset(seed=0)[0]))[:2])
 
 
-def _with_prediction(space: Any, n_modes: int) -> spaces.Dict:
-    probabilities, means, covariances = prediction_shapes(space["vehicles"].shape[0], n_modes)
+def _with_prediction(space: Any, n_modes: int, horizon: int) -> spaces.Dict:
+    probabilities, means, covariances = prediction_shapes(space["vehicles"].shape[0], n_modes, horizon)
     boxes = (
         spaces.Box(0.0, 1.0, probabilities, np.float64),
         spaces.Box(-LARGEST, LARGEST, means, np.float64),
@@ -134,5 +135,6 @@ def _extend(obs: Observation, prediction: Prediction, shapes: list[Any]) -> dict
     for key, array, shape in zip(KEYS, _three_arrays(prediction), shapes, strict=True):
         extended[key] = np.asarray(array, np.float64)
         if extended[key].shape != shape:
-            raise InputError(f"the predictor's {key} has shape {extended[key].shape}, not {shape}")
+            hint = "; a predictor with the attribute n_modes also needs horizon, unless that is 30"
+            raise InputError(f"the predictor's {key} has shape {extended[key].shape}, not {shape}{hint}")
     return extended

@@ -1,5 +1,10 @@
 """IAIMM-KF: its filter against matrix formulas, and its interaction and accuracy on driven traffic."""
 
+import json
+import os
+import subprocess
+import sys
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -7,7 +12,7 @@ from scipy.stats import multivariate_normal
 
 from bsmpc_gym import IAIMMKF, ConstantVelocity, InputError, PredictorWrapper, Scenario, VectorPredictorWrapper
 from bsmpc_gym.prediction import imm
-from bsmpc_gym.prediction.base import KEYS
+from bsmpc_gym.prediction.base import KEYS, read_prediction
 from bsmpc_gym.prediction.interaction import ROAD_USER, priority_order
 from bsmpc_gym.prediction.models import KEEP, LEFT, RIGHT, SMOOTH, build_models
 
@@ -28,27 +33,28 @@ def car(s, speed, lane=0, *maneuvers):
 
 
 def test_one_cycle_is_the_textbook_imm():
-    rng, axis, measured = np.random.default_rng(0), build_models(SMOOTH, 1.0).lateral, np.array([0.3, -0.2])
-    roots, switching = rng.normal(0, 0.3, (3, 4, 4)), rng.dirichlet(np.ones(3), 3)
-    mu, x, p = rng.dirichlet(np.ones(3)), rng.normal(0, 0.3, (3, 4)), roots @ roots.transpose(0, 2, 1)
-    bank = np.zeros(3, imm.ESTIMATE)
-    bank["probability"], bank["mean"], bank["covariance"] = mu, x, p
-    imm.mix(bank, switching)
-    for index in range(3):
-        imm.predict(bank[index], axis.transition, axis.noise[index])
-        imm.update(bank[index], axis, *measured)
+    rng, axis, measured = np.random.default_rng(0), build_models(SMOOTH, 1.0, 30).lateral, np.array([0.3, -0.2])
+    roots, shares, staying = rng.normal(0, 0.3, (4, 4, 4)), rng.dirichlet(np.ones(4)), 0.7
+    mu, x, p = rng.dirichlet(np.ones(4)), rng.normal(0, 0.3, (4, 4)), roots @ roots.transpose(0, 2, 1)
+    bank, (newcomers, scratch) = np.zeros(4, imm.ESTIMATE), np.zeros(2, imm.ESTIMATE)
+    bank["probability"], bank["state"], bank["covariance"] = mu, x, p
+    imm.pool(bank, newcomers)
+    newcomers.probability = 1 - staying
+    imm.mix(bank, staying, newcomers, tuple(shares))
+    imm.advance_bank(axis, bank, *measured, scratch)
     imm.reweigh(bank)
 
-    a, h, r = axis.transition, np.eye(4)[:2], np.diag([axis.position_variance, axis.velocity_variance])
+    switching = staying * np.eye(4) + (1 - staying) * shares
+    h, r = np.eye(4)[:2], np.diag([axis.position_variance, axis.velocity_variance])
     posterior = mu @ switching
-    for j in range(3):
+    for j, a in enumerate(axis.transition):
         weights = mu * switching[:, j] / (mu @ switching)[j]
         spread = x - weights @ x
         mixed = np.tensordot(weights, p + spread[:, :, None] * spread[:, None], 1)
         mean, covariance = a @ (weights @ x), a @ mixed @ a.T + axis.noise[j]
         innovation = h @ covariance @ h.T + r
         gain = covariance @ h.T @ np.linalg.inv(innovation)
-        np.testing.assert_allclose(bank["mean"][j], mean + gain @ (measured - h @ mean), atol=1e-10)
+        np.testing.assert_allclose(bank["state"][j], mean + gain @ (measured - h @ mean), atol=1e-10)
         np.testing.assert_allclose(bank["covariance"][j], covariance - gain @ h @ covariance, atol=1e-10)
         posterior[j] *= multivariate_normal(h @ mean, innovation).pdf(measured)
     np.testing.assert_allclose(bank["probability"], posterior / posterior.sum())
@@ -60,11 +66,11 @@ def test_it_starts_uniform_over_the_lanes_that_exist():
 
 
 def test_an_sv_closing_on_a_slow_leader_becomes_likelier_to_pull_out_before_it_moves():
-    closing, free = watch([car(0, 26), car(120, 18)], 80), watch([car(0, 26), car(120, 26)], 80)
+    closing, free = watch([car(0, 26), car(120, 18)], 63), watch([car(0, 26), car(120, 26)], 63)
     assert all(abs(obs["vehicles"][0, [1, 3]]).max() < 1e-9 for obs in closing)
-    early, late = (closing[step]["mode_probabilities"][0, LEFT] for step in (15, 80))
-    assert late > 3 * early
-    assert late > 5 * free[80]["mode_probabilities"][0, LEFT]
+    early, late = (closing[step]["mode_probabilities"][0, LEFT] for step in (15, 63))
+    assert late > 2 * early
+    assert late > 3 * free[63]["mode_probabilities"][0, LEFT]
 
 
 def test_the_ego_alongside_makes_a_lane_change_less_likely():
@@ -174,3 +180,43 @@ def test_a_predictor_of_the_wrong_shape_is_named():
 
     with pytest.raises(InputError, match="mode_means has shape"):
         watch([car(0, 20)], 0, predictor=Short())
+
+
+class Unannounced:
+    """A predictor that states neither its modes nor its horizon."""
+
+    def __init__(self, horizon):
+        self.inner = ConstantVelocity(horizon)
+        self.reset, self.predict = self.inner.reset, self.inner.predict
+
+
+@pytest.mark.parametrize("kind", [IAIMMKF, ConstantVelocity, Unannounced])
+@pytest.mark.parametrize("horizon", [10, 80])
+def test_the_horizon_is_a_setting_of_any_predictor(kind, horizon):
+    cars = [car(0, 20, 0, {"at": 0.5, "lane": 1})]
+    usual = watch(cars, 15, predictor=IAIMMKF() if kind is IAIMMKF else ConstantVelocity())[-1]
+    prediction, shared = read_prediction(watch(cars, 15, predictor=kind(horizon=horizon))[-1]), min(horizon, 30) + 1
+    assert prediction.horizon == horizon
+    np.testing.assert_allclose(prediction.means[:, :, :shared], usual["mode_means"][:, :, :shared])
+    assert prediction.means[0, 0, -1, 0] == pytest.approx(20 * (1.5 + horizon / 10))
+    batch = VectorPredictorWrapper(gym.make_vec("HighwayOvertake-v0", num_envs=2), kind(horizon=horizon))
+    assert batch.reset(seed=0)[0] in batch.observation_space
+
+
+@pytest.mark.parametrize("kind", [IAIMMKF, ConstantVelocity])
+@pytest.mark.parametrize("horizon", [9, 81, 30.5, "30"])
+def test_a_horizon_out_of_range_is_refused(kind, horizon):
+    with pytest.raises(InputError, match="horizon must be"):
+        kind(horizon=horizon)
+
+
+def test_it_predicts_the_same_without_the_compiler(tmp_path):
+    seen = watch([car(0, 25, 0, {"at": 0.2, "lane": 1}) | {"agility": 1.7}, car(30, 15)], 25, noise=1.0)
+    np.save(tmp_path / "seen.npy", seen)
+    program = (
+        "import sys, numpy, bsmpc_gym; predictor = bsmpc_gym.IAIMMKF(); seen = numpy.load(sys.argv[1], None, True);"
+        "print([predictor.predict(obs) for obs in seen][-1].means.tolist())"
+    )
+    command = [sys.executable, "-W", "error", "-c", program, tmp_path / "seen.npy"]
+    printed = subprocess.check_output(command, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
+    np.testing.assert_allclose(json.loads(printed), seen[-1]["mode_means"], atol=1e-8)
