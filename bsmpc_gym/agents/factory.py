@@ -12,23 +12,26 @@ from bsmpc_gym.world.paths import blaming, user_path
 
 FORMAT_VERSION = 1
 
-# The six MPC agents are one pipeline; these are their switches.
+LAST_STEP = 30  # the largest `branching_step`; the planner clips it to its horizon, so the branches never part
+
+# The MPC agents are one pipeline; these are their switches.
 MPC_AGENTS: dict[str, dict[str, Any]] = {
     "bsmpc": {},
     "nmpc": {"scenarios": "likeliest", "chance_constraints": False},
-    "smpc": {"scenarios": "joint"},
+    "smpc": {"branching_step": LAST_STEP},
+    "smpc-joint": {"scenarios": "joint"},
     "bmpc": {"chance_constraints": False},
     "bsmpc-nosc": {"scenarios": "listed"},
     "bsmpc-nodtw": {"branching_step": 2},
 }
-AGENT_NAMES = (*MPC_AGENTS, "idm")
+AGENT_NAMES = (*MPC_AGENTS, "idm", "fsm")
 
 
 def make_agent(spec: str | os.PathLike[str], **settings: Any) -> Agent:
     """Make an agent from a name, a settings file (``.toml``), a policy (``.zip``) or ``module:Class``.
 
-    The names are ``bsmpc``, ``nmpc``, ``smpc``, ``bmpc``, ``bsmpc-nosc``, ``bsmpc-nodtw`` and ``idm``.
-    Keywords override a file's settings, and go to the constructor of a class of your own.
+    The names are ``bsmpc``, ``nmpc``, ``smpc``, ``smpc-joint``, ``bmpc``, ``bsmpc-nosc``, ``bsmpc-nodtw``, ``idm``
+    and ``fsm``. Keywords override a file's settings, and go to the constructor of a class of your own.
     """
     if not isinstance(spec, str | os.PathLike):
         raise InputError(f"an agent is given by its name or its path, not by a {type(spec).__name__}")
@@ -52,6 +55,10 @@ def _from_name(name: str, settings: dict[str, Any]) -> Agent:
         from bsmpc_gym.agents.idm import IDMAgent
 
         return IDMAgent(**settings)
+    if name == "fsm":
+        from bsmpc_gym.agents.fsm import FSMAgent
+
+        return FSMAgent(**settings)
     from bsmpc_gym.agents.mpc import MPCAgent
 
     return MPCAgent(**(MPC_AGENTS[name] | settings))

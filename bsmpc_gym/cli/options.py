@@ -8,7 +8,9 @@ from typer import Option
 from bsmpc_gym.world.checks import InputError
 
 SCENARIO_HELP = "A built-in name, a .toml file or a CommonRoad file. The default is the paper's study."
-AGENT_HELP = "bsmpc, nmpc, smpc, bmpc, bsmpc-nosc, bsmpc-nodtw, idm, a .toml or .zip file, or module:Class."
+AGENT_HELP = (
+    "bsmpc, nmpc, smpc, smpc-joint, bmpc, bsmpc-nosc, bsmpc-nodtw, idm, fsm, a .toml or .zip file, or module:Class."
+)
 
 Scenario = Annotated[str | None, Option("--scenario", "-s", help=SCENARIO_HELP)]
 Lanes = Annotated[int | None, Option("--lanes", help="The number of lanes.")]

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias
 
+from bsmpc_gym.envs.cases import read_case
 from bsmpc_gym.world.checks import InputError, Within, choose, convert
 from bsmpc_gym.world.paths import COMMONROAD_SUFFIXES, user_path
 from bsmpc_gym.world.road import MAX_LANES, Road
@@ -12,7 +13,7 @@ from bsmpc_gym.world.scenario import MAX_VEHICLES, Scenario
 
 ScenarioSource: TypeAlias = str | os.PathLike[str] | Scenario
 
-DEFAULT_SCENARIO = "overtake"
+DEFAULT_SCENARIO, ANY_TIME_SCENARIO = "overtake", "overtake-any-time"
 STUDY_DURATION, STUDY_VEHICLES = 5.0, 4  # beyond either, random traffic is reactive unless told otherwise
 
 # A wheel carries the checkout's top-level envs/ folder as scenes/.
@@ -25,7 +26,7 @@ def built_in_scenarios() -> list[str]:
 
 
 def load_scenario(source: ScenarioSource, planning_problem: int | None = None) -> Scenario:
-    """The scenario with this built-in name, or in this TOML or CommonRoad file.
+    """The scenario with this built-in name or this name of a case, or in this TOML or CommonRoad file.
 
     ``planning_problem`` picks one of a CommonRoad file's problems by its id; the default is the first.
     """
@@ -40,6 +41,8 @@ def load_scenario(source: ScenarioSource, planning_problem: int | None = None) -
         raise InputError("planning_problem applies to CommonRoad files only")
     if isinstance(source, Scenario):
         return source
+    if isinstance(source, str) and (case := read_case(source)):
+        return replace(case.scenario(), name=case.name)
     if path.suffix.lower() == ".toml":
         return Scenario.from_toml(path)
     if path.suffix or len(path.parts) > 1:

@@ -15,6 +15,7 @@ from bsmpc_gym.world.checks import InputError, choose
 from bsmpc_gym.world.conventions import DT, N_INPUTS, Array, Floats
 from bsmpc_gym.world.observation import View
 from bsmpc_gym.world.recording import Snapshot
+from bsmpc_gym.world.scenario import Scenario
 
 _DRIVE = np.array([DRIVE])
 
@@ -98,6 +99,13 @@ class HighwayOvertakeEnv(gymnasium.Env[dict[str, Array], Array]):
     def snapshot(self) -> Snapshot:
         """The true state, for drawing and scoring."""
         return self._simulator.snapshot(0)
+
+    def divert(self, scenario: Scenario) -> None:
+        """Go on from the present state under a scenario with the same road and vehicles, but other maneuvers."""
+        if (scenario.n_vehicles, scenario.n_lanes) != (self.scenario.n_vehicles, self.scenario.n_lanes):
+            raise InputError("an episode can only go on under a scenario with as many vehicles and lanes")
+        self.scenario = scenario
+        self._simulator.divert(scenario)
 
     def _show(self) -> None:
         if self.render_mode == "human" and self.shows_itself:

@@ -60,6 +60,10 @@ class Simulator:
                 self._check_goal(self.episodes[env])
         return terms
 
+    def divert(self, scenario: Scenario) -> None:
+        """Go on from the present state, with the maneuvers and the duration of a scenario that began alike."""
+        self.scenario, self._setting = scenario, compile_setting(scenario)
+
     def observe(self) -> View:
         """A fresh observation of every episode, with the episodes on the first axis."""
         road = np.empty((), self._road_block)

@@ -13,7 +13,7 @@ from bsmpc_gym.envs.chance import (
     draw_key,
     uniform,
 )
-from bsmpc_gym.envs.state import UNSET, Setting
+from bsmpc_gym.envs.state import NEVER, UNSET, Setting
 from bsmpc_gym.world.compiled import kernel
 from bsmpc_gym.world.conventions import SPEED, Array, D, Floats, Record, S
 from bsmpc_gym.world.lanes import Lanes, centre_at, is_usable, lane_at
@@ -29,9 +29,7 @@ EGO_STARTS = len(EGO_SPEEDS) * len(EGO_PLACES)
 AGILITY_RANGE = (0.65, 1.15)  # 1/s: from the median highD lane change to a cut-in brisker than 95 % of them
 EAGERNESS_RANGE = (0.33, 0.71)  # 1/s: from highD's median to its 95th percentile
 TARGET_SPEED_SPREAD = 1.0  # m/s either side of the starting speed
-FIRST_CHANGE_WITHIN = 2.0  # s
 LANE_SPEED_STEP = 1.5  # m/s that each lane is faster than the one to its right
-NEVER = 1e9  # s
 
 
 @kernel
@@ -65,7 +63,8 @@ def place_vehicles(setting: Setting, seed: int, ego: Floats, vehicles: Array) ->
         vehicle.eagerness = uniform(key, EAGERNESS, *EAGERNESS_RANGE)
         vehicle.d = centre_at(setting.roadway.lanes, vehicle.lane, vehicle.s) + vehicle.offset
         vehicle.acceleration = vehicle.d_rate = vehicle.d_acceleration = 0.0
-        vehicle.wanted_lane, vehicle.rate, vehicle.id, vehicle.present = vehicle.lane, UNSET, slot, True
+        vehicle.wanted_lane, vehicle.rate, vehicle.id = vehicle.lane, UNSET, slot
+        vehicle.began_at, vehicle.gaps_met, vehicle.present = NEVER, 0, vehicle.first_step == 0
 
 
 @kernel
@@ -108,8 +107,8 @@ def _queue_end(lanes: Lanes, ego: Floats, placed: Array, vehicle: Record, direct
 def _draw_intentions(setting: Setting, key: np.uint64, vehicle: Record) -> None:
     traffic = setting.traffic
     vehicle.length, vehicle.width, vehicle.offset = CAR_LENGTH, CAR_WIDTH, 0.0
-    vehicle.agility, vehicle.reactive = UNSET, traffic.reactive
+    vehicle.agility, vehicle.reactive, vehicle.blind, vehicle.first_step = UNSET, traffic.reactive, False, 0
     spread = min(TARGET_SPEED_SPREAD, vehicle.speed)
     vehicle.target_speed = vehicle.speed + uniform(key, TARGET_SPEED, -spread, spread)
     changes = uniform(key, CHANGE, 0.0, 1.0) < traffic.lane_change_probability
-    vehicle.change_at = uniform(key, CHANGE_TIME, 0.0, FIRST_CHANGE_WITHIN) if changes else NEVER
+    vehicle.change_at = uniform(key, CHANGE_TIME, traffic.earliest_change, traffic.latest_change) if changes else NEVER

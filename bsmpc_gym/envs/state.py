@@ -1,5 +1,6 @@
 """The arrays that the compiled simulation works on: a scenario's constants, and each episode's state."""
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -12,7 +13,11 @@ from bsmpc_gym.world.recording import Recording
 from bsmpc_gym.world.roadway import Roadway
 from bsmpc_gym.world.scenario import Ego, Scenario, Traffic
 
-UNSET = -1  # in place of a lane, a speed or an agility
+UNSET = -1  # in place of a lane, or of a number that cannot be negative
+NEVER = 1e9  # s
+
+# How a scripted lane change runs: at a lateral speed, or for a duration. All are UNSET for the LQR's.
+_PACE = [("lateral_speed", float), ("lateral_acceleration", float), ("duration", float)]
 
 VEHICLE = np.dtype(
     [
@@ -24,16 +29,34 @@ VEHICLE = np.dtype(
         ("rate", float),  # m/s^2 at which it goes to that speed; UNSET for the LQR
         ("offset", float),  # m to the left of its lane's centre
         ("change_at", float),  # s, when it next wants another lane of its own accord
+        *_PACE,
+        ("began_at", float),  # s, when its scripted lane change began; NEVER while it has none
+        ("began_from", float),  # m, its d at that time
+        ("first_step", np.int64),  # at which it appears
+        ("gaps_met", np.int64),  # how many of its maneuvers that wait for a gap have begun
         ("lane", np.int64),  # the lane that it tracks
         ("wanted_lane", np.int64),  # the lane that it will track as soon as there is room
         ("id", np.int64),
         ("present", bool),
         ("reactive", bool),
+        ("blind", bool),
     ],
     align=True,
 )
 
-ORDER = np.dtype([("step", np.int64), ("vehicle", np.int64), ("lane", np.int64), ("speed", float), ("rate", float)])
+ORDER = np.dtype(
+    [
+        ("step", np.int64),  # at which it is given, or from which it waits for its gap
+        ("vehicle", np.int64),
+        ("turn", np.int64),  # its place among the vehicle's orders that wait for a gap; UNSET if it waits for none
+        ("gap", float),
+        ("lane", np.int64),
+        ("offset", float),  # NaN keeps the vehicle's
+        ("speed", float),
+        ("rate", float),
+        *_PACE,
+    ]
+)
 
 EPISODE = np.dtype(
     [
@@ -57,6 +80,8 @@ class RandomTraffic(NamedTuple):
     spacing: float
     lane_change_probability: float
     reactive: bool
+    earliest_change: float
+    latest_change: float
 
 
 class Setting(NamedTuple):
@@ -95,7 +120,12 @@ def compile_setting(scenario: Scenario) -> Setting:
         listed=_listed_vehicles(scenario),
         orders=_orders(scenario),
         traffic=RandomTraffic(
-            traffic.count, *traffic.speed, traffic.spacing, traffic.lane_change_probability, traffic.reactive
+            traffic.count,
+            *traffic.speed,
+            traffic.spacing,
+            traffic.lane_change_probability,
+            traffic.reactive,
+            *traffic.lane_change_time,
         ),
         recording=scenario.recording or _NO_RECORDING,
         goal=scenario.goal.bounds(lanes) if scenario.goal else np.tile(ANY, (5, 1)),
@@ -109,22 +139,25 @@ def compile_setting(scenario: Scenario) -> Setting:
 def _listed_vehicles(scenario: Scenario) -> Array:
     listed = np.zeros(len(scenario.vehicles), VEHICLE)
     for row, vehicle in zip(listed, scenario.vehicles, strict=True):
-        for name in ("s", "lane", "speed", "length", "width", "offset", "reactive"):
+        for name in ("s", "lane", "speed", "length", "width", "offset", "reactive", "blind"):
             row[name] = getattr(vehicle, name)
         row["agility"] = vehicle.agility or UNSET
+        row["first_step"] = _first_step_from(vehicle.appears_at)
     return listed
 
 
 def _orders(scenario: Scenario) -> Array:
-    orders = [
-        (
-            _first_step_from(maneuver.at),
-            index,
-            *(UNSET if value is None else value for value in (maneuver.lane, maneuver.speed, maneuver.rate)),
-        )
-        for index, vehicle in enumerate(scenario.vehicles)
-        for maneuver in vehicle.maneuvers
-    ]
+    orders = []
+    for index, vehicle in enumerate(scenario.vehicles):
+        turns = itertools.count()
+        for maneuver in vehicle.maneuvers:
+            order = {name: UNSET if value is None else value for name, value in vars(maneuver).items()} | {
+                "step": _first_step_from(vehicle.appears_at if maneuver.at is None else maneuver.at),
+                "vehicle": index,
+                "turn": UNSET if maneuver.gap is None else next(turns),
+                "offset": math.nan if maneuver.offset is None else maneuver.offset,
+            }
+            orders.append(tuple(order[name] for name in ORDER.names or ()))
     return np.array(sorted(orders, key=lambda order: order[0]), ORDER)
 
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bsmpc_gym.envs.chance import CHANGE, CHANGE_SIDE, CHANGE_TIME, PROCESS, draw_key, normal_pair, uniform
-from bsmpc_gym.envs.spawn import NEVER
-from bsmpc_gym.envs.state import UNSET, Setting
+from bsmpc_gym.envs.scripts import follow_script, give_orders
+from bsmpc_gym.envs.state import NEVER, UNSET, RandomTraffic, Setting
 from bsmpc_gym.world.compiled import kernel
 from bsmpc_gym.world.conventions import (
     ACCELERATION,
@@ -27,8 +27,8 @@ from bsmpc_gym.world.point_mass import advance, advance_forwards, lateral_jerk, 
 
 SPEED_NOISE = 0.3  # m/s^3, one sigma of the jerk along the road at each step
 LATERAL_NOISE = 1.25  # m/s^3 at an agility of 1/s; lane keepers then wander by 0.2 m (one sigma)
-CHANGE_PERIOD = 150  # steps; after the first period, random traffic draws a lane change once in each
-HARDEST_BRAKING = 9.0  # m/s^2
+CHANGE_PERIOD = 150  # steps; once the time for its first is over, random traffic draws a lane change in each
+HARDEST_BRAKING = 9.0  # m/s^2, unless a maneuver asks for more
 STRONGEST_ACCELERATION = 3.0  # m/s^2
 EASY_BRAKING = 3.0  # m/s^2 that a driver counts on when following and when judging a gap
 STANDING_GAP = 2.0  # m
@@ -53,41 +53,36 @@ def drive_vehicles(setting: Setting, episode: Record, vehicles: Array) -> None:
     """Advance every simulated SV by one step."""
     lanes, n_listed = setting.roadway.lanes, len(setting.listed)
     vehicles = vehicles[: n_listed + setting.traffic.n_vehicles]
-    _give_orders(setting.orders, episode.step, vehicles)
+    give_orders(setting.orders, episode, vehicles)
     ego = _ego_as_neighbour(episode.ego)
     for slot in range(len(vehicles)):
         vehicle, key = vehicles[slot], draw_key(episode.seed, episode.step + 1, slot)
+        if not vehicle.present:
+            continue
         if slot >= n_listed:
-            _wish_at_random(lanes, setting.traffic.lane_change_probability, episode.step, key, vehicle)
+            _wish_at_random(lanes, setting.traffic, episode.step, key, vehicle)
         end = lane_end(lanes, vehicle.lane, vehicle.s, LANE_END_SIGHT)
         if end < NO_END and vehicle.wanted_lane == vehicle.lane:
             vehicle.wanted_lane += 1 if vehicle.lane == 0 else -1
-        if vehicle.wanted_lane != vehicle.lane and _has_room(lanes, vehicles, slot, ego):
+        if vehicle.wanted_lane != vehicle.lane and (vehicle.blind or _has_room(lanes, vehicles, slot, ego)):
             vehicle.lane = vehicle.wanted_lane
         occupied = lane_at(lanes, vehicle.s, vehicle.d)
         if occupied != vehicle.lane:  # until it is over the line, the end of its old lane still holds it back
             end = lane_end(lanes, occupied, vehicle.s, LANE_END_SIGHT) + ROOM_IN_TAPER
-        ceiling = _acceleration_ceiling(lanes, vehicles, slot, ego, end)
+        ceiling = math.inf if vehicle.blind else _acceleration_ceiling(lanes, vehicles, slot, ego, end)
         _move(lanes, vehicle, ceiling, setting.process_noise, key)
+        if vehicle.began_at != NEVER:
+            follow_script(lanes, vehicle, (episode.step + 1) * DT)
     _keep_apart(vehicles)
+    for vehicle in vehicles:
+        vehicle.present = episode.step + 1 >= vehicle.first_step
 
 
 @kernel
-def _give_orders(orders: Array, step: int, vehicles: Array) -> None:
-    for order in orders:
-        if order.step == step:
-            vehicle = vehicles[order.vehicle]
-            if order.lane != UNSET:
-                vehicle.wanted_lane = order.lane
-            if order.speed != UNSET:
-                vehicle.target_speed, vehicle.rate = order.speed, order.rate
-
-
-@kernel
-def _wish_at_random(lanes: Lanes, probability: float, step: int, key: np.uint64, vehicle: Record) -> None:
-    if step > 0 and step % CHANGE_PERIOD == 0:
+def _wish_at_random(lanes: Lanes, traffic: RandomTraffic, step: int, key: np.uint64, vehicle: Record) -> None:
+    if step * DT > traffic.latest_change and step % CHANGE_PERIOD == 0:
         vehicle.wanted_lane = vehicle.lane
-        if uniform(key, CHANGE, 0.0, 1.0) < probability:
+        if uniform(key, CHANGE, 0.0, 1.0) < traffic.lane_change_probability:
             vehicle.change_at = (step + uniform(key, CHANGE_TIME, 0.0, CHANGE_PERIOD)) * DT
     if step * DT >= vehicle.change_at:
         vehicle.change_at = NEVER
@@ -130,7 +125,9 @@ def _has_room(lanes: Lanes, vehicles: Array, slot: int, ego: Neighbour) -> bool:
     if vehicle.reactive and _blocks(ego, now, moving, True):
         return False
     for index, other in enumerate(vehicles):
-        if index != slot and _blocks(_as_neighbour(lanes, other, other.lane), now, moving, vehicle.reactive):
+        if index == slot or not other.present:
+            continue
+        if _blocks(_as_neighbour(lanes, other, other.lane), now, moving, vehicle.reactive):
             return False
     return True
 
@@ -154,7 +151,7 @@ def _acceleration_ceiling(lanes: Lanes, vehicles: Array, slot: int, ego: Neighbo
     if vehicle.reactive and ego.s > own.s and _share_a_strip(own, ego):
         ceiling = min(ceiling, _following(own, ego, headway))
     for other in vehicles:
-        if other.s > own.s:
+        if other.present and other.s > own.s:
             leader = _as_neighbour(lanes, other, other.lane)
             if _share_a_strip(own, leader):
                 ceiling = min(ceiling, _following(own, leader, headway))
@@ -187,7 +184,7 @@ def _move(lanes: Lanes, vehicle: Record, ceiling: float, noise: float, key: np.u
         jerk = (min(max(-2 * speed_error, -vehicle.rate), vehicle.rate) - vehicle.acceleration) / (2 * DT)
     jerk += noise * SPEED_NOISE * along_noise
     jerk = min(jerk, (min(ceiling, STRONGEST_ACCELERATION) - vehicle.acceleration) / (2 * DT))
-    jerk = max(jerk, (-HARDEST_BRAKING - vehicle.acceleration) / DT)
+    jerk = max(jerk, (-max(HARDEST_BRAKING, vehicle.rate) - vehicle.acceleration) / DT)
     vehicle.s, vehicle.speed, vehicle.acceleration = advance_forwards(
         vehicle.s, vehicle.speed, vehicle.acceleration, jerk
     )
@@ -208,6 +205,8 @@ def _keep_apart(vehicles: Array) -> None:
     """Hold an SV behind one that no braking could avoid, as when a scene starts them too close."""
     for rear in vehicles:
         for front in vehicles:
+            if not (rear.present and front.present):
+                continue
             reach = (rear.length + front.length) / 2 + 0.2
             if 0 < front.s - rear.s < reach and abs(front.d - rear.d) < (rear.width + front.width) / 2:
                 rear.s, rear.speed = front.s - reach, min(rear.speed, front.speed)

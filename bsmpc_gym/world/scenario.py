@@ -22,6 +22,7 @@ MAX_DURATION = 36_000.0  # s
 CAR_LENGTH, CAR_WIDTH = 4.5, 1.8  # m, of an SV that states no size
 
 Offset = Annotated[float, Within(-10, 10)]
+Time = Annotated[float, Within(0, MAX_DURATION)]
 
 
 @dataclass(frozen=True)
@@ -38,17 +39,34 @@ class Ego(Checked):
 
 @dataclass(frozen=True)
 class Maneuver(Checked):
-    """From time ``at`` on, an SV tracks this lane, this speed, or both."""
+    """An SV tracks this lane, this speed, or both: from time ``at`` on, or once the ego is within ``gap``.
 
-    at: Annotated[float, Within(0, MAX_DURATION)]
+    With both, it waits for both. A lane change with a ``lateral_speed`` or a ``duration`` is scripted: it begins at
+    once, room or not, and follows its path exactly.
+    """
+
+    at: Time | None = None
     lane: Lane | None = None
     speed: Speed | None = None
-    rate: Annotated[float, Within(0.1, 9)] | None = None  # m/s^2: reach the speed at this rate, not by LQR
+    rate: Annotated[float, Within(0.1, 10)] | None = None  # m/s^2: reach the speed at this rate, not by LQR
+    gap: Annotated[float, Within(-1000, 1000)] | None = None  # m along the road, from the ego's front to the SV's rear
+    offset: Offset | None = None  # m to the left of the new lane's centre; None keeps the vehicle's
+    lateral_speed: Annotated[float, Within(0.05, 5)] | None = None  # m/s, held until it is there
+    lateral_acceleration: Annotated[float, Within(0.1, 10)] | None = None  # m/s^2 up to that speed; None is at once
+    duration: Annotated[float, Within(0.5, 60)] | None = None  # s, on a minimum-jerk path
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.at is None and self.gap is None:
+            raise InputError("at is missing; a maneuver begins at a time, or at a gap to the ego")
         if self.speed is None and (self.lane is None or self.rate is not None):
             raise InputError("a maneuver needs a lane or a speed, and a rate needs a speed")
+        if self.lane is None and (self.offset, self.lateral_speed, self.duration) != (None, None, None):
+            raise InputError("offset, lateral_speed and duration need a lane")
+        if self.lateral_speed is None and self.lateral_acceleration is not None:
+            raise InputError("lateral_acceleration needs a lateral_speed")
+        if self.lateral_speed is not None and self.duration is not None:
+            raise InputError("give a lane change a lateral_speed or a duration, not both")
 
 
 @dataclass(frozen=True)
@@ -64,6 +82,15 @@ class Vehicle(Checked):
     agility: Annotated[float, Within(0.3, 2)] | None = None  # 1/s, the lateral bandwidth; drawn if not given
     reactive: bool = False  # whether it keeps its distance from the ego too
     maneuvers: tuple[Maneuver, ...] = ()
+    blind: bool = False  # whether it ignores the other SVs too: it neither brakes for them nor waits for room
+    appears_at: Time = 0.0  # s; it is absent until then
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.blind and self.reactive:
+            raise InputError("a vehicle cannot be both blind and reactive")
+        if any(maneuver.at is not None and maneuver.at < self.appears_at for maneuver in self.maneuvers):
+            raise InputError(f"a maneuver cannot begin before the vehicle appears, at {self.appears_at:g} s")
 
 
 @dataclass(frozen=True)
@@ -73,13 +100,15 @@ class Traffic(Checked):
     count: Annotated[int, Within(0, MAX_VEHICLES)] = 2
     speed: tuple[Speed, Speed] = (19.0, 22.0)  # the range in lane 0; each lane to the left is faster
     spacing: Annotated[float, Within(15, 1000)] = 28.0  # m, the least distance between centres in a lane
-    lane_change_probability: Annotated[float, Within(0, 1)] = 0.5  # in the first 2 s, then per 15 s
+    lane_change_probability: Annotated[float, Within(0, 1)] = 0.5  # within the time below, then per 15 s
     reactive: bool = False
+    lane_change_time: tuple[Time, Time] = (0.0, 2.0)  # s, the range in which an SV's first lane change begins
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.speed[0] > self.speed[1]:
-            raise InputError(f"speed must be [low, high], not {list(self.speed)}")
+        for name, (low, high) in (("speed", self.speed), ("lane_change_time", self.lane_change_time)):
+            if low > high:
+                raise InputError(f"{name} must be [low, high], not {[low, high]}")
 
 
 @dataclass(frozen=True)
@@ -169,7 +198,9 @@ class Scenario(Checked):
             raise InputError(f"ego: an offset of {self.ego.offset:g} m puts it off the road")
         for index, vehicle in enumerate(self.vehicles):
             name = f"vehicles[{index}]"
-            footprints[name] = self._start(name, vehicle, 0.0, vehicle.length, vehicle.width)
+            footprint = self._start(name, vehicle, 0.0, vehicle.length, vehicle.width)
+            if vehicle.appears_at == 0:
+                footprints[name] = footprint
         for (name, a), (other, b) in itertools.combinations(footprints.items(), 2):
             if abs(a.x - b.x) < a.length + b.length and overlap(a, b):
                 raise InputError(f"{name} and {other} overlap at the start")

@@ -1,0 +1,32 @@
+"""Scenarios that a few numbers define, with names that hold those numbers: ``r157-deceleration:ego_kmh=90,g=0.5``."""
+
+from bsmpc_gym.envs.cases.base import Case
+from bsmpc_gym.envs.cases.r157 import CutIn, CutOut, Deceleration
+from bsmpc_gym.envs.cases.swerve import Pass
+from bsmpc_gym.world.checks import InputError, choose
+
+KINDS: dict[str, type[Case]] = {kind.kind: kind for kind in (CutIn, CutOut, Deceleration, Pass)}
+
+
+def read_case(name: str) -> Case | None:
+    """The case with this name, or None if the text is not meant as the name of one."""
+    kind, colon, numbers = name.partition(":")
+    if not (colon and "=" in numbers) or name.lower().endswith(".toml"):
+        return None
+    chosen, values = KINDS[choose("kind of case", kind, KINDS)], {}
+    try:
+        for assignment in numbers.split(","):
+            key, _, text = assignment.partition("=")
+            if key in values:
+                raise InputError(f"{key} is given twice")
+            values[key] = _number(key, text)
+        return chosen.from_mapping(values)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def _number(key: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{key} must be a number, not {text!r}") from None
