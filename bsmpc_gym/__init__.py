@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from bsmpc_gym.agents.mpc import MPCAgent as MPCAgent
     from bsmpc_gym.agents.policy import PolicyAgent as PolicyAgent
     from bsmpc_gym.envs.catalog import load_scenario as load_scenario
-    from bsmpc_gym.evaluation.study import compare as compare
+    from bsmpc_gym.evaluation.comparison import compare as compare
+    from bsmpc_gym.evaluation.stored import load_results as load_results
     from bsmpc_gym.learning.training import train as train
     from bsmpc_gym.learning.wrappers import FeatureWrapper as FeatureWrapper
     from bsmpc_gym.learning.wrappers import ManeuverWrapper as ManeuverWrapper
@@ -53,7 +54,8 @@ _HOMES = {
     "PredictorWrapper": "prediction.wrapper",
     "Scenario": "world.scenario",
     "VectorPredictorWrapper": "prediction.wrapper",
-    "compare": "evaluation.study",
+    "compare": "evaluation.comparison",
+    "load_results": "evaluation.stored",
     "load_scenario": "envs.catalog",
     "make_agent": "agents.factory",
     "save_policy": "learning.wrappers",

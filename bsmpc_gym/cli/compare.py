@@ -10,7 +10,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from bsmpc_gym.cli import options
-from bsmpc_gym.world.checks import InputError, choose
+from bsmpc_gym.world.checks import InputError
 from bsmpc_gym.world.paths import user_path
 
 USUAL_AGENTS = ["bsmpc", "smpc", "nmpc", "idm"]
@@ -18,8 +18,9 @@ RESULTS_FOLDER = Path("results")
 
 _AGENTS_HELP = f"{options.AGENT_HELP} The first is set against the others. The default is {' '.join(USUAL_AGENTS)}."
 _SCENARIOS_HELP = "A built-in name, a .toml or CommonRoad file, or a folder of them; repeatable."
-_EXPERIMENT_HELP = "A built-in study: table1, cut-in, clearing-lane, scaling or predictor."
-_EPISODES_HELP = "For each agent and scenario. The default is 360 on the paper's grid, 1 on a recording, else 20."
+_EXPERIMENT_HELP = "One of table1, cut-in, clearing-lane, scaling, predictor, r157, exposure, branching and risk."
+_SWEEP_HELP = "Drive the first agent with each of these values of one setting, as in headway=0.5,1,2."
+_EPISODES_HELP = "For each agent and scenario. The default is 360 on the two studies, 1 on a recording, else 20."
 _OUT_HELP = "The folder for the results; a study that was cut off there is resumed. The default is one in results/."
 
 
@@ -39,6 +40,7 @@ def compare(
         list[str] | None, Option("--predictor", metavar="NAME", help=f"{options.PREDICTOR_HELP} Repeatable.")
     ] = None,
     settings: options.Settings = None,
+    sweep: Annotated[str | None, Option(metavar="KEY=VALUE,...", help=_SWEEP_HELP)] = None,
     lanes: options.Lanes = None,
     vehicles: options.Vehicles = None,
     duration: options.Duration = None,
@@ -47,21 +49,18 @@ def compare(
     planning_problem: options.PlanningProblem = None,
 ) -> None:
     """Drive agents on the same scenarios and seeds; print the tables, and write a report."""
-    from bsmpc_gym.evaluation.experiments import COMPARISON, EXPERIMENTS
-    from bsmpc_gym.evaluation.report import REPORT_FILE
-    from bsmpc_gym.evaluation.study import Execution, Request
+    from bsmpc_gym.evaluation.comparison import design_study, run_study
+    from bsmpc_gym.evaluation.report.document import REPORT_FILE
+    from bsmpc_gym.evaluation.study.study import Execution, Request
 
-    name = "compare" if experiment is None else choose("experiment", experiment, EXPERIMENTS)
-    chosen = EXPERIMENTS.get(name, COMPARISON)
-    given = [*(agents or ()), *(more_agents or ())] or (USUAL_AGENTS if experiment is None else [])
+    given = [*(agents or ()), *(more_agents or ())] or (USUAL_AGENTS if experiment is sweep is None else [])
     keywords = options.env_keywords(lanes, vehicles, duration, reactive, lane_change_probability, planning_problem)
-    request = Request(
-        given, scenarios or None, episodes, first_seed, predictors, options.parse_settings(settings), keywords
-    )
-    study = chosen.study(request)
-    folder = _usual_folder(name, study.settings()) if out is None else user_path(out)
+    chosen, swept = options.parse_settings(settings), options.parse_sweep(sweep)
+    request = Request(given, scenarios or None, episodes, first_seed, predictors, chosen, keywords, swept)
+    study = design_study(request, experiment)
+    folder = _usual_folder(study.experiment or "compare", study.settings()) if out is None else user_path(out)
     try:
-        report = chosen.report(study, study.run(Execution(folder, jobs, scheduler)))
+        report = run_study(study, Execution(folder, jobs, scheduler)).report()
         report.write(folder)
     except KeyboardInterrupt:
         print(f"Stopped. The finished episodes are in {folder}; the same command resumes.", file=sys.stderr)
@@ -74,7 +73,7 @@ def compare(
 
 def _usual_folder(name: str, settings: dict[str, Any]) -> Path:
     """Named after the settings, so that the same command resumes an unfinished study, but repeats a finished one."""
-    from bsmpc_gym.evaluation.report import REPORT_FILE
+    from bsmpc_gym.evaluation.report.document import REPORT_FILE
 
     digest = hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:6]
     folders = (RESULTS_FOLDER / f"{name}-{digest}-{attempt}" for attempt in itertools.count(1))

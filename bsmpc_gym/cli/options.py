@@ -64,6 +64,17 @@ def parse_settings(assignments: list[str] | None) -> dict[str, Any]:
     return settings
 
 
+def parse_sweep(assignment: str | None) -> dict[str, list[Any]] | None:
+    """``KEY=VALUE,VALUE,...`` as the one keyword with its values."""
+    if assignment is None:
+        return None
+    key, _, listed = (part.strip() for part in assignment.partition("="))
+    values = [value.strip() for value in listed.split(",")]
+    if not (key and all(values)):
+        raise InputError(f"--sweep takes KEY=VALUE,VALUE,..., as in headway=0.5,1,2, not {assignment!r}")
+    return {key: [parse_settings([f"{key}={value}"])[key] for value in values]}
+
+
 def _parse_value(text: str) -> Any:
     words = {"true": True, "false": False, "none": None}
     if text.lower() in words:

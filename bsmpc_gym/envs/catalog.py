@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias
 
+from bsmpc_gym.envs.built_in import load_built_in
 from bsmpc_gym.envs.cases import read_case
 from bsmpc_gym.world.checks import InputError, Within, choose, convert
 from bsmpc_gym.world.paths import COMMONROAD_SUFFIXES, user_path
@@ -15,14 +16,6 @@ ScenarioSource: TypeAlias = str | os.PathLike[str] | Scenario
 
 DEFAULT_SCENARIO, ANY_TIME_SCENARIO = "overtake", "overtake-any-time"
 STUDY_DURATION, STUDY_VEHICLES = 5.0, 4  # beyond either, random traffic is reactive unless told otherwise
-
-# A wheel carries the checkout's top-level envs/ folder as scenes/.
-_PACKAGED = Path(__file__).parent / "scenes"
-_BUILT_IN = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).parents[2] / "envs"
-
-
-def built_in_scenarios() -> list[str]:
-    return sorted(path.stem for path in _BUILT_IN.glob("*.toml"))
 
 
 def load_scenario(source: ScenarioSource, planning_problem: int | None = None) -> Scenario:
@@ -47,7 +40,7 @@ def load_scenario(source: ScenarioSource, planning_problem: int | None = None) -
         return Scenario.from_toml(path)
     if path.suffix or len(path.parts) > 1:
         raise InputError(f"{path}: a scenario file must end in .toml, .xml or .pb")
-    return Scenario.from_toml(_BUILT_IN / f"{choose('scenario', str(source), built_in_scenarios())}.toml")
+    return load_built_in(str(source))
 
 
 def configure_scenario(

@@ -8,10 +8,12 @@ import numpy as np
 
 from bsmpc_gym.evaluation.gaps import least_gap
 from bsmpc_gym.evaluation.rollout import Step
-from bsmpc_gym.world.conventions import DT, INPUT_LIMITS, WHEELBASE, D, Floats, S
+from bsmpc_gym.world.conventions import ACCELERATION, DT, INPUT_LIMITS, WHEELBASE, D, Floats, S
 from bsmpc_gym.world.lanes import Lanes, centre_at, curvature_at, lane_at, speed_limit_at
 from bsmpc_gym.world.recording import Snapshot
 from bsmpc_gym.world.scenario import Scenario
+
+HARD_BRAKING = 5.0  # m/s^2; beyond this, UN Regulation 157 speaks of an emergency manoeuvre
 
 # The weights of the score, each per square of its term in SI units. No agent's settings change them.
 COST_WEIGHTS = {
@@ -46,6 +48,7 @@ class Metrics:
     rms_jerk: float  # m/s^3, likewise
     branches: float | None  # the mean over the plans
     act_ms: float | None  # the median wall time of ``agent.act``
+    hard_braking_steps: int | None = None  # beyond `HARD_BRAKING`; None in a stored study that did not count them
 
     @property
     def failed(self) -> bool:
@@ -89,7 +92,7 @@ class Tally:
     def __init__(self, lanes: Lanes, start: Snapshot) -> None:
         self.lanes, self.start, self.last = lanes, start, start
         self.cost = self.reward = self.acceleration = self.jerk = 0.0
-        self.fallback_steps = self.lane_changes = 0
+        self.fallback_steps = self.lane_changes = self.hard_braking_steps = 0
         self.gap = math.inf
         self.first_overtake: float | None = None
         self.seconds: list[float] = []
@@ -104,6 +107,7 @@ class Tally:
         self.cost += stage_cost(terms)
         self.acceleration += terms["acceleration"] ** 2 + terms["lateral_acceleration"] ** 2
         self.jerk += terms["jerk"] ** 2 + terms["lateral_jerk"] ** 2
+        self.hard_braking_steps += bool(step.snapshot.ego[ACCELERATION] < -HARD_BRAKING)
         self.reward += step.reward
         self.seconds.append(step.seconds)
         if step.plan is not None:
@@ -133,6 +137,7 @@ class Tally:
             rms_jerk=math.sqrt(self.jerk / max(steps, 1)),
             branches=float(np.mean(self.branches)) if self.branches else None,
             act_ms=1e3 * float(np.median(self.seconds)) if steps else None,
+            hard_braking_steps=self.hard_braking_steps,
         )
 
     def _lane(self, now: Snapshot) -> int:

@@ -58,6 +58,12 @@ def drive(env: gymnasium.Env, agent: Agent, seed: int) -> Iterator[Step]:
         agent.reset()
     obs, _ = env.reset(seed=seed)
     yield Step(obs, world.snapshot())
+    yield from drive_on(env, agent, obs)
+
+
+def drive_on(env: gymnasium.Env, agent: Agent, obs: Observation) -> Iterator[Step]:
+    """The rest of an episode whose latest observation is ``obs``."""
+    world: Any = env.unwrapped
     done = False
     while not done:
         start = perf_counter()

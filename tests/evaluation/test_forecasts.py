@@ -5,17 +5,16 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bsmpc_gym import ConstantVelocity, Scenario, make_agent
+from bsmpc_gym import ConstantVelocity, Scenario, compare, make_agent
 from bsmpc_gym.evaluation.experiments import predictor
 from bsmpc_gym.evaluation.experiments.forecasts import NO_LANE, find_lane_changes, smallest_region
 from bsmpc_gym.evaluation.rollout import drive, make_env
-from bsmpc_gym.evaluation.study import Execution, Request
+from bsmpc_gym.evaluation.study.study import Execution, Request
 
 
 def findings(scenario, predictors):
-    study = predictor.study(Request([], scenario, 1, 0, predictors, {}, {}))
-    sheets = predictor.report(study, study.run(Execution(progress=False))).sheets
-    return sheets["positions"](), sheets["lane-changes"]()
+    results = compare([], scenario, experiment="predictor", episodes=1, first_seed=0, predictor=predictors, progress=False)
+    return results.sheet("positions"), results.sheet("lane-changes")
 
 
 def quiet_scene(*maneuvers):

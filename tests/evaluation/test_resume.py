@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from bsmpc_gym import InputError, compare, make_agent
-from bsmpc_gym.evaluation.report import Report
+from bsmpc_gym.evaluation.report.document import Report
 
 FRAGILE = """
 import os, signal

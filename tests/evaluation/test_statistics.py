@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bsmpc_gym.evaluation.statistics import mean, mean_difference, mean_ratio, rate, rate_difference
+from bsmpc_gym.evaluation.report.statistics import mean, mean_difference, mean_ratio, rate, rate_difference
 
 
 @pytest.mark.parametrize(("count", "n"), [(0, 360), (1, 1), (7, 50), (20, 20)])

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from bsmpc_gym import InputError, compare
-from bsmpc_gym.evaluation import workers
+from bsmpc_gym.evaluation.study import workers
 
 AGENTS = ["bsmpc", "drivers:OneThread"]
 
@@ -40,7 +40,7 @@ def test_a_cluster_gives_the_same_results(cluster, folder, untimed, monkeypatch)
     monkeypatch.setattr(workers, "TASKS_IN_FLIGHT", 5)
     assert untimed(study(scheduler=cluster.scheduler_address)) == untimed(study())
     with cluster.get_client() as client:
-        used = client.run(lambda: "bsmpc_gym.evaluation.trial" in sys.modules)
+        used = client.run(lambda: "bsmpc_gym.evaluation.study.trial" in sys.modules)
     assert list(used.values()) == [True, True]
 
 

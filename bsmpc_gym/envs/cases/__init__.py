@@ -2,10 +2,10 @@
 
 from bsmpc_gym.envs.cases.base import Case
 from bsmpc_gym.envs.cases.r157 import CutIn, CutOut, Deceleration
-from bsmpc_gym.envs.cases.swerve import Pass
+from bsmpc_gym.envs.cases.swerve import Pass, TimedCutIn
 from bsmpc_gym.world.checks import InputError, choose
 
-KINDS: dict[str, type[Case]] = {kind.kind: kind for kind in (CutIn, CutOut, Deceleration, Pass)}
+KINDS: dict[str, type[Case]] = {kind.kind: kind for kind in (CutIn, CutOut, Deceleration, Pass, TimedCutIn)}
 
 
 def read_case(name: str) -> Case | None:

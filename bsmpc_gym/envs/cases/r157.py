@@ -121,7 +121,7 @@ def _car(gap: float, lane: int, kmh: float, **more: Any) -> Vehicle:
 
 
 def _scenario(ego_kmh: float, seconds: float, *vehicles: Vehicle) -> Scenario:
-    """``seconds`` is how long the situation takes to unfold. The limit is the ego's speed, so it gains nothing early."""
+    """``seconds`` is how long the situation takes to unfold. The speed limit is the ego's speed."""
     return Scenario(
         duration=math.ceil(LEAD_IN + seconds + AFTERMATH),
         road=Road(lane_width=LANE_WIDTH, speed_limit=ego_kmh * KMH),

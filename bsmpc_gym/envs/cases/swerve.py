@@ -1,8 +1,9 @@
-"""A pass of one car, which may swerve into the ego's lane."""
+"""Cars that swerve into the ego's lane at a chosen time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated
 
+from bsmpc_gym.envs.built_in import load_built_in
 from bsmpc_gym.envs.cases.base import Case
 from bsmpc_gym.world.checks import Within
 from bsmpc_gym.world.road import Road, Speed
@@ -11,6 +12,7 @@ from bsmpc_gym.world.scenario import Ego, Maneuver, Noise, Scenario, Vehicle
 LONGEST_PASS = 30.0  # s; twice what the slowest pass of the exposure experiment takes at the limit
 AFTERMATH = 3.0  # s that an episode goes on after the swerve is over
 USUAL_SWERVE = 3.0  # s
+CUT_IN_AFTERMATH = 6.0  # s from the start of that scene's swerve; its other car is in the ego's lane within 3
 
 
 @dataclass(frozen=True)
@@ -36,3 +38,18 @@ class Pass(Case):
             vehicles=(Vehicle(self.distance, 0, self.other_speed, maneuvers=swerves),),
             noise=Noise(process=0.0),
         )
+
+
+@dataclass(frozen=True)
+class TimedCutIn(Case):
+    """The scene ``cut-in``, with its swerve at another time."""
+
+    kind = "cut-in"
+
+    swerve_at: Annotated[float, Within(0, 600)]  # s
+
+    def scenario(self) -> Scenario:
+        scene = load_built_in(self.kind)
+        swerving, *others = scene.vehicles
+        swerving = replace(swerving, maneuvers=(replace(swerving.maneuvers[0], at=self.swerve_at),))
+        return replace(scene, vehicles=(swerving, *others), duration=self.swerve_at + CUT_IN_AFTERMATH)

@@ -13,7 +13,7 @@ from rich.text import Text
 from bsmpc_gym.evaluation.bench.planner import CROWD_LANES
 from bsmpc_gym.evaluation.bench.rows import CrowdPoint, Row
 from bsmpc_gym.evaluation.bench.suite import Benchmark
-from bsmpc_gym.evaluation.plots import colours
+from bsmpc_gym.evaluation.report.plots import colours
 from bsmpc_gym.world.paths import replacing
 
 QUIET_SHARE = 0.9

@@ -9,10 +9,10 @@ import psutil
 
 from bsmpc_gym.evaluation.bench.planner import warm_agent
 from bsmpc_gym.evaluation.bench.rows import Effort, Row
-from bsmpc_gym.evaluation.courses import FIRST_SEED
+from bsmpc_gym.evaluation.comparison import compare
 from bsmpc_gym.evaluation.metrics import measure
 from bsmpc_gym.evaluation.rollout import drive, make_env
-from bsmpc_gym.evaluation.study import compare
+from bsmpc_gym.evaluation.study.scenarios import FIRST_SEED
 from bsmpc_gym.world.road import Road
 from bsmpc_gym.world.scenario import Scenario, Traffic
 

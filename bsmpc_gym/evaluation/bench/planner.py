@@ -8,8 +8,8 @@ from threadpoolctl import threadpool_limits
 
 from bsmpc_gym.agents.mpc import MPCAgent
 from bsmpc_gym.evaluation.bench.rows import CrowdPoint, Effort, Row
-from bsmpc_gym.evaluation.courses import FIRST_SEED
 from bsmpc_gym.evaluation.rollout import drive, make_env
+from bsmpc_gym.evaluation.study.scenarios import FIRST_SEED
 from bsmpc_gym.prediction.iaimm import IAIMMKF
 from bsmpc_gym.world.conventions import DT
 from bsmpc_gym.world.observation import Observation

@@ -1,24 +1,31 @@
-"""The built-in experiments. Each is a study with its own defaults, and a report of its own."""
+"""The built-in experiments. Each is a study with its own defaults, and a report that needs only what is stored."""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
-from bsmpc_gym.evaluation.experiments import predictor, scaling, scenes, table1
-from bsmpc_gym.evaluation.report import Report
-from bsmpc_gym.evaluation.study import Request, Study
-from bsmpc_gym.evaluation.trial import Record
+from bsmpc_gym.evaluation.experiments import branching, exposure, predictor, r157, scaling, scenes, sweep, table1
+from bsmpc_gym.evaluation.report.document import Report
+from bsmpc_gym.evaluation.study.outline import Outline
+from bsmpc_gym.evaluation.study.study import Request, Study
+from bsmpc_gym.evaluation.study.trial import Record
 
 
 class Experiment(NamedTuple):
     study: Callable[[Request], Study]
-    report: Callable[[Study, list[Record]], Report]
+    report: Callable[[Outline, list[Record]], Report]
+    sweeps: bool = False  # whether a request may give it the values of a setting
 
 
-COMPARISON = Experiment(Request.study, lambda study, records: study.results(records).report())
+SWEEP = "sweep"
 EXPERIMENTS = {
     "table1": Experiment(table1.study, table1.report),
     "cut-in": Experiment(scenes.cut_in, scenes.report),
     "clearing-lane": Experiment(scenes.clearing_lane, scenes.report),
     "scaling": Experiment(scaling.study, scaling.report),
     "predictor": Experiment(predictor.study, predictor.report),
+    "r157": Experiment(r157.study, r157.report),
+    "exposure": Experiment(exposure.study, exposure.report),
+    "branching": Experiment(branching.study, branching.report, sweeps=True),
+    "risk": Experiment(sweep.risk, sweep.report, sweeps=True),
+    SWEEP: Experiment(sweep.study, sweep.report, sweeps=True),
 }

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bsmpc_gym.evaluation.oracle import look_ahead
-from bsmpc_gym.evaluation.trial import Record, Trial
+from bsmpc_gym.evaluation.study.trial import Record, Trial
 from bsmpc_gym.prediction.base import Prediction, read_prediction
 from bsmpc_gym.world.conventions import D_RATE, DT, HORIZON, Array, D, Floats, S
 from bsmpc_gym.world.lanes import Lanes, lane_at
@@ -36,7 +36,7 @@ class LaneChange(NamedTuple):
 
 def score_predictions(trial: Trial) -> Record:
     """Sums over all SVs and steps for each time ahead, and the timing of each lane change."""
-    lanes = trial.course.scenario.roadway.lanes
+    lanes = trial.scenario.definition.roadway.lanes
     sums: list[dict[str, float]] = [{} for _ in AHEAD]
     recent: deque[Prediction | None] = deque(maxlen=HORIZON + 1)
     truth, expected = [], []

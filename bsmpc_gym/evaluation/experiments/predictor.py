@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from bsmpc_gym.evaluation import plots
 from bsmpc_gym.evaluation.experiments.forecasts import AHEAD, LEVELS, score_predictions
-from bsmpc_gym.evaluation.report import Plot, Report, Table
-from bsmpc_gym.evaluation.results import grouped
-from bsmpc_gym.evaluation.study import Request, Study
-from bsmpc_gym.evaluation.tables import number, refusals
-from bsmpc_gym.evaluation.trial import Record
+from bsmpc_gym.evaluation.report import plots
+from bsmpc_gym.evaluation.report.document import Plot, Report, Table
+from bsmpc_gym.evaluation.report.results import grouped
+from bsmpc_gym.evaluation.report.tables import number, refusals
+from bsmpc_gym.evaluation.study.outline import Outline
+from bsmpc_gym.evaluation.study.study import Request, Study
+from bsmpc_gym.evaluation.study.trial import Record
 from bsmpc_gym.world.checks import InputError
 
 if TYPE_CHECKING:
@@ -38,13 +39,13 @@ _CAPTION = "The mean error of the likeliest mode, and the share of true position
 def study(request: Request) -> Study:
     agents, predictors = request.agents or [DRIVER], request.predictor or ["iaimm", "constant-velocity"]
     made = replace(request, agents=agents, predictor=predictors).study()
-    if len({entrant.make for entrant in made.entrants}) > 1:
+    if len({agent.make for agent in made.agents}) > 1:
         raise InputError("the predictor experiment takes at most one agent, which drives the ego")
-    entrants = [replace(entrant, label=entrant.predictor_label) for entrant in made.entrants]
-    return replace(made, entrants=entrants, score=score_predictions)
+    relabelled = [replace(agent, label=agent.predictor_label) for agent in made.agents]
+    return replace(made, agents=relabelled, score=score_predictions)
 
 
-def report(study: Study, records: list[Record]) -> Report:
+def report(outline: Outline, records: list[Record]) -> Report:
     groups = grouped(records, lambda record: record["agent"])
     accuracy = {name: [_accuracy(own, index) for index in range(len(AHEAD))] for name, own in groups.items()}
     noticing = {name: _noticing(own) for name, own in groups.items()}
@@ -60,13 +61,13 @@ def report(study: Study, records: list[Record]) -> Report:
         if record["error"]
     ]
     return Report(
-        title=f"Predictors on {study.where}",
-        lead=study.description.replace("each agent", "each predictor"),
+        title=f"Predictors on {outline.where}",
+        lead=outline.description.replace("each agent", "each predictor"),
         tables=[
             Table("Positions", [_accuracy_row(*row) for row in rows], _ACCURACY_NOTE),
             Table("Lane changes", [_noticing_row(*row) for row in noticing.items()], _NOTICE_NOTE),
             Table("Episodes that an error cut short", errors, text_columns=3),
-            refusals(study.refused),
+            refusals(outline.refused),
         ],
         plots=[Plot("predictors", _CAPTION, partial(_draw, accuracy))],
         sheets={

@@ -5,13 +5,15 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from bsmpc_gym.envs.catalog import DEFAULT_SCENARIO
-from bsmpc_gym.evaluation import plots
-from bsmpc_gym.evaluation.courses import OTHER_EPISODES, gather_courses
-from bsmpc_gym.evaluation.report import Plot, Report, Table
-from bsmpc_gym.evaluation.study import Request, Study
-from bsmpc_gym.evaluation.summary import Summary
-from bsmpc_gym.evaluation.tables import number
-from bsmpc_gym.evaluation.trial import Record
+from bsmpc_gym.evaluation.report import plots
+from bsmpc_gym.evaluation.report.document import Plot, Report, Table
+from bsmpc_gym.evaluation.report.results import Results
+from bsmpc_gym.evaluation.report.summary import Summary
+from bsmpc_gym.evaluation.report.tables import number
+from bsmpc_gym.evaluation.study.outline import Outline
+from bsmpc_gym.evaluation.study.scenarios import OTHER_EPISODES, gather_scenarios
+from bsmpc_gym.evaluation.study.study import Request, Study
+from bsmpc_gym.evaluation.study.trial import Record
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,29 +23,31 @@ _CAPTION = "The time a step (the median, shaded up to the 99th percentile) and t
 
 
 def study(request: Request) -> Study:
-    """One course for each number of SVs up to ``n_vehicles``, all with the same kind of traffic."""
+    """One scenario for each number of SVs up to ``n_vehicles``, all with the same kind of traffic."""
     request = request.on(DEFAULT_SCENARIO, usual_agents=["bsmpc", "bsmpc-nosc"])
     keywords = {"n_vehicles": MOST_VEHICLES, "reactive": False, **request.env_keywords}
     episodes = OTHER_EPISODES if request.episodes is None else request.episodes
     largest = replace(request, env_keywords=keywords).study()
-    courses = []
-    for count in _counts(largest.courses[0].scenario.n_vehicles):
-        (course,), _ = gather_courses(DEFAULT_SCENARIO, episodes, request.first_seed, keywords | {"n_vehicles": count})
-        courses.append(replace(course, label=f"{count} SV{'s' * (count != 1)}"))
-    return replace(largest, courses=courses, changes=request.changes)
+    scenarios = []
+    for count in _counts(largest.scenarios[0].definition.n_vehicles):
+        (scenario,), _ = gather_scenarios(
+            DEFAULT_SCENARIO, episodes, request.first_seed, keywords | {"n_vehicles": count}
+        )
+        scenarios.append(replace(scenario, label=f"{count} SV{'s' * (count != 1)}"))
+    return replace(largest, scenarios=scenarios, changes=request.changes)
 
 
-def report(study: Study, records: list[Record]) -> Report:
-    results = study.results(records)
-    counts = {course.label: course.scenario.n_vehicles for course in study.courses}
+def report(outline: Outline, records: list[Record]) -> Report:
+    results = Results.of(outline, records)
+    counts = {label: int(label.split()[0]) for label in outline.scenarios}
     curves: dict[str, dict[int, Summary]] = {agent: {} for agent in results.summary}
-    for (course, agent), summary in results.by_scenario.items():
-        curves[agent][counts[course]] = summary
+    for (scenario, agent), summary in results.by_scenario.items():
+        curves[agent][counts[scenario]] = summary
     rows = [_row(agent, count, summary) for agent, curve in curves.items() for count, summary in curve.items()]
     return replace(
         results.report(),
         title="Planning against the number of SVs",
-        lead=study.description,
+        lead=outline.description,
         tables=[Table("Time and branches", rows, "Wall time in ms.")],
         plots=[Plot("scaling", _CAPTION, partial(_draw, curves))],
     )

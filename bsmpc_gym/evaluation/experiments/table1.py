@@ -3,11 +3,13 @@
 from dataclasses import replace
 
 from bsmpc_gym.envs.catalog import DEFAULT_SCENARIO
-from bsmpc_gym.evaluation.report import BLANK, Report, Table
-from bsmpc_gym.evaluation.study import Request, Study
-from bsmpc_gym.evaluation.summary import Summary
-from bsmpc_gym.evaluation.tables import number, percent, plus_minus
-from bsmpc_gym.evaluation.trial import Record
+from bsmpc_gym.evaluation.report.document import BLANK, Report, Table
+from bsmpc_gym.evaluation.report.results import Results
+from bsmpc_gym.evaluation.report.summary import Summary
+from bsmpc_gym.evaluation.report.tables import number, percent, plus_minus
+from bsmpc_gym.evaluation.study.outline import Outline
+from bsmpc_gym.evaluation.study.study import Request, Study
+from bsmpc_gym.evaluation.study.trial import Record
 
 # As printed in the paper: the failure rate in %, the cost, and the ms a step (the solve plus clustering and DTW).
 PUBLISHED = {
@@ -27,8 +29,8 @@ def study(request: Request) -> Study:
     return request.on(DEFAULT_SCENARIO, usual_agents=list(PUBLISHED)).study()
 
 
-def report(study: Study, records: list[Record]) -> Report:
-    results = study.results(records)
+def report(outline: Outline, records: list[Record]) -> Report:
+    results = Results.of(outline, records)
     usual = results.report()
     table = Table("Beside the paper", [_row(agent, summary) for agent, summary in results.summary.items()], _NOTE)
     return replace(usual, title="The paper's Table 1", tables=[table, *usual.tables])

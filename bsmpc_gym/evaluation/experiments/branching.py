@@ -1,0 +1,56 @@
+"""Whether finding the branching time by DTW beats the best fixed branching step."""
+
+from dataclasses import replace
+
+from bsmpc_gym.envs.catalog import ANY_TIME_SCENARIO, DEFAULT_SCENARIO
+from bsmpc_gym.evaluation.experiments import sweep
+from bsmpc_gym.evaluation.report.document import Report, Table
+from bsmpc_gym.evaluation.report.results import Results, grouped
+from bsmpc_gym.evaluation.report.summary import Summary
+from bsmpc_gym.evaluation.report.tables import percent, plus_minus
+from bsmpc_gym.evaluation.study.outline import Outline
+from bsmpc_gym.evaluation.study.study import Request, Study
+from bsmpc_gym.evaluation.study.trial import Record
+from bsmpc_gym.world.checks import InputError
+
+SETTING = "branching_step"
+STEPS = (2, 6, 12, 18, 30)  # from the paper's ablation to its SMPC
+_NOTE = (
+    "The best step has the fewest failures, then the least cost. It is chosen on these same episodes, which favours it."
+    " Differences are DTW minus that step, or over it, on the same seeds."
+)
+
+
+def study(request: Request) -> Study:
+    setting, steps = sweep.read_sweep(request.sweep or {SETTING: STEPS})
+    fixed = [step for step in steps if step is not None]
+    if setting != SETTING or not fixed:
+        raise InputError(f"this experiment sweeps fixed values of {SETTING}, as in --sweep {SETTING}=4,8")
+    scenarios = [DEFAULT_SCENARIO, ANY_TIME_SCENARIO] if request.scenarios is None else request.scenarios
+    return sweep.study(replace(request, scenarios=scenarios, sweep={SETTING: [None, *fixed]}))
+
+
+def report(outline: Outline, records: list[Record]) -> Report:
+    usual, groups = sweep.report(outline, records), grouped(records, lambda record: record["scenario"])
+    rows = [_row(where, Results.of(outline, own), outline.details["values"]) for where, own in groups.items()]
+    table = Table("DTW against the best fixed step", rows, _NOTE)
+    return replace(usual, title="The branching time: DTW against fixed steps", tables=[table, *usual.tables])
+
+
+def _row(scenario: str, results: Results, steps: dict[str, int | None]) -> dict[str, str]:
+    dtw, *fixed = steps
+    best = min(fixed, key=lambda agent: _rank(results.summary[agent]))
+    difference = results.difference(dtw, best)
+    return {
+        "Scenario": scenario,
+        "Best step": str(steps[best]),
+        "DTW: failed %": percent(results.summary[dtw].failure),
+        "Step: failed %": percent(results.summary[best].failure),
+        "Failed, % points": percent(difference.failure, "+.1f"),
+        "Cost ratio": plus_minus(difference.cost_ratio, ".3f"),
+        "Distance m": plus_minus(difference.progress, "+.1f"),
+    }
+
+
+def _rank(summary: Summary) -> tuple[float, float]:
+    return summary.failure.value, summary.cost.value if summary.completed else float("inf")

@@ -1,0 +1,135 @@
+"""From episodes to the figures that compare agents."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from bsmpc_gym.evaluation.metrics import Metrics
+from bsmpc_gym.evaluation.report.statistics import Estimate, mean, mean_difference, mean_ratio, rate, rate_difference
+
+
+@dataclass(frozen=True)
+class Episode:
+    """How one agent did on one scenario with one seed."""
+
+    agent: str
+    scenario: str
+    seed: int
+    metrics: Metrics
+    milliseconds: dict[str, list[float]]  # at each step: all of ``act``, and the stages that the plan reports
+    error: str | None  # what the agent or the predictor raised
+    traceback: str | None
+    replay: str  # the command that drives this episode again
+
+    @property
+    def failed(self) -> bool:
+        return self.metrics.failed or self.error is not None
+
+    @property
+    def completed(self) -> bool:
+        """Whether it ran to its end, be it with the fail-safe's help."""
+        return not (self.metrics.collision or self.metrics.off_road or self.error is not None)
+
+
+class Timing(NamedTuple):
+    """Milliseconds a step, over all steps of all episodes."""
+
+    median: float = math.nan
+    p99: float = math.nan
+    longest: float = math.nan
+
+
+@dataclass(frozen=True)
+class Summary:
+    """One agent's figures. Rates count all episodes. Means count the completed ones, since a crash cuts cost short."""
+
+    episodes: int
+    completed: int
+    failure: Estimate
+    collision: Estimate
+    off_road: Estimate
+    fallback: Estimate
+    error: Estimate
+    goal_reached: Estimate  # of the episodes with a goal
+    hard_braking: Estimate  # of the episodes in which it was counted
+    cost: Estimate
+    progress: Estimate
+    mean_speed: Estimate
+    overtakes: Estimate
+    first_overtake: Estimate
+    lane_changes: Estimate
+    least_gap: Estimate
+    rms_acceleration: Estimate
+    rms_jerk: Estimate
+    branches: Estimate
+    act_ms: Timing
+    solve_ms: Timing
+    clustering_ms: Timing
+    branching_ms: Timing
+
+    @classmethod
+    def of(cls, episodes: Sequence[Episode]) -> Self:
+        every = [episode.metrics for episode in episodes]
+        completed = [episode.metrics for episode in episodes if episode.completed]
+        return cls(
+            episodes=len(every),
+            completed=len(completed),
+            failure=rate([episode.failed for episode in episodes]),
+            collision=rate([metrics.collision for metrics in every]),
+            off_road=rate([metrics.off_road for metrics in every]),
+            fallback=rate([metrics.fallback_steps > 0 for metrics in every]),
+            error=rate([episode.error is not None for episode in episodes]),
+            goal_reached=rate([metrics.goal_reached for metrics in every if metrics.goal_reached is not None]),
+            hard_braking=rate([m.hard_braking_steps > 0 for m in every if m.hard_braking_steps is not None]),
+            cost=mean([metrics.cost for metrics in completed]),
+            progress=mean([metrics.progress for metrics in completed]),
+            mean_speed=mean([metrics.mean_speed for metrics in completed]),
+            overtakes=mean([metrics.overtakes for metrics in completed]),
+            first_overtake=mean([metrics.first_overtake for metrics in completed]),
+            lane_changes=mean([metrics.lane_changes for metrics in completed]),
+            least_gap=mean([metrics.least_gap for metrics in completed]),
+            rms_acceleration=mean([metrics.rms_acceleration for metrics in completed]),
+            rms_jerk=mean([metrics.rms_jerk for metrics in completed]),
+            branches=mean([metrics.branches for metrics in completed]),
+            act_ms=_timing(episodes, "act"),
+            solve_ms=_timing(episodes, "solve"),
+            clustering_ms=_timing(episodes, "clustering"),
+            branching_ms=_timing(episodes, "branching"),
+        )
+
+
+@dataclass(frozen=True)
+class Difference:
+    """One agent against another, episode by episode: the first minus the second, or over it."""
+
+    failure: Estimate
+    pairs: int  # episodes that both completed, on which the rest is based
+    cost: Estimate
+    cost_ratio: Estimate
+    progress: Estimate
+
+    @classmethod
+    def between(cls, first: Sequence[Episode], second: Sequence[Episode]) -> Self:
+        """Both hold the same scenarios and seeds, in the same order."""
+        pairs = list(zip(first, second, strict=True))
+        completed = [(a.metrics, b.metrics) for a, b in pairs if a.completed and b.completed]
+        costs = [(a.cost, b.cost) for a, b in completed]
+        return cls(
+            failure=rate_difference([(a.failed, b.failed) for a, b in pairs]),
+            pairs=len(completed),
+            cost=mean_difference(costs),
+            cost_ratio=mean_ratio(costs),
+            progress=mean_difference([(a.progress, b.progress) for a, b in completed]),
+        )
+
+
+def step_times(episodes: Sequence[Episode], stage: str) -> list[float]:
+    return [value for episode in episodes for value in episode.milliseconds.get(stage, ())]
+
+
+def _timing(episodes: Sequence[Episode], stage: str) -> Timing:
+    times = step_times(episodes, stage)
+    return Timing(*np.percentile(times, [50, 99, 100]).tolist()) if times else Timing()

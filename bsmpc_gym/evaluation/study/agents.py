@@ -1,0 +1,115 @@
+"""Who takes part in a study: each agent, with its label and its predictor."""
+
+import copy
+import os
+import pickle
+import pkgutil
+import sys
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from bsmpc_gym.agents.base import Agent
+from bsmpc_gym.agents.factory import make_agent
+from bsmpc_gym.evaluation.rollout import PREDICTOR_NAMES, make_env
+from bsmpc_gym.evaluation.study.fingerprints import source_fingerprint
+from bsmpc_gym.evaluation.study.sources import as_list, is_import, is_text, label_all
+from bsmpc_gym.prediction.base import Predictor
+from bsmpc_gym.world.checks import InputError, choose
+
+AgentSource: TypeAlias = str | os.PathLike[str] | Agent | Callable[[], Agent]
+Agents: TypeAlias = AgentSource | Iterable[AgentSource] | Mapping[str, AgentSource]
+Predictors: TypeAlias = str | Predictor | Iterable[str | Predictor]
+
+DEFAULT_PREDICTOR = PREDICTOR_NAMES[0]
+
+
+@dataclass
+class StudyAgent:
+    """One row of a study's tables."""
+
+    label: str
+    make: Callable[[], Agent]  # a new agent each time, so that no episode depends on an earlier one
+    predictor: str | Predictor  # a built-in name, or an object of which each episode gets a copy
+    predictor_label: str
+    options: list[str] | None  # of ``bsmpc run``; None if only Python can make this agent
+    fingerprint: str  # changes with the settings, and with the content of the agent's file
+    warm: bool = False  # whether this process has compiled what the agent needs
+
+
+def gather_agents(agents: Agents, predictors: Predictors, settings: Mapping[str, Any]) -> list[StudyAgent]:
+    """Each agent with each predictor. All are made once here, so that bad input shows before the study starts."""
+    sources = label_agents(agents)
+    given = [_canonical(predictor) for predictor in as_list(predictors)]
+    if any(map(is_import, [*sources.values(), *given])) and str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
+    named = [(name, spec, _predictor(spec)) for name, spec in zip(label_all("predictor", given), given, strict=True)]
+    gathered = []
+    for label, source in sources.items():
+        make, fingerprint = _maker(label, source, settings), source_fingerprint(source, sorted(settings.items()))
+        for name, spec, predictor in named:
+            full_label = label if spec == DEFAULT_PREDICTOR else f"{label} + {name}"
+            options = _options(source, spec, settings)
+            gathered.append(
+                StudyAgent(full_label, make, predictor, name, options, fingerprint + source_fingerprint(spec))
+            )
+    return gathered
+
+
+def label_agents(agents: Agents) -> dict[str, Any]:
+    """The agents as they were given, under their labels."""
+    sources = list(agents.values()) if isinstance(agents, Mapping) else as_list(agents)
+    if not sources:
+        raise InputError("a study needs at least one agent")
+    labels = [str(label) for label in agents] if isinstance(agents, Mapping) else label_all("agent", sources)
+    if len(set(labels)) < len(labels):
+        raise InputError("two agents have the same label")
+    return dict(zip(labels, sources, strict=True))
+
+
+def _maker(label: str, source: Any, settings: Mapping[str, Any]) -> Callable[[], Agent]:
+    try:
+        if is_text(source):
+            agent = make_agent(source, **settings)
+            make = partial(pkgutil.resolve_name(source), **settings) if is_import(source) else _copier(agent)
+        elif isinstance(source, Agent) and not isinstance(source, type):
+            if settings:
+                raise InputError("settings cannot change an agent that is already made")
+            make = _copier(source)
+        else:
+            make = partial(source, **settings)
+            if not isinstance(make(), Agent):
+                raise InputError("it has no act(obs) method")
+    except InputError as error:
+        raise InputError(str(error) if label in str(error) else f"agent {label!r}: {error}") from None
+    except Exception as error:
+        raise InputError(f"cannot make agent {label!r}: {type(error).__name__}: {error}") from error
+    return make
+
+
+def _copier(original: Any) -> Callable[[], Any]:
+    try:
+        return partial(copy.deepcopy, copy.deepcopy(original))
+    except (TypeError, RuntimeError, pickle.PicklingError) as error:
+        raise InputError(f"each episode needs its own copy, but copying failed ({error}); pass its class") from None
+
+
+def _canonical(predictor: Any) -> Any:
+    is_name = isinstance(predictor, str) and not is_import(predictor)
+    return choose("predictor", predictor, PREDICTOR_NAMES) if is_name else predictor
+
+
+def _predictor(spec: Any) -> str | Predictor:
+    return spec if spec in PREDICTOR_NAMES else _copier(make_env(predictor=spec).predictor)()
+
+
+def _options(source: Any, predictor: Any, settings: Mapping[str, Any]) -> list[str] | None:
+    plain = all(isinstance(value, str | int | float | None) for value in settings.values())
+    if not (is_text(source) and is_text(predictor) and plain):
+        return None
+    options = ["--agent", os.fspath(source)]
+    for key, value in settings.items():
+        options += ["--set", f"{key}={value}"]
+    return options if predictor == DEFAULT_PREDICTOR else [*options, "--predictor", predictor]

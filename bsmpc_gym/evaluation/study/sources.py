@@ -1,0 +1,43 @@
+"""Agents, predictors and scenarios as users give them: as texts or objects, one or several."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from bsmpc_gym.world.checks import InputError
+
+
+def as_list(given: Any) -> list[Any]:
+    """One thing, or several, as a list."""
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
+def label_all(what: str, sources: list[Any]) -> list[str]:
+    """A text is its own label. An object goes by its name or that of its class, numbered where two share one."""
+    labels: dict[str, None] = {}
+    for source in sources:
+        if is_text(source):
+            label = os.fspath(source)
+            if label in labels:
+                raise InputError(f"{what} {label!r} is given twice")
+        else:
+            label = name = str(getattr(source, "__name__", None) or getattr(source, "name", type(source).__name__))
+            copies = 1
+            while label in labels:
+                copies += 1
+                label = f"{name} {copies}"
+        labels[label] = None
+    return list(labels)
+
+
+def is_text(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike)
+
+
+def is_import(source: Any) -> bool:
+    return isinstance(source, str) and ":" in source and not is_agent_file(source)
+
+
+def is_agent_file(source: Any) -> bool:
+    return is_text(source) and Path(source).suffix.lower() in (".toml", ".zip")

@@ -1,0 +1,91 @@
+"""One agent on one scenario with one seed, cut off from all other episodes."""
+
+import copy
+import random
+import traceback
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from bsmpc_gym.agents.base import Agent
+from bsmpc_gym.evaluation.metrics import measure
+from bsmpc_gym.evaluation.rollout import Step, drive, make_env, seed_global_generators
+from bsmpc_gym.evaluation.study.agents import StudyAgent
+from bsmpc_gym.evaluation.study.scenarios import StudyScenario
+
+Record: TypeAlias = dict[str, Any]  # plain data, as stored in JSON
+
+TIMED_STAGES = ("solve", "clustering", "branching")  # of `Plan.timings`
+
+
+class Trial:
+    """Iterating drives the episode. If the agent or the predictor raises, it ends there, and ``error`` says why."""
+
+    def __init__(self, agent: StudyAgent, scenario: StudyScenario, seed: int) -> None:
+        self.agent, self.scenario, self.seed = agent, scenario, seed
+        self.env = make_env(scenario.definition, predictor=copy.deepcopy(agent.predictor))
+        self.world: Any = self.env.unwrapped
+        self.driver: Agent | None = None  # the agent of this episode, once it is made
+        self.error: str | None = None
+        self.traceback: str | None = None
+
+    def __iter__(self) -> Generator[Step, None, None]:
+        step = None
+        self._warm_up()
+        try:
+            with global_generators_kept():
+                seed_global_generators(self.seed)  # before the agent is made
+                self.driver = self.agent.make()
+                for step in drive(self.env, self.driver, self.seed):
+                    yield step
+        except (Exception, SystemExit) as error:
+            self.note(error)
+        if step is None:  # it raised before the start, which is all that there is to score
+            yield Step(self.world.reset(seed=self.seed)[0], self.world.snapshot())
+
+    def note(self, error: BaseException) -> None:
+        """Keep what was raised, for the record."""
+        self.error = " ".join(f"{type(error).__name__}: {error}".split())
+        self.traceback = "".join(traceback.format_exception(error))
+
+    def record(self, **findings: Any) -> Record:
+        """What was found in this trial, with what identifies it."""
+        identity = {"agent": self.agent.label, "scenario": self.scenario.label, "seed": self.seed}
+        return identity | {"error": self.error, "traceback": self.traceback} | findings
+
+    def _warm_up(self) -> None:
+        """Keep compilation out of the timings. An agent that cannot be made shows that in the episode."""
+        if not self.agent.warm:
+            self.agent.warm = True
+            with suppress(Exception, SystemExit):
+                getattr(self.agent.make(), "warm_up", lambda: None)()
+
+
+def score_driving(trial: Trial, steps: Iterable[Step] | None = None) -> Record:
+    """The episode's metrics, and the milliseconds of each step. An experiment passes the ``steps`` that it watches."""
+    times: dict[str, list[float]] = {}
+
+    def timed(step: Step) -> Step:
+        if step.action is not None:
+            stages = step.plan.timings if step.plan else {}
+            seconds = {"act": step.seconds} | {stage: stages[stage] for stage in TIMED_STAGES if stage in stages}
+            for name, value in seconds.items():
+                times.setdefault(name, []).append(round(1e3 * float(value), 4))
+        return step
+
+    metrics = measure(trial.scenario.definition, map(timed, trial if steps is None else steps))
+    return trial.record(metrics=asdict(metrics), milliseconds=times)
+
+
+@contextmanager
+def global_generators_kept() -> Iterator[None]:
+    """Put Python's and NumPy's global generators back afterwards as they were."""
+    python_state, numpy_state = random.getstate(), np.random.get_state()  # noqa: NPY002
+    try:
+        yield
+    finally:
+        random.setstate(python_state)
+        np.random.set_state(numpy_state)  # noqa: NPY002

@@ -1,0 +1,106 @@
+"""Where trials run: in this process, in local processes, or on a Dask cluster. Each uses one BLAS thread."""
+
+import itertools
+import logging
+import pickle
+import threading
+import warnings
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import BrokenExecutor
+from contextlib import closing
+from functools import lru_cache
+from typing import Any, TypeAlias
+
+import joblib
+from threadpoolctl import threadpool_limits
+
+from bsmpc_gym.evaluation.study.fingerprints import code_fingerprint
+from bsmpc_gym.evaluation.study.packing import PackedTask, Task, pack_all
+from bsmpc_gym.evaluation.study.trial import Record, Trial
+from bsmpc_gym.world.checks import InputError
+from bsmpc_gym.world.imports import require_extra
+
+Score: TypeAlias = Callable[[Trial], Record]
+Records: TypeAlias = Generator[Record, None, None]
+
+CONNECT_TIMEOUT = 10  # s
+TASKS_IN_FLIGHT = 1024  # on a cluster; a bound keeps the scheduler's work linear in the size of the study
+
+_WORKER_DIED = "a worker process died, as when an agent crashes the interpreter or memory runs out"
+_one_at_a_time = threading.Lock()  # IPOPT is not thread-safe, and a Dask worker may have several threads
+
+
+def run_tasks(score: Score, tasks: Iterable[Task], jobs: int, scheduler: str | None) -> Records:
+    """Each task's record, as soon as it is finished. Closing the generator cancels the rest."""
+    if scheduler is not None:
+        return _on_cluster(score, pack_all(tasks), _connect(scheduler))
+    return _in_this_process(score, tasks) if jobs == 1 else _in_processes(score, pack_all(tasks), jobs)
+
+
+def _in_this_process(score: Score, tasks: Iterable[Task]) -> Records:
+    with threadpool_limits(1):
+        for task in tasks:
+            yield score(Trial(*task))
+
+
+def _in_processes(score: Score, tasks: Iterator[PackedTask], jobs: int) -> Records:
+    with joblib.parallel_config("loky", inner_max_num_threads=1):
+        parallel = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1)
+    records = parallel(joblib.delayed(_run_packed)(score, *task) for task in tasks)
+    try:
+        for record in records:  # noqa: UP028 (closed below, without joblib's warning about unused results)
+            yield record
+    except BrokenExecutor:
+        raise InputError(_WORKER_DIED) from None
+    finally:
+        with warnings.catch_warnings(action="ignore"):
+            records.close()
+
+
+def _on_cluster(score: Score, tasks: Iterator[PackedTask], client: Any) -> Records:
+    from distributed import KilledWorker, as_completed
+
+    with closing(client):
+        futures = (client.submit(_run_remotely, code_fingerprint(), score, *task, pure=False) for task in tasks)
+        running = as_completed(itertools.islice(futures, TASKS_IN_FLIGHT), loop=client.loop)
+        try:
+            for future in running:
+                yield future.result()
+                running.update(list(itertools.islice(futures, 1)))
+        except KilledWorker:
+            raise InputError(_WORKER_DIED) from None
+        except (ImportError, AttributeError) as error:
+            raise InputError(f"the cluster's workers cannot load the study: {error}") from error
+
+
+def _connect(address: str) -> Any:
+    require_extra("cluster")
+    from distributed import Client
+    from distributed.comm import resolve_address
+
+    try:
+        resolve_address(address)  # a Client that trips over its address hangs on exit
+        client = Client(address, timeout=CONNECT_TIMEOUT, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(f"no Dask scheduler answers at {address!r}: {error}") from None
+    if not client.nthreads():
+        logging.getLogger("bsmpc_gym").warning("The scheduler at %s has no workers yet; waiting for one.", address)
+    return client
+
+
+def _run_remotely(code: str, score: Score, agent: bytes, scenario: bytes, seed: int) -> Record:
+    if code != code_fingerprint():
+        raise InputError("a worker runs another version of bsmpc-gym; install the same one there, and restart it")
+    return _run_packed(score, agent, scenario, seed)
+
+
+def _run_packed(score: Score, agent: bytes, scenario: bytes, seed: int) -> Record:
+    with _one_at_a_time:
+        return score(Trial(_unpack(agent), _unpack(scenario), seed))
+
+
+@lru_cache(maxsize=64)
+def _unpack(packed: bytes) -> Any:
+    part = pickle.loads(packed)
+    threadpool_limits(1)  # from now on, and also for the libraries that loading has brought in
+    return part
