@@ -6,14 +6,14 @@ import pytest
 from scipy import stats
 
 from bsmpc_gym import ConstantVelocity, Scenario, compare, make_agent
-from bsmpc_gym.evaluation.experiments import predictor
 from bsmpc_gym.evaluation.experiments.forecasts import NO_LANE, find_lane_changes, smallest_region
 from bsmpc_gym.evaluation.rollout import drive, make_env
-from bsmpc_gym.evaluation.study.study import Execution, Request
 
 
 def findings(scenario, predictors):
-    results = compare([], scenario, experiment="predictor", episodes=1, first_seed=0, predictor=predictors, progress=False)
+    results = compare(
+        [], scenario, experiment="predictor", episodes=1, first_seed=0, predictor=predictors, progress=False
+    )
     return results.sheet("positions"), results.sheet("lane-changes")
 
 

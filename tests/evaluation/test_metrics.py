@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from shapely import affinity, box
 
-from bsmpc_gym import Branch, Plan, Scenario, make_agent
+from bsmpc_gym import Branch, Plan, Scenario, compare, make_agent
 from bsmpc_gym.evaluation.gaps import least_gap
 from bsmpc_gym.evaluation.metrics import measure
 from bsmpc_gym.evaluation.rollout import drive, make_env
@@ -92,3 +92,14 @@ def test_gaps_agree_with_shapely():
         own = outline(ego, EGO_LENGTH, EGO_WIDTH)
         expected = min(own.distance(outline(pose, *size)) for pose, size in zip(poses, sizes, strict=True))
         assert least_gap(ego, np.array(poses), sizes) == pytest.approx(expected, abs=1e-9)
+
+
+def test_hard_braking_and_passes_are_counted():
+    class Stamping:
+        def act(self, obs):
+            return np.array([-1.0, 0.0])
+
+    scenario = Scenario(duration=1, ego={"lane": 1, "speed": 30}, vehicles=[{"s": 22, "lane": 0, "speed": 7}])
+    results = compare([Stamping, "fsm"], scenario, episodes=1, progress=False)
+    assert [episode.metrics.hard_braking_steps for episode in results.episodes] == [5, 0]  # 6, 7 and thrice 8 m/s^2
+    assert [(own.hard_braking.value, own.passed.value) for own in results.summary.values()] == [(1, 0), (0, 1)]

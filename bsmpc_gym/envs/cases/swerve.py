@@ -12,7 +12,8 @@ from bsmpc_gym.world.scenario import Ego, Maneuver, Noise, Scenario, Vehicle
 LONGEST_PASS = 30.0  # s; twice what the slowest pass of the exposure experiment takes at the limit
 AFTERMATH = 3.0  # s that an episode goes on after the swerve is over
 USUAL_SWERVE = 3.0  # s
-CUT_IN_AFTERMATH = 6.0  # s from the start of that scene's swerve; its other car is in the ego's lane within 3
+CUT_IN_DURATION = 9.0  # s
+CUT_IN_AFTERMATH = 4.0  # s, at least, from the start of that scene's swerve, which takes under 3
 
 
 @dataclass(frozen=True)
@@ -52,4 +53,5 @@ class TimedCutIn(Case):
         scene = load_built_in(self.kind)
         swerving, *others = scene.vehicles
         swerving = replace(swerving, maneuvers=(replace(swerving.maneuvers[0], at=self.swerve_at),))
-        return replace(scene, vehicles=(swerving, *others), duration=self.swerve_at + CUT_IN_AFTERMATH)
+        duration = max(CUT_IN_DURATION, self.swerve_at + CUT_IN_AFTERMATH)
+        return replace(scene, vehicles=(swerving, *others), duration=duration)

@@ -99,6 +99,7 @@ def _row(agent: str, summary: Summary) -> dict[str, str]:
         "Hard braking %": hard_braking(summary),
         "Cost": plus_minus(summary.cost, ".0f"),
         "Distance m": plus_minus(summary.progress, ".1f"),
+        "Passed %": percent(summary.passed, ".0f"),
         "Overtakes": plus_minus(summary.overtakes, ".2f"),
     }
 

@@ -36,6 +36,7 @@ def driving(summaries: Mapping[str, Summary]) -> Table:
             "Cost": plus_minus(summary.cost, ".0f"),
             "Distance m": plus_minus(summary.progress, ".1f"),
             "Speed m/s": number(summary.mean_speed.value, ".1f"),
+            "Passed %": percent(summary.passed, ".0f"),
             "Overtakes": number(summary.overtakes.value),
             "Least gap m": number(summary.least_gap.value),
             "Accel. m/s²": number(summary.rms_acceleration.value),
@@ -44,6 +45,7 @@ def driving(summaries: Mapping[str, Summary]) -> Table:
         for agent, summary in summaries.items()
     ]
     note = "Means over completed episodes: a collision, leaving the road or an error would cut the cost short."
+    note += " Passed is the share of all episodes that were completed with an overtake."
     return Table("Driving", rows, note)
 
 
