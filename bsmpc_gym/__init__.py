@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from bsmpc_gym.learning.wrappers import save_policy as save_policy
     from bsmpc_gym.planning.plan import Branch as Branch
     from bsmpc_gym.planning.plan import Plan as Plan
+    from bsmpc_gym.planning.planner import Planner as Planner
     from bsmpc_gym.prediction.base import Prediction as Prediction
     from bsmpc_gym.prediction.base import Predictor as Predictor
     from bsmpc_gym.prediction.constant_velocity import ConstantVelocity as ConstantVelocity
@@ -48,6 +49,7 @@ _HOMES = {
     "ManeuverWrapper": "learning.wrappers",
     "Plan": "planning.plan",
     "PlanOverlay": "rendering.overlay",
+    "Planner": "planning.planner",
     "PolicyAgent": "agents.policy",
     "Prediction": "prediction.base",
     "Predictor": "prediction.base",

@@ -12,7 +12,7 @@ from bsmpc_gym.world.paths import blaming, user_path
 
 FORMAT_VERSION = 1
 
-LAST_STEP = 30  # the largest `branching_step`; the planner clips it to its horizon, so the branches never part
+LAST_STEP = 80  # the largest `branching_step`; the planner clips it to its horizon, so the branches never part
 
 # The MPC agents are one pipeline; these are their switches.
 MPC_AGENTS: dict[str, dict[str, Any]] = {

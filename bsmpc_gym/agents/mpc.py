@@ -6,44 +6,40 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from bsmpc_gym.planning.plan import Plan
+from bsmpc_gym.planning.plan import Plan, Proposal
 from bsmpc_gym.planning.planner import Planner
-from bsmpc_gym.planning.settings import Settings
-from bsmpc_gym.prediction.base import read_prediction
+from bsmpc_gym.prediction.iaimm import IAIMMKF
 from bsmpc_gym.prediction.wrapper import PredictorWrapper
-from bsmpc_gym.world.conventions import DT, INPUT_LIMITS, Array
-from bsmpc_gym.world.observation import Observation, read_view
+from bsmpc_gym.world.checks import InputError
+from bsmpc_gym.world.conventions import INPUT_LIMITS, Array
+from bsmpc_gym.world.observation import Observation
 
 
 class MPCAgent:
-    """Plans at every step, and applies the plan's first input. The keywords are the fields of `Settings`."""
+    """Plans at every step, and applies the plan's first input. The keywords are those of `Planner`."""
 
     def __init__(self, /, **settings: Any) -> None:
-        self.settings = Settings.from_mapping(settings)
-        self._planner = Planner(self.settings)
-        self._time = 0.0
-
-    @property
-    def plan(self) -> Plan | None:
-        """The plan behind the last action."""
-        return self._planner.previous
+        self.planner = Planner(**settings)
+        self.settings = self.planner.settings
+        for name, limit in zip(("max_jerk", "max_steering_rate"), INPUT_LIMITS, strict=True):
+            if getattr(self.settings, name) > limit:
+                raise InputError(f"{name} must be at most {limit:g}, which is all that an action can ask for")
+        self.plan: Plan | None = None  # behind the last action
 
     def reset(self) -> None:
-        """Forget the last plan. `act` does so by itself when the time is not one step on."""
-        self._planner.reset()
+        """Begin a new episode. `act` does so by itself when the time has not moved on."""
+        self.planner.reset()
+        self.plan = None
 
-    def act(self, obs: Observation) -> Array:
-        view = read_view(obs)
-        prediction = read_prediction(obs)
-        time = float(view.time[0])
-        if abs(time - self._time - DT) > DT / 2:
-            self.reset()
-        self._time = time
-        inputs = self._planner.plan(view, prediction).branches[0].inputs[0]
-        return np.minimum(np.maximum(inputs / INPUT_LIMITS, -1), 1).astype(np.float32)
+    def act(self, obs: Observation, proposal: Proposal | None = None) -> Array:
+        self.plan = self.planner.plan(obs, proposal)
+        return np.minimum(np.maximum(self.plan.branches[0].inputs[0] / INPUT_LIMITS, -1), 1).astype(np.float32)
 
     def warm_up(self) -> None:
-        """Compile and build all that a step may need, the fail-safe too, so that no later step has to wait."""
-        obs, _ = PredictorWrapper(gymnasium.make("HighwayOvertake-v0")).reset(seed=0)
-        self._planner.warm_up(read_view(obs), read_prediction(obs))
+        """Compile and build all that a step may need, so that no later step has to wait."""
+        env = PredictorWrapper(gymnasium.make("HighwayOvertake-v0"), IAIMMKF(horizon=self.settings.horizon))
+        Planner(horizon=self.settings.horizon).plan(env.reset(seed=0)[0])
+        if hasattr(self.planner.solver, "prepare"):
+            most = min(self.settings.branch_limit, self.settings.max_branches)
+            self.planner.solver.prepare(self.settings.horizon, max(most, 2))
         gc.collect()  # loading the compiler makes a full collection due, which would stall some step by 0.1 s

@@ -10,6 +10,7 @@ from bsmpc_gym.world.conventions import DT, N_MEASURED, N_STATES, Array, Floats
 from bsmpc_gym.world.goal import ANY
 from bsmpc_gym.world.lanes import centre_at
 from bsmpc_gym.world.recording import Recording
+from bsmpc_gym.world.records import with_attributes
 from bsmpc_gym.world.roadway import Roadway
 from bsmpc_gym.world.scenario import Ego, Scenario, Traffic
 
@@ -19,7 +20,7 @@ NEVER = 1e9  # s
 # How a scripted lane change runs: at a lateral speed, or for a duration. All are UNSET for the LQR's.
 _PACE = [("lateral_speed", float), ("lateral_acceleration", float), ("duration", float)]
 
-VEHICLE = np.dtype(
+VEHICLE = with_attributes(
     [
         *((name, float) for name in ("s", "speed", "acceleration", "d", "d_rate", "d_acceleration", "heading")),
         *((name, float) for name in ("x", "y", "yaw", "length", "width")),
@@ -41,10 +42,9 @@ VEHICLE = np.dtype(
         ("reactive", bool),
         ("blind", bool),
     ],
-    align=True,
 )
 
-ORDER = np.dtype(
+ORDER = with_attributes(
     [
         ("step", np.int64),  # at which it is given, or from which it waits for its gap
         ("vehicle", np.int64),
@@ -58,7 +58,7 @@ ORDER = np.dtype(
     ]
 )
 
-EPISODE = np.dtype(
+EPISODE = with_attributes(
     [
         ("pose", float, N_STATES),  # the ego on the map: x, y, yaw, speed, acceleration, steering
         ("ego", float, N_STATES),  # the ego in the road frame
@@ -69,7 +69,6 @@ EPISODE = np.dtype(
         ("goal_reached", bool),
         ("truncated", bool),
     ],
-    align=True,
 )
 
 

@@ -1,11 +1,15 @@
 """What the planner returns."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
+from bsmpc_gym.world.checks import Within, convert
 from bsmpc_gym.world.conventions import HORIZON, Array, Floats
+
+STAGES = ("maneuvers", "clustering", "branching", "constraints", "solve", "check")
+FAIL_SAFE = "fail-safe"  # `Plan.solver` where no solver answered
 
 
 class Maneuver(NamedTuple):
@@ -16,11 +20,29 @@ class Maneuver(NamedTuple):
     d: float  # m, the lateral target in the road frame
 
 
+class Proposal(NamedTuple):
+    """A maneuver that someone else has chosen, such as a policy. The planner drives it, or the nearest safe one."""
+
+    lane: int  # one that is further away counts as the next lane towards it
+    speed: float  # m/s
+
+
+NO_PROPOSAL = Proposal(-1, -1.0)
+
+
+def checked_proposal(proposal: Proposal | None) -> Proposal:
+    """As compiled code takes it."""
+    if proposal is None:
+        return NO_PROPOSAL
+    lane = convert("the proposed lane", proposal.lane, Annotated[int, Within(0, 100)])
+    return Proposal(lane, convert("the proposed speed", proposal.speed, Annotated[float, Within(0, 100)]))
+
+
 class KeepOut(NamedTuple):
     """Regions that the ego's centre stays out of, at each of the steps 0 to N, in the road frame."""
 
     vehicles: Array  # (regions,) the SV slot of each region
-    modes: Array  # (regions,) the mode of an ellipse, or -1 for the occupancy rectangle of all modes
+    modes: Array  # (regions,) the mode of a critical SV's region (eq. 15), or -1 for a rectangle of any other SV
     shapes: Floats  # (regions, N + 1, 4) centre s, centre d, half-length, half-width
 
 
@@ -29,26 +51,31 @@ NO_KEEP_OUT = KeepOut(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros((0,
 
 @dataclass(frozen=True, eq=False)
 class Branch:
-    """The ego's answer to one cluster of scenarios."""
+    """The ego's answer to one cluster of scenarios, or its way out if a hedged mode comes true."""
 
     probability: float
     states: Floats  # (N + 1, 6) laid out like obs["ego"]
     inputs: Floats  # (N, 2) jerk in m/s^3 and steering rate in rad/s
     maneuver: Maneuver | None = None
-    modes: Array | None = None  # (slots, modes) bool: the SV modes that this branch answers
+    modes: Array | None = None  # (slots, modes) bool: the SV modes that this branch is planned for
     keep_out: KeepOut = NO_KEEP_OUT
+    way_out: bool = False  # it is planned for hedged modes, and its margins are soft
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
     """A tree of trajectories with a shared trunk. An agent of your own needs to fill only ``branches``."""
 
-    branches: tuple[Branch, ...]  # the most probable first
+    branches: tuple[Branch, ...]  # the most probable first, and the ways out last
     branching_step: int = HORIZON - 1  # the last input index that all branches share
     critical: tuple[int, ...] = ()  # the slots of the critical SVs (eq. 14)
-    dismissed: tuple[tuple[int, int], ...] = ()  # (slot, mode) of unlikely modes that no branch answers
-    fallback: bool = False  # the branch problem had no valid solution, and the fail-safe drove
+    dismissed: tuple[tuple[int, int], ...] = ()  # the same as `hedged`
+    fallback: bool = False  # the margin of some SV's likeliest mode gave way, or no solver answered
     timings: dict[str, float] = field(default_factory=dict)  # s, by stage: see `STAGES`
+    solver: str = ""  # the name of the solver whose answer this is
+    slack: float = 0.0  # m, the most by which an answered margin gave way
 
-
-STAGES = ("maneuvers", "clustering", "branching", "constraints", "solve", "check")
+    @property
+    def hedged(self) -> tuple[tuple[int, int], ...]:
+        """The (slot, mode) of each mode that has a way out in place of an answer."""
+        return self.dismissed

@@ -1,188 +1,153 @@
-"""The planner's picture of the moment: the ego, the road, and the room to leave around each SV mode."""
+"""The planner's picture of the moment: the ego, the road, the goal, and where each SV mode will be."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from bsmpc_gym.planning.chance import confidence, confidence_radius, occupancy_radius
+from bsmpc_gym.planning.modes import merge_modes
+from bsmpc_gym.planning.problem.chance import confidence, confidence_radius, occupancy_radius
+from bsmpc_gym.planning.settings import Settings
 from bsmpc_gym.prediction.base import Prediction
+from bsmpc_gym.world.checks import InputError
 from bsmpc_gym.world.compiled import jit, kernel
-from bsmpc_gym.world.conventions import (
-    DT,
-    EGO_LENGTH,
-    EGO_WIDTH,
-    HORIZON,
-    SPEED,
-    SV_HEADING,
-    Array,
-    D,
-    Floats,
-    Record,
-    S,
-)
-from bsmpc_gym.world.footprint import half_extents
-from bsmpc_gym.world.lanes import Lanes, centre_at, lane_at
+from bsmpc_gym.world.conventions import DT, SPEED, SV_HEADING, Array, D, Floats, S
+from bsmpc_gym.world.goal import GOAL_TIME, HIGH
+from bsmpc_gym.world.lanes import Lanes
 from bsmpc_gym.world.observation import View
+from bsmpc_gym.world.records import record_dtype
 
-FIRST_FREE_STEP = 3  # the inputs are jerk and steering rate, so the positions before this step are already fixed
-KEPT_SHARE = 0.7  # of a clearance that is already smaller than the margin
-LEAST_MARGIN = 0.2  # m
-STRAY = 0.25  # m off a predicted path for each m along it
+CRAWL = 1.0  # m/s; below it, the measured heading says more than the path's direction (7 sigmas of a measured speed)
+STEEPEST_DRIFT = 0.35  # m sideways for each m forwards: a course of 20 degrees, the steepest of a lane change
+SETTLING_TIME = 1.0  # s that a lane change goes on past the horizon: highD's median one takes 4 s
 
-MODE = np.dtype(
-    [
-        ("probability", float),  # 0 if the mode does not exist or has been dismissed
-        ("weight", float),  # the probability, smoothed over time: what the branch probabilities are made of
-        ("likeliest", bool),
-        ("follower", bool),  # it comes from straight behind, so the ego can try to avoid it but cannot be bound to
-        ("dismissed", bool),
-        ("cramped", bool),  # its margins have been cut to the room that there is
-        ("touching", float, 2),  # m between centres, along and across the road, at which the footprints touch
-        ("centre", float, (HORIZON + 1, 2)),
-        ("sigma", float, (HORIZON + 1, 2)),
-        ("box", float, (HORIZON + 1, 2)),  # half-sizes of the rectangle that the ego's centre stays out of
-    ],
-    align=True,
-)
+
+class Mode:
+    """One mode of one SV, after `merge_modes`."""
+
+    probability: float  # mu; 0 if there is no such mode
+    confidence: float  # beta, by eq. 8
+    radius: float  # sigmas of its confidence ellipse
+    occupancy: float  # sigmas within which the SV's mixture counts as occupied, and at least that radius
+    settled_d: float  # m, where it is heading across the road
+    follower: bool  # it comes from straight behind, so keeping clear is its task: a cost, not a constraint
+    hedged: bool  # see `tree.risk`
+
+
+class Occupancy:
+    """A mode at one step. Half-sizes are the distances between centres at which it touches the ego."""
+
+    s: float  # m
+    d: float  # m
+    speed: float  # m/s along the road
+    half_length: float  # m
+    half_width: float  # m
+    sigma_s: float  # m
+    sigma_d: float  # m
+    most_behind: float  # m that it can be behind its mean, since no car reverses
+    most_aside: float  # m that it can be beside its mean, since no car slides sideways
+
+
+MODE, OCCUPANCY = record_dtype(Mode), record_dtype(Occupancy)
 
 
 class Scene(NamedTuple):
     ego: Floats  # (6,)
     lanes: Lanes
-    modes: Array  # (slots, modes) of MODE
     goal: Floats  # (5, 2), with the time window counted from now
-    has_goal: bool
+    has_goal: bool  # one that can still be reached
+    modes: Array  # (slots, modes) of Mode
+    paths: Array  # (slots, modes, N + 1) of Occupancy
 
 
-def build_scene(view: View, prediction: Prediction, settings: Record, likeliest_only: bool) -> Scene:
-    modes = np.zeros(prediction.probabilities.shape, MODE)
+def build_scene(
+    view: View, given: Prediction, settings: Settings, likeliest_only: bool
+) -> tuple[Scene, Prediction, Array]:
+    """The scene, and with it the two results of `merge_modes`."""
+    if given.horizon < settings.horizon:
+        raise InputError(
+            f"the prediction has {given.horizon} steps, and the planner's horizon {settings.horizon}; "
+            f"use PredictorWrapper(env, IAIMMKF(horizon={settings.horizon}))"
+        )
+    prediction, places = merge_modes(given, view.vehicle_present, settings.horizon, likeliest_only)
+    modes, paths = _describe_modes(prediction, view.ego, view.vehicles, view.vehicle_sizes, settings)
     goal = view.goal.copy()
-    goal[-1] -= view.time[0]
-    lanes = view.lanes
-    _describe_modes(view, lanes, prediction, settings, likeliest_only, modes)
-    return Scene(view.ego, lanes, modes, goal, bool(view.goal_active[0] and goal[-1, 1] > 0))
+    goal[GOAL_TIME] -= view.time[0]
+    has_goal = bool(view.goal_active[0] and goal[GOAL_TIME, HIGH] > 0 and view.ego[S] <= goal[S, HIGH])
+    return Scene(view.ego, view.lanes, goal, has_goal, modes, paths), prediction, places
 
 
 @kernel
-def speed_at(mode: Record, k: int) -> float:
-    k = max(k, 1)
-    return (mode.centre[k, S] - mode.centre[k - 1, S]) / DT
-
-
-@kernel
-def settled_d(mode: Record) -> float:
-    """Where the mode is heading across the road: a lane change may outlast the horizon."""
-    return mode.centre[HORIZON, D] + (mode.centre[HORIZON, D] - mode.centre[HORIZON - 1, D]) / DT
-
-
-@kernel
-def may_pull_out(mode: Record, d: float) -> bool:
-    """Whether the mode is a change into the strip at ``d`` that the SV has not yet shown."""
-    return not mode.likeliest and abs(settled_d(mode) - d) < mode.touching[D] < abs(mode.centre[0, D] - d)
-
-
-@kernel
-def binds(mode: Record) -> bool:
-    """Whether the ego must keep clear of this mode."""
+def binds(mode: Mode) -> bool:
+    """Whether it is the ego's task to keep clear of this mode."""
     return mode.probability > 0 and not mode.follower
 
 
 @jit
 def _describe_modes(
-    view: View, lanes: Lanes, prediction: Prediction, settings: Record, likeliest_only: bool, modes: Array
-) -> None:
+    prediction: Prediction, ego: Floats, vehicles: Floats, sizes: Floats, settings: Settings
+) -> tuple[Array, Array]:
+    modes, paths = np.zeros(prediction.probabilities.shape, MODE), np.zeros(prediction.means.shape[:3], OCCUPANCY)
     for slot in range(len(modes)):
-        probabilities = prediction.probabilities[slot]
-        likeliest, total = 0, 0.0
-        for index in range(len(probabilities)):
-            total += max(probabilities[index], 0.0)
-            likeliest = index if probabilities[index] > probabilities[likeliest] else likeliest
-        if not view.vehicle_present[slot]:
-            continue
-        length, width = view.vehicle_sizes[slot, 0], view.vehicle_sizes[slot, 1]
-        half_length, half_width = half_extents(length, width, view.vehicles[slot, SV_HEADING])
+        peak = 0.0
         for index, mode in enumerate(modes[slot]):
-            if probabilities[index] > 0 and (index == likeliest or not likeliest_only):
-                mode.probability = 1.0 if likeliest_only else probabilities[index] / total
-                mode.weight, mode.likeliest = mode.probability, index == likeliest
-                mode.touching[S], mode.touching[D] = half_length + EGO_LENGTH / 2, half_width + EGO_WIDTH / 2
-                _copy_gaussians(prediction.means[slot, index], prediction.covariances[slot, index], settings, mode)
-                mode.follower = _follows(view.ego, mode)
-        _size_boxes(view.ego, lanes, modes[slot], settings)
+            mode.probability, path = prediction.probabilities[slot, index], paths[slot, index]
+            if mode.probability > 0:
+                mode.confidence = confidence(mode.probability, settings)
+                mode.radius = confidence_radius(mode.confidence)
+                _trace(prediction.means[slot, index], sizes[slot], vehicles[slot, SV_HEADING], settings, path)
+                _spread(prediction.covariances[slot, index], mode.radius, settings, path)
+                mode.settled_d = path[-1].d + SETTLING_TIME * (path[-1].d - path[-2].d) / DT
+                mode.follower = _follows(ego, path, settings)
+                peak = max(peak, _density(mode, path))
+        for index, mode in enumerate(modes[slot]):
+            if mode.probability > 0:
+                occupied = occupancy_radius(_density(mode, paths[slot, index]) / peak, settings)
+                mode.occupancy = max(occupied, mode.radius)
+    return modes, paths
 
 
 @kernel
-def _copy_gaussians(means: Floats, covariances: Floats, settings: Record, mode: Record) -> None:
-    """A tilted covariance is widened to an upright one that contains it."""
-    for k in range(HORIZON + 1):
+def _trace(means: Floats, size: Floats, heading: float, settings: Settings, path: Array) -> None:
+    """The mean and the footprint, which turns with the path."""
+    crawl_s, crawl_d = CRAWL * math.cos(heading), CRAWL * math.sin(heading)
+    for k, at in enumerate(path):
+        later = max(k, 1)
+        at.s, at.d = means[k, S], means[k, D]
+        at.speed, drift = (means[later, S] - means[later - 1, S]) / DT, (means[later, D] - means[later - 1, D]) / DT
+        forwards, sideways = (at.speed, drift) if abs(at.speed) > CRAWL else (crawl_s, crawl_d)
+        norm = math.sqrt(forwards**2 + sideways**2)
+        cos, sin = abs(forwards) / norm, abs(sideways) / norm
+        at.half_length = (size[0] * cos + size[1] * sin + settings.length) / 2
+        at.half_width = (size[0] * sin + size[1] * cos + settings.width) / 2
+
+
+@kernel
+def _spread(covariances: Floats, radius: float, settings: Settings, path: Array) -> None:
+    """The uncertainty. A tilted covariance is widened to an upright one that contains it."""
+    for k, at in enumerate(path):
         ss, dd = max(covariances[k, S, S], 0.0), max(covariances[k, D, D], 0.0)
         widening = 1 + min(abs(covariances[k, S, D]) / math.sqrt(ss * dd + 1e-300), 1.0)
-        mode.centre[k, S], mode.centre[k, D] = means[k, S], means[k, D]
-        mode.sigma[k, S] = settings.chance_constraints * math.sqrt(widening * ss)
-        mode.sigma[k, D] = settings.chance_constraints * math.sqrt(widening * dd)
+        at.sigma_s = settings.chance_constraints * math.sqrt(widening * ss)
+        at.sigma_d = settings.chance_constraints * math.sqrt(widening * dd)
+        travelled = abs(at.s - path[0].s)
+        at.most_behind = radius * path[0].sigma_s + travelled
+        at.most_aside = radius * path[0].sigma_d + STEEPEST_DRIFT * travelled
 
 
 @kernel
-def _follows(ego: Floats, mode: Record) -> bool:
-    """Whether the SV is behind the ego, now and when it first shares the ego's strip of road."""
-    if mode.centre[0, S] > ego[S] - 0.8 * mode.touching[S]:
-        return False
-    for k in range(HORIZON + 1):
-        if abs(mode.centre[k, D] - ego[D]) < mode.touching[D] + 0.1:
-            return mode.centre[k, S] < ego[S] + ego[SPEED] * k * DT - 0.8 * mode.touching[S]
+def _follows(ego: Floats, path: Array, settings: Settings) -> bool:
+    """Whether the SV is behind the ego, both now and when it first comes into line with it."""
+    for k, at in enumerate(path):
+        if at.s + at.half_length - settings.clearance > ego[S] + ego[SPEED] * k * DT:
+            return False
+        if abs(at.d - ego[D]) < at.half_width + settings.side_clearance:
+            return True
     return False
 
 
 @kernel
-def _size_boxes(ego: Floats, lanes: Lanes, modes: Array, settings: Record) -> None:
-    """Each box covers the mode's confidence region and its part of the mixture's occupancy."""
-    peak = 0.0
-    for mode in modes:
-        peak = max(peak, _central_density(mode))
-    for mode in modes:
-        if mode.probability == 0:
-            continue
-        radius = confidence_radius(confidence(mode.probability, settings))
-        radius = max(radius, occupancy_radius(_central_density(mode), peak, settings))
-        most_along, most_across = _largest_margins(ego, mode)
-        most_across = min(most_across, _largest_side_margin(ego, lanes, mode))
-        for k in range(HORIZON + 1):
-            along, across = radius * mode.sigma[k, S], radius * mode.sigma[k, D]
-            travelled = mode.centre[k, S] - mode.centre[0, S]
-            across = min(across, radius * mode.sigma[0, D] + STRAY * travelled)  # no car slides sideways
-            if most_along < math.inf:  # and no leader reverses
-                along = min(along, radius * mode.sigma[0, S] + travelled)
-            mode.box[k, S] = mode.touching[S] + min(settings.clearance + along, most_along)
-            mode.box[k, D] = mode.touching[D] + min(settings.side_clearance + across, most_across)
-        mode.cramped = (
-            settings.clearance + radius * mode.sigma[HORIZON, S] > most_along
-            or settings.side_clearance + radius * mode.sigma[HORIZON, D] > most_across
-        )
-
-
-@kernel
-def _central_density(mode: Record) -> float:
-    """Up to a constant, at the middle of the horizon."""
-    return mode.probability / (mode.sigma[HORIZON // 2, S] * mode.sigma[HORIZON // 2, D] + 1e-9)
-
-
-@kernel
-def _largest_margins(ego: Floats, mode: Record) -> tuple[float, float]:
-    """An ego that is already inside a margin cannot jump out of it. It has to keep most of what it has."""
-    along = abs(mode.centre[0, S] - ego[S]) - mode.touching[S]
-    across = abs(mode.centre[0, D] - ego[D]) - mode.touching[D]
-    in_line, alongside = across < 0.3 and along > 0, along < 2.0 and across > 0
-    return KEPT_SHARE * along if in_line else math.inf, KEPT_SHARE * across if alongside else math.inf
-
-
-@kernel
-def _largest_side_margin(ego: Floats, lanes: Lanes, mode: Record) -> float:
-    """However narrow the lanes are, a vehicle that keeps to its own never closes the next one."""
-    s, d, last_s, last_d = mode.centre[0, S], mode.centre[0, D], mode.centre[HORIZON, S], mode.centre[HORIZON, D]
-    lane, own = lane_at(lanes, s, d), lane_at(lanes, ego[S], ego[D])
-    if lane == own or lane != lane_at(lanes, last_s, settled_d(mode)):
-        return math.inf
-    beside = lane + 1 if own > lane else lane - 1
-    apart = min(abs(d - centre_at(lanes, beside, s)), abs(last_d - centre_at(lanes, beside, last_s)))
-    return max(KEPT_SHARE * (apart - mode.touching[D]), LEAST_MARGIN)
+def _density(mode: Mode, path: Array) -> float:
+    """At the mode's centre in the middle of the horizon, up to a constant."""
+    middle = path[len(path) // 2]
+    return mode.probability / (middle.sigma_s * middle.sigma_d + 1e-9)

@@ -5,12 +5,15 @@ import logging
 import re
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+
+from bsmpc_gym.world.linking import Entry
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -29,14 +32,15 @@ def kernel(function: Function) -> Function:
 
 
 def _compile(function: Function, allocates: bool) -> Function:
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return function
     # Numba refreshes a cached function only when its own file changes, although the machine code also holds
     # the helpers and constants that it imported. The name selects the cache file, so the name covers those.
     function.__qualname__ += "_" + _fingerprint(function.__module__)
-    options: dict[str, Any] = {"error_model": "numpy", "_nrt": allocates, "no_cfunc_wrapper": True}
-    try:
-        return cast(Function, numba.njit(function, cache=True, **options))
-    except RuntimeError:  # neither the package nor the user's cache folder is writable
-        return cast(Function, numba.njit(function, **options))
+    entry = Entry(function, {"nopython": True, "error_model": "numpy", "_nrt": allocates, "no_cfunc_wrapper": True})
+    with suppress(RuntimeError):  # neither the package nor the user's cache folder is writable
+        entry.enable_caching()
+    return cast(Function, entry)
 
 
 @cache

@@ -16,7 +16,7 @@ import pytest
 from bsmpc_gym import InputError, MPCAgent, PredictorWrapper, Scenario, make_agent
 from bsmpc_gym.agents.factory import MPC_AGENTS
 from bsmpc_gym.planning.plan import STAGES
-from bsmpc_gym.planning.solvers.casadi_nlp import CasadiSolver
+from bsmpc_gym.planning.solvers.reference import CasadiSolver
 from bsmpc_gym.planning.solvers.tree import TreeSolver
 
 SOLVERS = ["tree", "ipopt", "fatrop"]
@@ -63,7 +63,8 @@ def test_a_plan_is_a_tree_with_a_shared_trunk():
 def test_each_baseline_lacks_what_its_name_says():
     plans = {name: first_plan(name) for name in MPC_AGENTS}
     assert [branch.modes.sum(axis=1).tolist() for branch in plans["nmpc"].branches] == [[1, 1]]
-    assert [branch.modes.sum(axis=1).tolist() for branch in plans["smpc"].branches] == [[2, 2]]
+    assert [branch.modes.sum(axis=1).tolist() for branch in plans["smpc-joint"].branches] == [[2, 2]]
+    assert plans["smpc"].branching_step == 29
     assert len(plans["bsmpc-nosc"].branches) == 4 > len(plans["bsmpc"].branches) > 1
     assert plans["bsmpc-nodtw"].branching_step == 2 < plans["bsmpc"].branching_step
     reach = {name: plans[name].branches[0].keep_out.shapes[0, -1, 2] for name in ("bmpc", "bsmpc")}
@@ -121,7 +122,9 @@ def test_copies_of_a_used_agent_drive_on_alike(solver):
 
 @pytest.mark.parametrize("solver", SOLVERS[1:])
 def test_the_reference_solvers_drive_as_the_tree_solver_does(solver):
-    np.testing.assert_allclose(actions(MPCAgent(solver=solver), 6), actions(MPCAgent(), 6), atol=0.02)
+    agent = MPCAgent(solver=solver)
+    np.testing.assert_allclose(actions(agent, 6), actions(MPCAgent(), 6), atol=0.02)
+    assert agent.plan.solver == solver
 
 
 def test_no_solver_prints_not_even_a_banner():
@@ -151,12 +154,14 @@ def test_ctrl_c_stops_a_run_and_is_not_a_failed_solve(solver):
         signal.signal(signal.SIGINT, handler)
 
 
-def test_a_failed_solve_gets_a_second_chance(monkeypatch):
+def test_a_dead_reference_solver_shows(monkeypatch):
     monkeypatch.setattr(CasadiSolver, "solve", lambda _, problem, guess: guess.inputs * np.nan)
-    plan = first_plan("bsmpc", solver="ipopt")
-    assert not plan.fallback and len(plan.branches) > 1
+    with pytest.warns(UserWarning, match="the solver ipopt gave no valid answer"):
+        plan = first_plan("bsmpc", solver="ipopt")
+    assert (plan.solver, plan.fallback) == ("fail-safe", True)
 
 
+@pytest.mark.filterwarnings("ignore:the solver tree")
 def test_when_every_solve_fails_the_fail_safe_stops_behind_the_leader(monkeypatch):
     monkeypatch.setattr(TreeSolver, "solve", lambda _, problem, guess: guess.inputs * np.nan)
     scenario = Scenario(duration=15, ego={"speed": 25, "offset": 0.5}, vehicles=[{"s": 90, "lane": 0, "speed": 0}])
@@ -170,8 +175,8 @@ def test_when_every_solve_fails_the_fail_safe_stops_behind_the_leader(monkeypatc
 def test_a_start_with_no_way_out_sets_the_fallback_flag():
     scenario = Scenario(road={"lanes": 1}, ego={"speed": 25}, vehicles=[{"s": 20, "lane": 0, "speed": 0}])
     agent = make_agent("bsmpc")
-    assert agent.act(start(scenario=scenario)[1])[0] == -1
-    assert agent.plan.fallback
+    assert agent.act(start(scenario=scenario)[1])[0] == pytest.approx(-1, abs=0.01)
+    assert agent.plan.fallback and agent.plan.slack > 1 and agent.plan.solver == "tree"
 
 
 def test_the_cautious_file_keeps_more_distance_than_the_assertive_one():

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from bsmpc_gym import PredictorWrapper, Scenario, make_agent
-from bsmpc_gym.planning.solvers import casadi_nlp, tree
+from bsmpc_gym.planning.solvers import reference, tree
 
 
 def problems_at_the_start(scenario):
@@ -29,9 +29,9 @@ def test_a_bound_that_is_missing_is_not_an_infinity(scenario):
 @pytest.mark.parametrize("number", [np.nan, np.inf])
 def test_a_number_that_is_not_finite_never_reaches_casadi(name, number, monkeypatch):
     problem, guess = problems_at_the_start("overtake")[0]
-    monkeypatch.setattr(casadi_nlp, "_build", lambda *_: pytest.fail("the solver was called"))
+    monkeypatch.setattr(reference, "_build", lambda *_: pytest.fail("the solver was called"))
     spoilt = problem._replace(references=np.full_like(problem.references, number))
-    assert np.isnan(casadi_nlp.CasadiSolver(name).solve(spoilt, guess)).all()
+    assert np.isnan(reference.CasadiSolver(name).solve(spoilt, guess)).all()
 
 
 def test_the_tree_solver_stops_at_its_cap_on_a_problem_that_never_converges():
@@ -44,9 +44,9 @@ def test_the_tree_solver_stops_at_its_cap_on_a_problem_that_never_converges():
 @pytest.mark.parametrize("name", ["ipopt", "fatrop"])
 def test_a_reference_solver_stops_at_its_cap(name, monkeypatch):
     problem, guess = problems_at_the_start("overtake")[0]
-    solver = casadi_nlp.CasadiSolver(name)
-    assert casadi_nlp.OPTIONS[name][name]["max_iter"] <= 100
+    solver = reference.CasadiSolver(name)
+    assert reference.OPTIONS[name][name]["max_iter"] <= 200
     converged = solver.solve(problem, guess)
-    monkeypatch.setitem(casadi_nlp.OPTIONS[name][name], "max_iter", 1)
-    monkeypatch.setattr(casadi_nlp, "_build", casadi_nlp._build.__wrapped__)
+    monkeypatch.setitem(reference.OPTIONS[name][name], "max_iter", 1)
+    monkeypatch.setattr(reference, "_build", reference._build.__wrapped__)
     assert not np.allclose(solver.solve(problem, guess), converged, atol=0.01)

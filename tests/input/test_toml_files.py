@@ -5,7 +5,7 @@ import codecs
 import pytest
 
 from bsmpc_gym import InputError, load_scenario, make_agent
-from bsmpc_gym.envs.catalog import built_in_scenarios
+from bsmpc_gym.envs.built_in import built_in_scenarios
 
 SCENARIO = "duration = 7.0\n\n[ego]\nspeed = 21.0\n\n[[vehicles]]\ns = 30.0\nlane = 1\nspeed = 18.5\n"
 AGENT = 'agent = "nmpc"\nheadway = 2.0\nmax_branches = 3\n'

@@ -6,40 +6,53 @@ import gymnasium as gym
 import pytest
 
 from bsmpc_gym import PredictorWrapper, make_agent
-from bsmpc_gym.planning.intent import new_intent
-from bsmpc_gym.planning.maneuvers import plan_maneuvers
+from bsmpc_gym.planning.maneuvers.aim import new_aim
+from bsmpc_gym.planning.maneuvers.choice import plan_maneuvers
+from bsmpc_gym.planning.plan import NO_PROPOSAL
 from bsmpc_gym.planning.scene import build_scene
 from bsmpc_gym.planning.settings import Settings
+from bsmpc_gym.planning.tree.scenarios import find_scenarios
 from bsmpc_gym.prediction.base import read_prediction
 from bsmpc_gym.world.observation import read_view
 
 
-class Situation(NamedTuple):
-    obs: dict
+class Stages(NamedTuple):
+    """What the planner has made of an observation when the clustering is due."""
+
     scene: object
     maneuvers: object
+    scenarios: object
     settings: object
 
 
-def _situations(seeds, every, **keywords):
-    env, agent = PredictorWrapper(gym.make("HighwayOvertake-v0", **keywords)), make_agent("bsmpc")
-    settings, found = Settings().as_record(), []
+@pytest.fixture(scope="session")
+def stages():
+    def run(obs, **keywords):
+        settings, aim = Settings(**keywords).as_record(), new_aim()
+        scene = build_scene(read_view(obs), read_prediction(obs), settings, False)[0]
+        maneuvers = plan_maneuvers(scene, aim, NO_PROPOSAL, settings)
+        return Stages(scene, maneuvers, find_scenarios(scene.modes, maneuvers, aim, settings), settings)
+
+    return run
+
+
+def _observations(seeds, every, **keywords):
+    env, agent, found = PredictorWrapper(gym.make("HighwayOvertake-v0", **keywords)), make_agent("bsmpc"), []
     for seed in seeds:
         obs, _ = env.reset(seed=seed)
         for step in range(40):
             if step % every == 0:
-                scene = build_scene(read_view(obs), read_prediction(obs), settings, False)
-                found.append(Situation(obs, scene, plan_maneuvers(scene, new_intent(), settings), settings))
+                found.append(obs)
             obs, *_ = env.step(agent.act(obs))
     return found
 
 
 @pytest.fixture(scope="session")
-def study_situations():
-    return _situations(range(0, 360, 37), 8)
+def study_observations():
+    return _observations(range(0, 360, 37), 8)
 
 
 @pytest.fixture(scope="session")
-def crowded_situations():
-    """Six SVs on three lanes: up to 324 scenarios, which can still be listed."""
-    return _situations(range(6), 10, n_lanes=3, n_vehicles=6)
+def crowded_observations():
+    """Six SVs on three lanes: up to 324 scenarios, which a test can still list."""
+    return _observations(range(6), 10, n_lanes=3, n_vehicles=6)

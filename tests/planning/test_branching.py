@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import mahalanobis
 
 from bsmpc_gym import make_agent
-from bsmpc_gym.planning.branching import separation_step
+from bsmpc_gym.planning.tree.branching import separation_step
 
 N = 30
 
@@ -42,9 +42,9 @@ def test_a_mode_never_separates_from_itself():
     assert separation_step(*mode, *mode, 1e-3) == N
 
 
-def test_the_plan_branches_when_the_last_critical_sv_has_shown_its_mode(study_situations):
+def test_the_plan_branches_when_the_last_critical_sv_has_shown_its_mode(study_observations):
     compared = 0
-    for obs, *_ in study_situations:
+    for obs in study_observations:
         agent = make_agent("bsmpc")
         agent.act(obs)
         means, covariances = obs["mode_means"], obs["mode_covariances"]
@@ -59,10 +59,10 @@ def test_the_plan_branches_when_the_last_critical_sv_has_shown_its_mode(study_si
     assert compared > 10
 
 
-def test_a_higher_threshold_delays_the_branching(study_situations):
+def test_a_higher_threshold_delays_the_branching(study_observations):
     steps = []
     for threshold in (2, 20, 1e9):
         agent = make_agent("bsmpc", dtw_threshold=threshold)
-        agent.act(study_situations[0].obs)
+        agent.act(study_observations[0])
         steps.append(agent.plan.branching_step)
     assert steps[0] < steps[1] < steps[2] == N - 1

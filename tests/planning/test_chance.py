@@ -3,12 +3,10 @@
 import numpy as np
 import pytest
 
-from bsmpc_gym import make_agent
-from bsmpc_gym.planning.chance import confidence, confidence_radius, ellipse_axes
-from bsmpc_gym.planning.scene import FIRST_FREE_STEP, build_scene
+from bsmpc_gym import Planner
+from bsmpc_gym.planning.margins import FIRST_FREE_STEP, Gap, corner_tangent
+from bsmpc_gym.planning.problem.chance import confidence, confidence_radius
 from bsmpc_gym.planning.settings import Settings
-from bsmpc_gym.prediction.base import read_prediction
-from bsmpc_gym.world.observation import read_view
 
 TOUCHING = np.array([4.504, 1.705])  # m between the centres of the ego and a car whose footprints touch
 SAMPLES = np.random.default_rng(0).standard_normal((20_000, 2))
@@ -25,15 +23,14 @@ def test_the_confidence_region_holds_beta_of_the_samples(beta):
 
 @pytest.mark.parametrize("sigmas", [(0.01, 0.01), (0.8, 0.2), (0.3, 0.6), (6.0, 1.5)])
 @pytest.mark.parametrize("beta", [0.3, 0.6, 0.9, 0.99])
-def test_nowhere_on_the_ellipse_is_a_collision_likelier_than_beta_allows(beta, sigmas):
-    axes = np.array(ellipse_axes(*TOUCHING, *sigmas, confidence_radius(beta)))
-    rim = [axes * (np.cos(angle), np.sin(angle)) for angle in np.linspace(0, np.pi / 2, 25)]
-    assert max(collision_frequency(point, sigmas) for point in rim) <= 1 - beta
-
-
-def test_the_footprint_alone_would_not_do():
-    axes = np.array(ellipse_axes(*TOUCHING, 0.8, 0.6, 0.0))
-    assert collision_frequency(axes * (0, 1), (0.8, 0.6)) > 0.1
+def test_nowhere_on_a_rounded_corner_is_a_collision_likelier_than_beta_allows(beta, sigmas):
+    axes = confidence_radius(beta) * np.array(sigmas)
+    for angle in np.linspace(0.05, 1.5, 10):
+        gaps = axes * (np.cos(angle), np.sin(angle))
+        *normal, room = corner_tangent(Gap(gaps[0], 0.0, axes[0]), Gap(gaps[1], 0.0, axes[1]))
+        assert room == pytest.approx(0, abs=1e-9)
+        assert np.dot(normal, axes * (-np.sin(angle), np.cos(angle))) == pytest.approx(0, abs=1e-9)
+        assert collision_frequency(TOUCHING + gaps, sigmas) <= 1 - beta
 
 
 def test_beta_rises_with_the_probability_up_to_its_cap():
@@ -41,26 +38,32 @@ def test_beta_rises_with_the_probability_up_to_its_cap():
     assert [confidence(mu, settings) for mu in (0.04, 0.25, 1.0)] == pytest.approx([0.2, 0.5, 0.9])
 
 
-def test_a_tilted_covariance_is_covered(study_situations):
-    obs, _, _, settings = study_situations[0]
-    tilted = np.array([[1.0, 0.45], [0.45, 0.25]])
-    prediction = read_prediction(obs | {"mode_covariances": obs["mode_covariances"] * 0 + tilted})
-    sigmas = build_scene(read_view(obs), prediction, settings, False).modes[0, 0]["sigma"][-1]
-    assert np.linalg.eigvalsh(np.diag(sigmas**2) - tilted).min() == pytest.approx(0, abs=1e-9)
+def test_a_tilted_covariance_is_covered(study_observations, stages):
+    obs, tilted = study_observations[0], np.array([[1.0, 0.45], [0.45, 0.25]])
+    last = stages(obs | {"mode_covariances": obs["mode_covariances"] * 0 + tilted}).scene.paths[0, 0, -1]
+    upright = np.diag([last["sigma_s"] ** 2, last["sigma_d"] ** 2])
+    assert np.linalg.eigvalsh(upright - tilted).min() == pytest.approx(0, abs=1e-6)
 
 
-def test_each_planned_branch_keeps_the_risk_of_each_of_its_modes_within_beta(study_situations):
-    kinds = set()
-    for obs, _, _, settings in study_situations[::2]:
-        agent = make_agent("bsmpc")
-        agent.act(obs)
-        assert not agent.plan.fallback
-        for branch in agent.plan.branches:
-            kinds |= {"ellipse" if mode >= 0 else "rectangle" for mode in branch.keep_out.modes}
-            for slot, mode in zip(*branch.modes.nonzero(), strict=True):
-                allowed = 1 - confidence(obs["mode_probabilities"][slot, mode], settings)
-                for k in range(FIRST_FREE_STEP, 31, 3):
-                    offset = branch.states[k, :2] - obs["mode_means"][slot, mode, k]
-                    sigmas = np.sqrt(obs["mode_covariances"][slot, mode, k].diagonal())
-                    assert collision_frequency(offset, sigmas) <= allowed
-    assert kinds == {"ellipse", "rectangle"}
+def worst_excess(planner, obs):
+    """The most by which a collision with an answered mode is likelier than its beta allows; None with slack."""
+    plan, excesses = planner.plan(obs), []
+    for branch in plan.branches:
+        for slot, mode in zip(*branch.modes.nonzero(), strict=True) if not branch.way_out else ():
+            allowed = 1 - confidence(float(obs["mode_probabilities"][slot, mode]), planner.settings.as_record())
+            for k in range(FIRST_FREE_STEP, 31, 3):
+                offset = branch.states[k, :2] - obs["mode_means"][slot, mode, k]
+                sigmas = np.sqrt(obs["mode_covariances"][slot, mode, k].diagonal())
+                excesses.append(collision_frequency(offset, sigmas) - allowed)
+    return max(excesses) if plan.slack <= 0.05 else None
+
+
+def test_a_plan_without_slack_keeps_the_risk_of_each_answered_mode_within_beta(study_observations):
+    excesses = [worst_excess(Planner(clearance=0, side_clearance=0), obs) for obs in study_observations[::2]]
+    assert excesses.count(None) <= 2
+    assert max(excess for excess in excesses if excess is not None) <= 0
+
+
+def test_without_chance_constraints_it_does_not(study_observations):
+    blind = {"chance_constraints": False, "clearance": 0, "side_clearance": 0}
+    assert any((worst_excess(Planner(**blind), obs) or 0) > 0 for obs in study_observations[::2])

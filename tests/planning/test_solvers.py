@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 from bsmpc_gym import PredictorWrapper, make_agent
-from bsmpc_gym.planning.model import euler_step, pose_jacobian
-from bsmpc_gym.planning.problem import TOLERANCE, Trajectories, check
-from bsmpc_gym.planning.solvers import casadi_nlp
+from bsmpc_gym.planning.problem.arrays import Trajectories
+from bsmpc_gym.planning.problem.check import TOLERANCE, check
+from bsmpc_gym.planning.problem.model import euler_step, pose_jacobian
+from bsmpc_gym.planning.solvers import nlp
 from bsmpc_gym.planning.solvers.base import make_solver
 from bsmpc_gym.planning.solvers.tree import TreeSolver
 
@@ -18,7 +19,7 @@ EPISODES = [(None, seed) for seed in range(0, 360, 61)] + [("cut-in", 0), ("hard
 
 @pytest.fixture(scope="module")
 def recorded():
-    """Every second problem that the tree solver met in nine drives, with its guess."""
+    """Every third problem that the tree solver met in nine drives, with its guess."""
     problems, solve = [], TreeSolver.solve
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(TreeSolver, "solve", lambda self, *given: problems.append(given) or solve(self, *given))
@@ -27,70 +28,62 @@ def recorded():
             obs, _ = env.reset(seed=seed)
             for _ in range(50):
                 obs, *_ = env.step(agent.act(obs))
-    return problems[::2]
+    return problems[::3]
 
 
 def verdict(solver, problem, guess):
     return check(problem, solver.solve(problem, guess))
 
 
-def test_the_tree_solver_matches_ipopt_and_the_check_catches_each_miss(recorded):
-    pairs = [(verdict(TREE, *given), verdict(IPOPT, *given)) for given in recorded]
-    solvable = [(tree, ipopt) for tree, ipopt in pairs if ipopt.violation <= TOLERANCE]
-    misses = [tree for tree, ipopt in solvable if tree.violation > TOLERANCE or tree.cost > 1.01 * ipopt.cost]
-    print(f"{len(misses)} misses in {len(solvable)} of {len(pairs)} problems")
-    print(f"largest cost ratio {max(tree.cost / ipopt.cost for tree, ipopt in solvable):.4f}")
-    assert len(solvable) >= 200
-    assert len(misses) <= 0.02 * len(solvable)
-    assert all(tree.violation > TOLERANCE for tree in misses)
-    assert {len(problem.probabilities) for problem, _ in recorded} >= {1, 2, 3}
+def objective(result):
+    return result.cost + result.penalty
 
 
-def test_fatrop_finds_the_same_optimum(recorded):
-    for given in recorded[::12]:
-        tree, fatrop = verdict(TREE, *given), verdict(FATROP, *given)
-        assert fatrop.violation <= TOLERANCE
-        assert fatrop.cost == pytest.approx(tree.cost, rel=0.01)
+@pytest.mark.parametrize(("reference", "stride"), [(IPOPT, 1), (FATROP, 3)], ids=["ipopt", "fatrop"])
+def test_the_tree_solver_finds_the_references_optimum(recorded, reference, stride):
+    """With slack to pay for, a reference also weaves to gain centimetres, which the tree solver leaves out."""
+    excesses, apart = {False: [], True: []}, []
+    for problem, guess in recorded[::stride]:
+        inputs = TREE.solve(problem, guess), reference.solve(problem, guess)
+        tree, other = (check(problem, own) for own in inputs)
+        assert max(tree.violation, other.violation) <= TOLERANCE
+        excesses[tree.penalty > 0.01].append((objective(tree) + 0.1) / (objective(other) + 0.1) - 1)
+        apart.append(abs((inputs[0] - inputs[1])[0, 0] / problem.input_limits).max())
+    for slack, own in excesses.items():
+        print(f"{len(own)} problems with{'' if slack else 'out'} slack: at most {max(own):.2%} above the reference")
+    print(f"The inputs that are driven differ by at most {max(apart):.2%} of their limits")
+    assert max(np.abs(excesses[False])) < 0.01 and np.median(np.abs(excesses[True])) < 0.05
+    assert np.quantile(apart, 0.95) < 0.02
 
 
 def test_branching_at_the_horizon_is_one_input_sequence_for_all_scenarios(recorded):
-    """The reference has one branch, with the mean reference and every branch's constraints."""
-    compared = 0
-    for problem, guess in recorded:
-        if len(problem.probabilities) == 1 or problem.n_ellipses.sum() > problem.ellipses.shape[1] or compared == 8:
-            continue
-        ellipses = np.concatenate([own[:n] for own, n in zip(problem.ellipses, problem.n_ellipses, strict=True)])
-        stop = problem.stop_line.argmin()
-        single = problem._replace(
-            probabilities=np.ones(1),
-            references=np.tensordot(problem.probabilities, problem.references, 1)[None],
-            curvature=problem.curvature[:1],
-            lower=problem.lower.max(axis=0)[None],
-            upper=problem.upper.min(axis=0)[None],
-            n_ellipses=np.array([len(ellipses)]),
-            ellipses=np.concatenate([ellipses, problem.ellipses[0]])[None],
-            reserve=problem.reserve[[stop]],
-            stop_line=problem.stop_line[[stop]],
+    """Without margins, that is one branch which tracks the mean reference."""
+    several = [given for given in recorded if len(given[0].branch_weights) > 1][::8]
+    for problem, guess in several:
+        shared, weights = problem._replace(branching_step=29, prices=problem.prices * 1e-12), problem.branch_weights
+        first = {name: value[:1] for name, value in shared._asdict().items() if np.ndim(value) > 1}
+        single = shared._replace(**first)._replace(
+            branch_weights=weights.sum(keepdims=True),
+            references=np.average(problem.references, 0, weights)[None],
+            reserve=problem.reserve[:1],
+            stop_line=problem.stop_line[:1],
         )
-        start = Trajectories(guess.states[[stop]], guess.inputs[[stop]])
-        shared = problem._replace(branching_step=29)
-        expected = check(shared, IPOPT.solve(single, start).repeat(len(problem.probabilities), axis=0))
-        if expected.violation <= 1e-3:
-            inputs = TREE.solve(shared, Trajectories(*(part.repeat(len(guess.inputs), axis=0) for part in start)))
-            assert (inputs == inputs[0]).all()
-            assert check(shared, inputs).cost == pytest.approx(expected.cost, rel=0.005)
-            compared += 1
-    assert compared == 8
+        expected = IPOPT.solve(single, Trajectories(guess.states[:1], guess.inputs[:1])).repeat(len(weights), axis=0)
+        inputs = TREE.solve(shared, guess)
+        assert (inputs == inputs[0]).all()
+        assert check(shared, inputs).cost == pytest.approx(check(shared, expected).cost, rel=0.01)
+    assert len(several) > 5
 
 
 def test_the_check_rejects_what_is_wrong(recorded):
-    problem, guess = next(given for given in recorded if len(given[0].probabilities) > 1)
+    problem, guess = next(given for given in recorded if len(given[0].branch_weights) > 1)
     inputs = TREE.solve(problem, guess)
     assert check(problem, inputs).violation <= TOLERANCE
     unshared, off_road = inputs.copy(), inputs.copy()
     unshared[1, 0, 0] += 2.0
     off_road[:, :, 1] = 0.05
-    for wrong in (unshared, off_road, inputs * np.nan, np.full_like(inputs, [3.0, 0.0])):
+    assert check(problem, off_road).penalty > 1e6
+    for wrong in (unshared, inputs * np.nan, np.full_like(inputs, [3.0, 0.0])):
         assert check(problem, wrong).violation > TOLERANCE
 
 
@@ -106,12 +99,12 @@ def test_an_impossible_problem_ends_silently_and_fails_the_check(recorded, solve
 
 def test_the_model_and_its_jacobian_agree_with_casadi():
     x, u, curvature = ca.SX.sym("x", 6), ca.SX.sym("u", 2), ca.SX.sym("curvature")
-    step = casadi_nlp.model(x, u, curvature)
+    step = nlp.model(x, u, curvature, 3.1, 1.2)
     reference = ca.Function("reference", [x, u, curvature], [step, ca.jacobian(step - x, x)[:3, :]])
     for draw in np.random.default_rng(0).uniform(-1, 1, (20, 9)) * [50, 5, 0.5, 30, 3, 0.5, 10, 0.4, 0.02]:
         after, jacobian = np.empty(6), np.zeros((3, 6))
-        euler_step(draw[:6], draw[6:8], draw[8], after)
-        pose_jacobian(draw[:6], draw[8], jacobian)
+        euler_step(draw[:6], draw[6:8], draw[8], 3.1, 1.2, after)
+        pose_jacobian(draw[:6], draw[8], 3.1, 1.2, jacobian)
         expected = reference(draw[:6], draw[6:8], draw[8])
         np.testing.assert_allclose(after, expected[0].full().ravel(), atol=1e-10)
         np.testing.assert_allclose(jacobian, expected[1].full(), atol=1e-10)

@@ -4,162 +4,170 @@ A node holds a state and the input that leads to it from its parent. The trunk e
 need no constraint. Parents come before their children.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from bsmpc_gym.planning.cost import TERMINAL_FACTOR
-from bsmpc_gym.planning.problem import FAR, STATE_SCALES, Problem, Trajectories, ellipse_depth
+from bsmpc_gym.planning.margins import CLEARANCE, FOOTPRINT, N_LAYERS, ROAD, UNCERTAINTY
+from bsmpc_gym.planning.problem.arrays import BOUND, FAR, NORMAL_D, NORMAL_S, Problem, Trajectories
 from bsmpc_gym.world.compiled import jit, kernel
-from bsmpc_gym.world.conventions import (
-    EGO_LENGTH,
-    HEADING,
-    HORIZON,
-    INPUT_LIMITS,
-    N_INPUTS,
-    N_STATES,
-    SPEED,
-    Array,
-    D,
-    Floats,
-    Record,
-    S,
-)
+from bsmpc_gym.world.conventions import HEADING, N_INPUTS, N_STATES, SPEED, STEERING, Array, D, Floats, S
+from bsmpc_gym.world.records import record_dtype
 
 SIZE = N_STATES + N_INPUTS  # a node's variables: its state, then its input
+HARD = 1e9  # the price of a hard constraint, far above that of any layer
 
-NODE = np.dtype(
-    [
-        ("parent", np.int64),
-        ("curvature", float),  # on the way from the parent
-        ("z", float, SIZE),
-        ("weight", float, SIZE),  # the cost is the sum of weight * (z - reference)^2, up to a constant
-        ("reference", float, SIZE),
-        # The Newton system
-        ("jacobian", float, (3, N_STATES)),
-        ("defect", float, N_STATES),  # where the model leads from the parent, minus the state
-        ("hessian", float, (SIZE, SIZE)),
-        ("gradient", float, SIZE),
-        ("gain", float, (N_INPUTS, N_STATES)),
-        ("feedforward", float, N_INPUTS),
-        ("step", float, SIZE),
-    ]
-)
 
-# One inequality, value <= 0, on two of a node's variables: linear, or outside an ellipse.
-ROW = np.dtype(
-    [
-        ("node", np.int64),
-        ("i", np.int64),
-        ("j", np.int64),
-        ("slope_i", float),
-        ("slope_j", float),
-        ("bound", float),
-        ("is_ellipse", np.int64),
-        ("ellipse", float, 4),
-        ("value", float),
-        ("slack", float),
-        ("dual", float),
-        ("stiffness", float),
-        ("pull", float),
-        ("slack_step", float),
-        ("dual_step", float),
-    ]
-)
-_ROWS_PER_NODE = 2 * SIZE + 3  # both bounds of each variable, two more for the car's ends, and the stop line
+class Node:
+    parent: int
+    curvature: float  # on the way from the parent
+    z: Annotated[Floats, SIZE]
+    weight: Annotated[Floats, SIZE]  # the cost is the sum of weight * (z - reference)^2, up to a constant
+    reference: Annotated[Floats, SIZE]
+    # The Newton system
+    jacobian: Annotated[Floats, (3, N_STATES)]
+    defect: Annotated[Floats, N_STATES]  # where the model leads from the parent, minus the state
+    hessian: Annotated[Floats, (SIZE, SIZE)]
+    gradient: Annotated[Floats, SIZE]
+    gain: Annotated[Floats, (N_INPUTS, N_STATES)]
+    feedforward: Annotated[Floats, N_INPUTS]
+    step: Annotated[Floats, SIZE]
+
+
+class Row:
+    """``slope_i * z[i] + slope_j * z[j] + room - slack = bound`` at one node, with room and slack from 0 up."""
+
+    node: int
+    i: int
+    j: int
+    slope_i: float
+    slope_j: float
+    bound: float
+    price: float  # of a unit of slack, and so the largest multiplier
+    # The iterate, and its Newton step
+    room: float
+    slack: float
+    dual: float
+    stiffness: float
+    pull: float
+    room_step: float
+    slack_step: float
+    dual_step: float
+
+
+NODE, ROW = record_dtype(Node), record_dtype(Row)
+_ROWS_PER_STEP = 2 * SIZE + 6 * N_LAYERS + 2
 
 
 class Tree(NamedTuple):
-    nodes: Array
-    rows: Array
+    nodes: Array  # of Node
+    rows: Array  # of Row; those of the clearance and footprint layers come last
+    n_outer: int  # how many rows come before those
     paths: Array  # (B, N + 1) the node of each branch at each step
 
 
 @jit
 def build_tree(problem: Problem, guess: Trajectories) -> Tree:
-    n_branches, trunk = len(problem.probabilities), problem.branching_step + 1
-    nodes = np.zeros(1 + trunk + n_branches * (HORIZON - trunk), NODE)
-    rows = np.empty(len(nodes) * _ROWS_PER_NODE + n_branches * (1 + HORIZON * problem.ellipses.shape[1]), ROW)
-    index = np.zeros((n_branches, HORIZON + 1), np.int64)
+    (n_branches, horizon, _), trunk = guess.inputs.shape, problem.branching_step + 1
+    nodes = np.zeros(1 + trunk + n_branches * (horizon - trunk), NODE)
+    rows, paths = np.empty(n_branches * horizon * _ROWS_PER_STEP, ROW), np.zeros((n_branches, horizon + 1), np.int64)
     for i in range(N_STATES):
         nodes[0].z[i] = problem.start[i]
-    n_nodes, n_rows = 1, 0
+    n_nodes, count = 1, 0
     for b in range(n_branches):
-        for k in range(1, HORIZON + 1):
-            if k <= trunk and b > 0:
-                index[b, k] = index[0, k]
-                continue
-            index[b, k], nodes[n_nodes].parent = n_nodes, index[b, k - 1]
-            last = n_branches if k <= trunk else b + 1
-            _describe_node(problem, guess, b, last, k, nodes[n_nodes])
-            n_rows = _add_rows(problem, b, last, k, n_nodes, rows, n_rows)
-            n_nodes += 1
-    return Tree(nodes, rows[:n_rows], index)
+        for k in range(1, horizon + 1):
+            paths[b, k] = paths[0, k] if k <= trunk and b > 0 else n_nodes
+            if paths[b, k] == n_nodes:
+                nodes[n_nodes].parent = paths[b, k - 1]
+                _describe_node(problem, guess, b, n_branches if k <= trunk else b + 1, k, nodes[n_nodes])
+                count = _add_limits(problem, b, k, n_nodes, rows, count)
+                n_nodes += 1
+    n_outer = _add_layer(problem, paths, ROAD, rows, _add_layer(problem, paths, UNCERTAINTY, rows, count))
+    count = _add_layer(problem, paths, FOOTPRINT, rows, _add_layer(problem, paths, CLEARANCE, rows, n_outer))
+    return Tree(nodes, rows[:count], n_outer, paths)
 
 
 @kernel
-def evaluate(row: Record, z: Floats) -> None:
-    """Set the row's value and, for an ellipse, its slopes."""
-    if row.is_ellipse:
-        s, d, half_length, half_width = row.ellipse[0], row.ellipse[1], row.ellipse[2], row.ellipse[3]
-        row.value = ellipse_depth(row.ellipse, z[S], z[D])
-        scale = half_width / max(1 - row.value / half_width, 1e-6)
-        row.slope_i, row.slope_j = scale * (s - z[S]) / half_length**2, scale * (d - z[D]) / half_width**2
-    else:
-        row.value = row.slope_i * z[row.i] + row.slope_j * z[row.j] - row.bound
+def excess(row: Row, z: Floats) -> float:
+    """By how much a node's variables miss the row; below 0 they meet it."""
+    return row.slope_i * z[row.i] + row.slope_j * z[row.j] - row.bound
 
 
 @kernel
-def _describe_node(problem: Problem, guess: Trajectories, first: int, last: int, k: int, node: Record) -> None:
+def _describe_node(problem: Problem, guess: Trajectories, first: int, last: int, k: int, node: Node) -> None:
     """The node at step ``k`` of the branches from ``first`` up to ``last``."""
-    probability = 0.0
+    weight, factor = 0.0, problem.terminal_weight if k == guess.inputs.shape[1] else 1.0
     for b in range(first, last):
-        probability += problem.probabilities[b]
+        weight += problem.branch_weights[b]
     node.curvature = problem.curvature[first, k - 1]
     for i in range(N_STATES):
-        node.z[i] = guess.states[first, k, i]
-        node.weight[i] = probability * problem.state_weights[i] * (TERMINAL_FACTOR if k == HORIZON else 1.0)
+        node.z[i], node.weight[i] = guess.states[first, k, i], weight * factor * problem.state_weights[i]
         for b in range(first, last):
-            node.reference[i] += problem.probabilities[b] / probability * problem.references[b, k, i]
+            node.reference[i] += problem.branch_weights[b] / weight * problem.references[b, k, i]
     for i in range(N_INPUTS):
-        node.z[N_STATES + i] = guess.inputs[first, k - 1, i]
-        node.weight[N_STATES + i] = probability * problem.input_weights[i]
+        node.z[N_STATES + i], node.weight[N_STATES + i] = (
+            guess.inputs[first, k - 1, i],
+            weight * problem.input_weights[i],
+        )
 
 
 @kernel
-def _add_rows(problem: Problem, first: int, last: int, k: int, node: int, rows: Array, count: int) -> int:
-    for sign in (-1.0, 1.0):
+def _add_limits(problem: Problem, b: int, k: int, node: int, rows: Array, count: int) -> int:
+    """The hard constraints, scaled as `check` measures them. Along the trunk they are alike in all branches."""
+    for sign, bounds in ((-1.0, problem.lower[b, k]), (1.0, problem.upper[b, k])):
         for i in range(N_INPUTS):
-            count = _add_linear(rows, count, node, (N_STATES + i, N_STATES + i), (sign / INPUT_LIMITS[i], 0.0), 1.0)
+            count = _add_row(rows, count, count, node, N_STATES + i, S, sign / problem.input_limits[i], 0.0, 1.0, HARD)
         for i in range(N_STATES):
-            bound = np.inf
-            for b in range(first, last):
-                bound = min(bound, problem.upper[b, k, i] if sign > 0 else -problem.lower[b, k, i])
-            if bound - sign * problem.start[i] > FAR / 2:
-                continue
-            if i == D:
-                count = _add_linear(rows, count, node, (D, HEADING), (sign, EGO_LENGTH / 2), bound)
-                count = _add_linear(rows, count, node, (D, HEADING), (sign, -EGO_LENGTH / 2), bound)
-            else:
-                count = _add_linear(rows, count, node, (i, i), (sign * STATE_SCALES[i], 0.0), bound * STATE_SCALES[i])
-    for b in range(first, last):
-        if k == HORIZON and problem.reserve[b] > 0:
-            count = _add_linear(rows, count, node, (S, SPEED), (1.0, problem.reserve[b]), problem.stop_line[b])
-        for ellipse in problem.ellipses[b, : problem.n_ellipses[b], k]:
-            row = rows[count]
-            row.node, row.i, row.j, row.is_ellipse = node, S, D, True
-            for column in range(4):
-                row.ellipse[column] = ellipse[column]
-            count += 1
+            scale = sign / problem.upper[b, k, i] if i == STEERING else sign
+            if abs(bounds[i] - problem.start[i]) < FAR / 2:
+                count = _add_row(rows, count, count, node, i, S, scale, 0.0, scale * bounds[i], HARD)
     return count
 
 
 @kernel
-def _add_linear(
-    rows: Array, count: int, node: int, variables: tuple[int, int], slopes: tuple[float, float], bound: float
+def _add_layer(problem: Problem, paths: Array, layer: int, rows: Array, count: int) -> int:
+    for k in range(1, paths.shape[1]):
+        first = count
+        for b in range(len(paths)):
+            node, price = paths[b, k], problem.prices[b, layer]
+            first = first if node == paths[0, k] else count
+            for sign, bounds in ((-1.0, problem.floors[b, k, layer]), (1.0, problem.ceilings[b, k, layer])):
+                if abs(bounds[S] - problem.start[S]) < FAR / 2:
+                    count = _add_row(rows, first, count, node, S, D, sign, 0.0, sign * bounds[S], price)
+                if abs(bounds[D] - problem.start[D]) < FAR / 2:
+                    for end in (-problem.half_length, problem.half_length):
+                        count = _add_row(rows, first, count, node, D, HEADING, sign, end, sign * bounds[D], price)
+            tangent = problem.tangents[b, k]
+            if layer == UNCERTAINTY and tangent[NORMAL_S] != 0:
+                count = _add_row(
+                    rows, first, count, node, S, D, tangent[NORMAL_S], tangent[NORMAL_D], tangent[BOUND], price
+                )
+            if layer == UNCERTAINTY and k == paths.shape[1] - 1 and problem.reserve[b] > 0:
+                count = _add_row(
+                    rows, first, count, node, S, SPEED, 1.0, problem.reserve[b], problem.stop_line[b], price
+                )
+    return count
+
+
+@kernel
+def _add_row(
+    rows: Array,
+    first: int,
+    count: int,
+    node: int,
+    i: int,
+    j: int,
+    slope_i: float,
+    slope_j: float,
+    bound: float,
+    price: float,
 ) -> int:
+    """Append a row or, if another branch has added the same one since ``first``, raise that one's price."""
+    for index in range(first, count):
+        twin = rows[index]
+        if twin.bound == bound and twin.i == i and twin.slope_i == slope_i and twin.slope_j == slope_j:
+            twin.price += price
+            return count
     row = rows[count]
-    row.node, row.is_ellipse, row.bound = node, False, bound
-    row.i, row.j = variables
-    row.slope_i, row.slope_j = slopes
+    row.node, row.i, row.j, row.slope_i, row.slope_j, row.bound, row.price = node, i, j, slope_i, slope_j, bound, price
     return count + 1

@@ -4,6 +4,7 @@ The step obeys ``dx = A dx_parent + B du + defect``. A is the identity plus the 
 the speed, and B feeds the two inputs to the last two states, so the products are written out.
 """
 
+from bsmpc_gym.planning.solvers.nodes import Node
 from bsmpc_gym.world.compiled import kernel
 from bsmpc_gym.world.conventions import (
     ACCELERATION,
@@ -16,7 +17,6 @@ from bsmpc_gym.world.conventions import (
     Array,
     D,
     Floats,
-    Record,
     S,
 )
 
@@ -53,7 +53,7 @@ def forward_pass(nodes: Array) -> None:
 
 
 @kernel
-def _eliminate_input(node: Record) -> None:
+def _eliminate_input(node: Node) -> None:
     """Minimise over the input. What is left is a function of the state that the node would have without one."""
     P, p = node.hessian, node.gradient
     a = P[N_STATES, N_STATES] + DT**2 * P[ACCELERATION, ACCELERATION]
@@ -73,7 +73,7 @@ def _eliminate_input(node: Record) -> None:
 
 
 @kernel
-def _pass_to_parent(node: Record, parent: Record) -> None:
+def _pass_to_parent(node: Node, parent: Node) -> None:
     """Add A' P A and A' (p + P defect) to the parent."""
     P, p = node.hessian, node.gradient
     for i in range(N_STATES):

@@ -1,83 +1,108 @@
 """The default solver: a primal-dual interior-point method whose Newton steps are Riccati recursions on the tree.
 
-Each iteration linearises the model and the ellipses again (Gauss-Newton), so the guess need not obey either.
-An ellipse's tangent lies outside it, which makes a full step safe and a line search needless. Constraints are
-very slightly elastic, so an infeasible problem ends at its least violation, which `check` then rejects.
+Each iteration linearises the model again (Gauss-Newton), so the guess need not obey it. All other constraints are
+linear. Each has a slack with a linear price, which bounds its multiplier: an exact penalty.
 """
+
+import math
 
 import numpy as np
 
-from bsmpc_gym.planning.model import euler_step, pose_jacobian
-from bsmpc_gym.planning.problem import Problem, Trajectories
-from bsmpc_gym.planning.solvers.nodes import SIZE, build_tree, evaluate
+from bsmpc_gym.planning.problem.arrays import Problem, Trajectories
+from bsmpc_gym.planning.problem.model import euler_step, pose_jacobian
+from bsmpc_gym.planning.solvers.nodes import HARD, SIZE, build_tree, excess
 from bsmpc_gym.planning.solvers.riccati import backward_pass, forward_pass
 from bsmpc_gym.world.compiled import jit, kernel
-from bsmpc_gym.world.conventions import HORIZON, N_INPUTS, N_STATES, Array, Floats
+from bsmpc_gym.world.conventions import HEADING, N_INPUTS, N_STATES, STEERING, Array, Floats, S
 
-MAX_ITERATIONS = 50
-FIRST_BARRIER = 0.05
-FIRST_SLACK = 0.3
-ELASTICITY = 1e-6  # violation per unit of multiplier
-HOPELESS_DUAL = 1e6  # a multiplier that means a violation of a metre
-TO_BOUNDARY = 0.995
-COST_TOLERANCE = 1e-4  # relative, on the duality gap and on the last step's effect
-RESIDUAL_TOLERANCE = 1e-3
+MAX_ITERATIONS = 50  # six times the median
+FIRST_BARRIER, FIRST_ROOM = 2.0, 0.2  # units of cost, and of a row: the fewest iterations on the paper's study
+TO_BOUNDARY = 0.995  # the share of the way to a bound that one step may go, as is usual
+LEAST_CENTRING = 0.005  # the share of the duality gap that the next barrier aims for after a full step
+PRECISION = 1e-4  # relative, of the cost; and ten times that, absolute, of the constraints: IPOPT's defaults
 
 
 class TreeSolver:
+    name = "tree"
     iterations = 0  # of the last solve
 
     def solve(self, problem: Problem, guess: Trajectories) -> Floats:
         inputs, self.iterations = _solve(problem, guess)
         return inputs
 
-    def prepare(self, max_branches: int) -> None:
-        """One compiled function serves every size."""
-
 
 @jit
 def _solve(problem: Problem, guess: Trajectories) -> tuple[Floats, int]:
-    tree = build_tree(problem, guess)
-    iterations = _iterate(tree.nodes, tree.rows)
-    inputs = np.empty((len(tree.paths), HORIZON, N_INPUTS))
+    """The inner layers of the margins are left out until the guess or the answer reaches into one."""
+    nodes, rows, count, paths = build_tree(problem, guess)
+    iterations, solved = 0, False
+    while True:
+        if _misses_any(nodes, rows[count:]):
+            count, solved = len(rows), False
+        if solved:
+            break
+        iterations, solved = iterations + _iterate(nodes, rows[:count], problem.wheelbase, problem.rear_to_centre), True
+    inputs: Floats = np.empty(guess.inputs.shape)
     for b in range(len(inputs)):
-        for k in range(HORIZON):
+        for k in range(inputs.shape[1]):
             for u in range(N_INPUTS):
-                inputs[b, k, u] = tree.nodes[tree.paths[b, k + 1]].z[N_STATES + u]
+                inputs[b, k, u] = nodes[paths[b, k + 1]].z[N_STATES + u]
     return inputs, iterations
 
 
 @kernel
-def _iterate(nodes: Array, rows: Array) -> int:
+def _misses_any(nodes: Array, rows: Array) -> bool:
+    missed = False
     for row in rows:
-        evaluate(row, nodes[row.node].z)
-        row.slack = max(abs(row.value), FIRST_SLACK)
-        row.dual = FIRST_BARRIER / row.slack
-    barrier, progress = FIRST_BARRIER / 10, np.inf
+        missed |= excess(row, nodes[row.node].z) > 10 * PRECISION
+    return missed
+
+
+@kernel
+def _iterate(nodes: Array, rows: Array, wheelbase: float, rear_to_centre: float) -> int:
+    barrier, progress = _start(nodes, rows) / 10, math.inf
     for iteration in range(MAX_ITERATIONS):
-        cost, defect = _linearise(nodes)
-        gap, residual, largest_dual = _add_barriers(nodes, rows, barrier)
-        tolerance = COST_TOLERANCE * (cost + 0.1)
-        converged = max(gap, progress) < tolerance and max(defect, residual) < RESIDUAL_TOLERANCE
-        if converged or not largest_dual < HOPELESS_DUAL:
+        cost, defect = _linearise(nodes, wheelbase, rear_to_centre)
+        penalty, gap, residual = _add_barriers(nodes, rows, barrier)
+        tolerance = PRECISION * (cost + penalty + 0.1)
+        if max(gap, progress) < tolerance and max(defect, residual) < 10 * PRECISION:
             return iteration
         backward_pass(nodes)
         forward_pass(nodes)
-        primal, dual = _step_lengths(nodes, rows)
+        primal, dual = _step_lengths(nodes, rows, barrier)
         progress, gap = _take_step(nodes, rows, primal, dual)
-        centring = max((1 - min(primal, dual)) ** 2, 0.02)
-        barrier = max(centring * gap, 0.1 * tolerance) / len(rows)
+        centring = max((1 - min(primal, dual)) ** 2, LEAST_CENTRING)
+        barrier = max(centring * gap, tolerance / 10) / (2 * len(rows))
     return MAX_ITERATIONS
 
 
 @kernel
-def _linearise(nodes: Array) -> tuple[float, float]:
-    """Set up the cost and the model around the iterate. Returns the cost and the largest defect."""
+def _start(nodes: Array, rows: Array) -> float:
+    """Centre each row, and return the barrier. It is as high as the guess's penalty, so multipliers can get there."""
+    barrier = FIRST_BARRIER
+    for row in rows:
+        if row.price < HARD:
+            barrier = max(barrier, row.price * excess(row, nodes[row.node].z) / 3)
+    for row in rows:
+        row.room = max(abs(excess(row, nodes[row.node].z)), FIRST_ROOM)
+        row.dual = min(barrier / row.room, row.price / 2)
+        row.slack = barrier / (row.price - row.dual)
+    return barrier
+
+
+@kernel
+def _linearise(nodes: Array, wheelbase: float, rear_to_centre: float) -> tuple[float, float]:
+    """Set up the cost and the model around the iterate. Returns the cost and the largest defect.
+
+    The Newton step is not told that steering shortens the way along the road. At the price of an emergency, the
+    optimum would weave to gain centimetres, and Gauss-Newton would not converge on it.
+    """
     cost = defect = 0.0
     for index in range(1, len(nodes)):
         node, before = nodes[index], nodes[nodes[index].parent].z
-        euler_step(before, node.z[N_STATES:], node.curvature, node.defect)
-        pose_jacobian(before, node.curvature, node.jacobian)
+        euler_step(before, node.z[N_STATES:], node.curvature, wheelbase, rear_to_centre, node.defect)
+        pose_jacobian(before, node.curvature, wheelbase, rear_to_centre, node.jacobian)
+        node.jacobian[S, HEADING] = node.jacobian[S, STEERING] = 0.0
         for i in range(N_STATES):
             node.defect[i] -= node.z[i]
             defect = max(defect, abs(node.defect[i]))
@@ -92,40 +117,44 @@ def _linearise(nodes: Array) -> tuple[float, float]:
 
 @kernel
 def _add_barriers(nodes: Array, rows: Array, barrier: float) -> tuple[float, float, float]:
-    """Fold the rows into the nodes' Newton systems. Returns the duality gap, the largest residual and multiplier."""
-    gap = residual = largest_dual = 0.0
+    """Fold the rows into the nodes' Newton systems. Returns the penalty, the duality gap and the largest residual."""
+    penalty = gap = residual = 0.0
     for row in rows:
-        node = nodes[row.node]
-        evaluate(row, node.z)
-        eased = row.value - ELASTICITY * row.dual
-        inverse = 1 / (row.slack + ELASTICITY * row.dual)
-        row.stiffness, row.pull = row.dual * inverse, (row.dual * eased + barrier) * inverse
+        node, rest = nodes[row.node], row.price - row.dual
+        value, inverse = excess(row, node.z), 1 / (row.room * rest + row.slack * row.dual)
+        row.stiffness = row.dual * rest * inverse
+        row.pull = row.stiffness * value + barrier * (rest - row.dual) * inverse
         node.gradient[row.i] += row.slope_i * (row.dual + row.pull)
         node.hessian[row.i, row.i] += row.stiffness * row.slope_i**2
-        if row.j != row.i:
+        if row.slope_j != 0:
             node.gradient[row.j] += row.slope_j * (row.dual + row.pull)
             node.hessian[row.j, row.j] += row.stiffness * row.slope_j**2
             node.hessian[row.i, row.j] += row.stiffness * row.slope_i * row.slope_j
             node.hessian[row.j, row.i] += row.stiffness * row.slope_i * row.slope_j
-        gap += row.slack * row.dual
-        residual, largest_dual = max(residual, eased), max(largest_dual, row.dual)
-    return gap, residual, largest_dual
+        penalty += row.dual * row.slack
+        gap += row.room * row.dual + row.slack * rest
+        residual = max(residual, value - row.slack)
+    return penalty, gap, residual
 
 
 @kernel
-def _step_lengths(nodes: Array, rows: Array) -> tuple[float, float]:
-    """The longest primal and dual steps that keep every slack and multiplier positive."""
+def _step_lengths(nodes: Array, rows: Array, barrier: float) -> tuple[float, float]:
+    """The longest primal and dual steps that keep room and slack positive, and each multiplier within its price."""
     primal = dual = 1.0
     for row in rows:
-        step = nodes[row.node].step
-        change = row.slope_i * step[row.i] + row.slope_j * step[row.j]
-        row.dual_step = row.stiffness * change + row.pull
-        row.slack_step = ELASTICITY * (row.dual + row.dual_step) - row.value - change - row.slack
-        if primal * row.slack_step < -TO_BOUNDARY * row.slack:
-            primal = -TO_BOUNDARY * row.slack / row.slack_step
-        if dual * row.dual_step < -TO_BOUNDARY * row.dual:
-            dual = -TO_BOUNDARY * row.dual / row.dual_step
+        step, rest = nodes[row.node].step, row.price - row.dual
+        row.dual_step = row.stiffness * (row.slope_i * step[row.i] + row.slope_j * step[row.j]) + row.pull
+        inverse = 1 / (row.dual * rest)
+        row.room_step = (barrier - row.room * row.dual_step) * rest * inverse - row.room
+        row.slack_step = (barrier + row.slack * row.dual_step) * row.dual * inverse - row.slack
+        primal = _shorten(_shorten(primal, row.room, row.room_step), row.slack, row.slack_step)
+        dual = _shorten(_shorten(dual, row.dual, row.dual_step), rest, -row.dual_step)
     return primal, dual
+
+
+@kernel
+def _shorten(length: float, value: float, step: float) -> float:
+    return -TO_BOUNDARY * value / step if length * step < -TO_BOUNDARY * value else length
 
 
 @kernel
@@ -137,7 +166,8 @@ def _take_step(nodes: Array, rows: Array, primal: float, dual: float) -> tuple[f
             node.z[i] += primal * node.step[i]
             size += node.weight[i] * node.step[i] ** 2
     for row in rows:
+        row.room += primal * row.room_step
         row.slack += primal * row.slack_step
         row.dual += dual * row.dual_step
-        gap += row.slack * row.dual
+        gap += row.room * row.dual + row.slack * (row.price - row.dual)
     return size, gap

@@ -1,0 +1,82 @@
+"""A solved tree as a `Plan`, in the terms of the prediction that was given."""
+
+import numpy as np
+
+from bsmpc_gym.planning.margins import gap_across, gap_along
+from bsmpc_gym.planning.modes import ABSENT
+from bsmpc_gym.planning.plan import Branch, KeepOut, Maneuver, Plan
+from bsmpc_gym.planning.problem.check import TOLERANCE
+from bsmpc_gym.planning.problem.constraints import radius_of
+from bsmpc_gym.planning.scene import Occupancy, Scene, binds
+from bsmpc_gym.planning.settings import Settings
+from bsmpc_gym.planning.solving import Answer
+from bsmpc_gym.planning.tree.branches import Branches
+from bsmpc_gym.world.compiled import jit, kernel
+from bsmpc_gym.world.conventions import Array, D, Floats, S
+
+HALF_LENGTH, HALF_WIDTH = 2, 3  # the columns of a region, after S and D
+RECTANGLE = -1  # in place of a mode in `KeepOut.modes`
+
+
+def as_plan(
+    answer: Answer, scene: Scene, places: Array, settings: Settings, solver: str, timings: dict[str, float]
+) -> Plan:
+    """``places`` are those of `merge_modes`. Branches past the limit are on the same trajectory as the first."""
+    masks, hedged, vehicles, modes, shapes, ends = _describe(
+        scene.modes, scene.paths, answer.branches, places, settings
+    )
+    clusters, ends = answer.branches.clusters[: settings.branch_limit].tolist(), ends.tolist()
+    total, branches = sum(cluster[0] for cluster in clusters), []
+    for b, (probability, lane, speed, d, _, way_out, *_) in enumerate(clusters):
+        own = slice(ends[b], ends[b + 1])
+        maneuver, keep_out = Maneuver(lane, max(speed, 0.0), d), KeepOut(vehicles[own], modes[own], shapes[own])
+        states, inputs = answer.verdict.states[b], answer.inputs[b]
+        branches.append(Branch(probability / total, states, inputs, maneuver, masks[b], keep_out, way_out))
+    return Plan(
+        branches=tuple(branches),
+        branching_step=answer.branching_step,
+        critical=tuple(answer.branches.critical.nonzero()[0].tolist()),
+        dismissed=tuple(zip(*(indices.tolist() for indices in hedged.nonzero()), strict=True)),
+        fallback=answer.slack.likeliest > TOLERANCE,
+        timings=timings,
+        solver=solver,
+        slack=answer.slack.answered,
+    )
+
+
+@jit
+def _describe(
+    modes: Array, paths: Array, branches: Branches, places: Array, settings: Settings
+) -> tuple[Array, Array, Array, Array, Floats, Array]:
+    """Each branch's mask, the hedged modes, the three arrays of all regions, and where each branch's regions begin."""
+    masks, hedged = np.zeros(branches.modes.shape, np.bool_), np.zeros(modes.shape, np.bool_)
+    vehicles, indices = np.empty(masks.size, np.int64), np.empty(masks.size, np.int64)
+    shapes, ends, count = np.empty((masks.size, paths.shape[2], 4)), np.zeros(len(masks) + 1, np.int64), 0
+    for b in range(len(masks)):
+        for slot in range(len(modes)):
+            for given, place in enumerate(places[slot]):
+                if place == ABSENT:
+                    continue
+                mode, critical = modes[slot, place], branches.critical[slot]
+                masks[b, slot, given], hedged[slot, given] = branches.modes[b, slot, place], mode.hedged
+                if masks[b, slot, given] and binds(mode):
+                    vehicles[count], indices[count] = slot, given if critical else RECTANGLE
+                    for k, at in enumerate(paths[slot, place]):
+                        _outline(at, radius_of(mode, critical), settings, shapes[count, k])
+                    count += 1
+        ends[b + 1] = count
+    return masks, hedged, vehicles, indices, shapes, ends
+
+
+@kernel
+def _outline(at: Occupancy, radius: float, settings: Settings, shape: Floats) -> None:
+    behind, ahead = (
+        gap_along(at, radius, at.s - 1, settings).uncertainty,
+        gap_along(at, radius, at.s, settings).uncertainty,
+    )
+    shape[S], shape[HALF_LENGTH] = (
+        at.s + (ahead - behind) / 2,
+        at.half_length + settings.clearance + (ahead + behind) / 2,
+    )
+    across = gap_across(at, radius, at.d, 0.0, settings)
+    shape[D], shape[HALF_WIDTH] = at.d, at.half_width + across.clearance + across.uncertainty

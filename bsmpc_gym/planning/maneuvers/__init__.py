@@ -1,0 +1,1 @@
+"""Maneuver planning (eq. 10 to 12): the candidates, and what each costs."""

@@ -1,0 +1,125 @@
+"""How a goal shapes the cost of a maneuver. It is a preference, so safety always comes first."""
+
+import math
+
+from bsmpc_gym.planning.maneuvers.aim import LANE_CHANGE_TIME
+from bsmpc_gym.planning.maneuvers.candidates import N_SPEEDS, SPEED_LAG, Candidates
+from bsmpc_gym.planning.scene import CRAWL, Scene
+from bsmpc_gym.planning.settings import Settings
+from bsmpc_gym.world.compiled import kernel
+from bsmpc_gym.world.conventions import DT, HEADING, SPEED, D, Floats, S
+from bsmpc_gym.world.goal import GOAL_TIME, HIGH, LOW, UNBOUNDED
+from bsmpc_gym.world.lanes import centre_at, lane_at, width_at
+
+NOWHERE = 1e9
+# How far inside each range of a goal the ego aims, in m, m, rad, m/s and s: about its tracking error.
+INSET = (3.0, 0.5, 0.035, 0.5, 0.5)
+DROPPED_BACK = 0.8  # the share of its speed that is left to an ego that drops back in town: 2 m/s of 10
+HURRIED_GAPS = 0.35  # the share of its gaps that an ego keeps who would else be late: US101's closest tenth
+
+
+@kernel
+def goal_d(scene: Scene) -> float:
+    """The lateral position to aim for: within the goal, and as near as that allows to a lane's centre."""
+    goal, ego = scene.goal, scene.ego
+    if not scene.has_goal or goal[D, HIGH] - goal[D, LOW] > UNBOUNDED:
+        return NOWHERE
+    s = _inside(goal, S, ego[S])
+    lane = lane_at(scene.lanes, s, _inside(goal, D, ego[D]))
+    lead = SPEED_LAG * ego[SPEED]  # a goal that wants a heading is approached from one side
+    approach = _inside(goal, HEADING, 0.0) * min(max(ego[S] + lead - s, -lead), lead)
+    return _inside(goal, D, centre_at(scene.lanes, lane, s)) + approach
+
+
+@kernel
+def least_speed(scene: Scene) -> float:
+    """The speed that the goal takes. It overrides a speed limit as far as its own range, or the present speed, goes."""
+    goal = scene.goal
+    if not scene.has_goal:
+        return 0.0
+    allowed = goal[SPEED, HIGH] if goal[SPEED, HIGH] < UNBOUNDED else scene.ego[SPEED]
+    return max(_inside(goal, SPEED, -NOWHERE), min(_speed_to_be_on_time(scene), allowed))
+
+
+@kernel
+def haste(scene: Scene) -> float:
+    """The share of its gaps that the ego wants: less if dropping back would make it late."""
+    return HURRIED_GAPS if scene.has_goal and _speed_to_be_on_time(scene) > DROPPED_BACK * scene.ego[SPEED] else 1.0
+
+
+@kernel
+def goal_speed(scene: Scene, free_speed: float, settings: Settings) -> float:
+    """The target speed that leads to the goal on time and at its speed, as near to ``free_speed`` as may be."""
+    goal, ego = scene.goal, scene.ego
+    if not scene.has_goal:
+        return free_speed
+    furthest, speed = _inside(goal, S, NOWHERE) - ego[S], free_speed
+    if goal[SPEED, HIGH] < free_speed:  # slow down in time, by the end of the region and of the window
+        slowest, braking, lag = _inside(goal, SPEED, free_speed), settings.comfortable_braking, 2 * SPEED_LAG
+        in_space = math.sqrt(slowest**2 + 2 * braking * max(furthest - lag * ego[SPEED], 0.0))
+        speed = min(speed, in_space, slowest + braking * max(_inside(goal, GOAL_TIME, NOWHERE) - lag, 0.0))
+    if goal[GOAL_TIME, LOW] > 0:  # do not be past the region before the window opens
+        speed = min(speed, _pace(scene, furthest, _inside(goal, GOAL_TIME, -NOWHERE)))
+    return max(speed, min(_speed_to_be_on_time(scene), free_speed), 0.0)
+
+
+@kernel
+def add_goal_cost(scene: Scene, candidates: Candidates, settings: Settings, table: Floats) -> None:
+    """The metres beside the goal, once it is time to change lane for it; and the miss of a goal within the horizon."""
+    if not scene.has_goal:
+        return
+    goal, left = scene.goal, _time_left(scene)
+    for j in range(N_SPEEDS):
+        miss = _least_miss(goal, candidates, j) if left <= settings.horizon * DT else 0.0
+        for t, target in enumerate(candidates.targets):
+            beside = max(
+                abs(target.d - _inside(goal, D, target.d)), abs(target.centre - _inside(goal, D, target.centre))
+            )
+            needed = LANE_CHANGE_TIME * (
+                1 + beside / max(width_at(scene.lanes, target.lane, scene.ego[S]), settings.width)
+            )
+            table[t, j] += settings.goal_cost * (miss + min(max(2 - left / needed, 0.0), 1.0) * beside)
+
+
+@kernel
+def _least_miss(goal: Floats, candidates: Candidates, j: int) -> float:
+    """How near one target speed comes to the goal's region and speed, at its best step within the window."""
+    end = len(candidates.s) - 1
+    first = min(max(math.ceil(_inside(goal, GOAL_TIME, -NOWHERE) / DT - 1e-6), 1), end)
+    least = math.inf
+    for k in range(first, max(int(min(goal[GOAL_TIME, HIGH] / DT + 1e-6, end)), first) + 1):
+        s, v = candidates.s[k, j], candidates.v[k, j]
+        least = min(least, abs(s - _inside(goal, S, s)) + abs(v - _inside(goal, SPEED, v)))
+    return least
+
+
+@kernel
+def _time_left(scene: Scene) -> float:
+    """Until the window closes or, at the present speed, the region is past; but at least until the window opens."""
+    window, until_past = scene.goal[GOAL_TIME], (scene.goal[S, HIGH] - scene.ego[S]) / max(scene.ego[SPEED], CRAWL)
+    return min(window[HIGH], max(until_past, window[LOW]))
+
+
+@kernel
+def _speed_to_be_on_time(scene: Scene) -> float:
+    """The target speed that reaches the region before the window closes; 0 if any would."""
+    distance, time = _inside(scene.goal, S, -NOWHERE) - scene.ego[S], _inside(scene.goal, GOAL_TIME, NOWHERE)
+    return _pace(scene, distance, time) if distance > 0 and time < UNBOUNDED / 2 else 0.0
+
+
+@kernel
+def _pace(scene: Scene, distance: float, time: float) -> float:
+    """The target speed for covering a distance in a time, on a cubic that ends within the goal's speed range."""
+    speed, time = scene.ego[SPEED], max(time, INSET[GOAL_TIME])
+    mean = distance / time
+    arrival = _inside(scene.goal, SPEED, min(mean, max((3 * mean - speed) / 2, 0.0)))
+    acceleration = (6 * mean - 4 * speed - 2 * arrival) / time
+    target = speed + acceleration * min(SPEED_LAG, time / 2)
+    return max(target, mean) if speed < mean and arrival <= mean else target
+
+
+@kernel
+def _inside(goal: Floats, row: int, value: float) -> float:
+    """The nearest value that is well inside one of the goal's ranges, or else its middle."""
+    inset = min(INSET[row], (goal[row, HIGH] - goal[row, LOW]) / 2)
+    return min(max(value, goal[row, LOW] + inset), goal[row, HIGH] - inset)

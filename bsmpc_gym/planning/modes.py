@@ -1,0 +1,109 @@
+"""An SV's modes as a set: what a prediction says, whatever the order and the number of its modes."""
+
+import numpy as np
+
+from bsmpc_gym.prediction.base import Prediction
+from bsmpc_gym.world.compiled import jit, kernel
+from bsmpc_gym.world.conventions import Array, D, Floats, S
+
+LIKELIEST = 0  # the index of each SV's likeliest mode, once they are merged
+ABSENT = -1
+SAME_PATH = 0.15  # m between two means that say the same: one sigma of a measured position
+RESOLUTION = 1e-9  # of a probability; coarse enough that the rounding of a sum decides no tie
+
+
+@jit
+def merge_modes(prediction: Prediction, present: Array, horizon: int, likeliest_only: bool) -> tuple[Prediction, Array]:
+    """Merge the modes that say the same, and sort them, the likeliest first.
+
+    Returns that prediction up to the horizon, and (slots, modes) the new index of each given mode, or `ABSENT`.
+    """
+    n_slots, n_modes = prediction.probabilities.shape
+    merged = Prediction(
+        np.zeros((n_slots, n_modes)),
+        np.zeros((n_slots, n_modes, horizon + 1, 2)),
+        np.zeros((n_slots, n_modes, horizon + 1, 2, 2)),
+    )
+    places, totals = np.empty((n_slots, n_modes), np.int64), np.empty(n_modes)
+    labels: Array = np.empty(n_modes, np.int64)
+    for slot in range(n_slots):
+        weights, means = prediction.probabilities[slot], prediction.means[slot]
+        _label(weights, means, horizon, present[slot] != 0, labels)
+        _add_up(weights, labels, totals)
+        for mode, label in enumerate(labels):
+            place = ABSENT if label == ABSENT else _rank(totals, means, horizon, label)
+            places[slot, mode] = ABSENT if likeliest_only and place != LIKELIEST else place
+            if label == mode and places[slot, mode] != ABSENT:
+                merged.probabilities[slot, place] = 1.0 if likeliest_only else totals[label]
+                into = merged.means[slot, place], merged.covariances[slot, place]
+                _match_moments(weights, means, prediction.covariances[slot], labels, label, into[0], into[1])
+    return merged, places
+
+
+@kernel
+def _label(weights: Floats, means: Floats, horizon: int, present: bool, labels: Array) -> None:
+    """Give each mode the lowest index among those that a chain of like paths links it to."""
+    for mode in range(len(labels)):
+        labels[mode] = mode if present and weights[mode] > 0 else ABSENT
+        for other in range(mode):
+            if ABSENT not in (labels[mode], labels[other]) and _alike(means[mode], means[other], horizon):
+                kept, dropped = min(labels[mode], labels[other]), max(labels[mode], labels[other])
+                for member in range(mode + 1):
+                    labels[member] = kept if labels[member] == dropped else labels[member]
+
+
+@kernel
+def _alike(a: Floats, b: Floats, horizon: int) -> bool:
+    k = horizon
+    while k >= 0 and (a[k, S] - b[k, S]) ** 2 + (a[k, D] - b[k, D]) ** 2 <= SAME_PATH**2:
+        k -= 1
+    return k < 0
+
+
+@kernel
+def _add_up(weights: Floats, labels: Array, totals: Floats) -> None:
+    """The probability of each label."""
+    whole = 0.0
+    for mode, label in enumerate(labels):
+        totals[mode] = 0.0
+        if label != ABSENT:
+            totals[label] += weights[mode]
+            whole += weights[mode]
+    for label, total in enumerate(totals):
+        if total > 0:
+            totals[label] = max(np.rint(total / whole / RESOLUTION), 1.0) * RESOLUTION
+
+
+@kernel
+def _rank(totals: Floats, means: Floats, horizon: int, label: int) -> int:
+    """How many merged modes come before this one. Of equally likely ones, that with less sideways motion does."""
+    own, before = _sort_key(totals[label], means[label], horizon), 0
+    for other, total in enumerate(totals):
+        key = _sort_key(total, means[other], horizon)
+        before += total > 0 and (key < own or (key == own and other < label))
+    return before
+
+
+@kernel
+def _sort_key(probability: float, path: Floats, horizon: int) -> tuple[float, float, float, float]:
+    return -probability, abs(path[horizon, D] - path[0, D]), path[horizon, S], path[horizon, D]
+
+
+@kernel
+def _match_moments(
+    weights: Floats, means: Floats, covariances: Floats, labels: Array, label: int, mean: Floats, covariance: Floats
+) -> None:
+    """The Gaussian with the moments of one label's modes, by a running update that leaves equal copies unchanged."""
+    total = 0.0
+    for mode in range(label, len(labels)):
+        if labels[mode] != label:
+            continue
+        total += weights[mode]
+        share = weights[mode] / total
+        for k in range(len(mean)):
+            apart = means[mode, k, S] - mean[k, S], means[mode, k, D] - mean[k, D]
+            for i in range(2):
+                mean[k, i] += share * apart[i]
+                for j in range(2):
+                    spread = covariances[mode, k, i, j] + (1 - share) * apart[i] * apart[j]
+                    covariance[k, i, j] += share * (spread - covariance[k, i, j])

@@ -1,0 +1,35 @@
+"""The cost of eq. 7: its weights, and the reference that a maneuver gives."""
+
+import math
+
+from bsmpc_gym.planning.maneuvers.candidates import WALKING_PACE
+from bsmpc_gym.planning.settings import Settings
+from bsmpc_gym.planning.tree.branches import Cluster
+from bsmpc_gym.world.compiled import kernel
+from bsmpc_gym.world.conventions import ACCELERATION, HEADING, JERK, SPEED, STEERING, STEERING_RATE, D, Floats, S
+
+
+@kernel
+def set_weights(speed: float, settings: Settings, states: Floats, inputs: Floats) -> None:
+    """The diagonals of R and S. Angles count by the motion that they cause, so steering is alike at any speed."""
+    pace = max(speed, WALKING_PACE)
+    per_steering = (pace**2 / settings.wheelbase) ** 2
+    states[S], states[SPEED], states[ACCELERATION] = 0.0, settings.speed_weight, settings.acceleration_weight
+    states[D], states[HEADING] = settings.lateral_weight, settings.lateral_velocity_weight * pace**2
+    states[STEERING] = settings.lateral_acceleration_weight * per_steering
+    inputs[JERK], inputs[STEERING_RATE] = settings.jerk_weight, settings.lateral_jerk_weight * per_steering
+
+
+@kernel
+def set_reference(
+    cluster: Cluster, guess: Floats, waiting: float, curvature: float, settings: Settings, reference: Floats
+) -> None:
+    """The maneuver's targets at one step.
+
+    ``waiting`` is the share of the horizon that the maneuver spends standing. By that share the reference is the
+    maneuver's own path, or else the ego would creep forwards to get sideways.
+    """
+    reference[D] = cluster.d + waiting * (guess[D] - cluster.d)
+    reference[SPEED] = cluster.speed if guess[SPEED] > 0 else max(cluster.speed, 0.0)
+    reference[STEERING] = math.atan(settings.wheelbase * curvature)
+    reference[HEADING] = waiting * guess[HEADING] - settings.rear_to_centre * curvature  # in a bend the nose is outside

@@ -1,0 +1,155 @@
+"""From branches to the problem that a solver takes, and its initial guess."""
+
+import math
+
+import numpy as np
+
+from bsmpc_gym.planning.maneuvers.candidates import WALKING_PACE, Candidates
+from bsmpc_gym.planning.margins import FIRST_FREE_STEP, LAYER_FACTOR, N_LAYERS, ROAD
+from bsmpc_gym.planning.problem.arrays import BOUND, FAR, Problem, Trajectories
+from bsmpc_gym.planning.problem.constraints import keep_clear
+from bsmpc_gym.planning.problem.cost import set_reference, set_weights
+from bsmpc_gym.planning.problem.model import corridor, largest_acceleration
+from bsmpc_gym.planning.scene import Scene
+from bsmpc_gym.planning.settings import Settings
+from bsmpc_gym.planning.tree.branches import Branches, Cluster
+from bsmpc_gym.world.compiled import jit, kernel
+from bsmpc_gym.world.conventions import (
+    ACCELERATION,
+    DT,
+    HEADING,
+    JERK,
+    N_INPUTS,
+    N_STATES,
+    SPEED,
+    STEERING,
+    STEERING_RATE,
+    D,
+    Floats,
+    S,
+)
+from bsmpc_gym.world.lanes import curvature_at
+
+LEAST_WEIGHT = (
+    1e-3  # of a branch, which keeps the problem well scaled. A way out has this: comfort does not count there
+)
+
+
+@jit
+def build_problem(
+    scene: Scene, candidates: Candidates, branches: Branches, step: int, settings: Settings
+) -> tuple[Problem, Trajectories]:
+    """Eq. 9. Along the trunk, the road and the car's limits are those at the first branch's guess."""
+    problem = _unconstrained_problem(scene.ego, len(branches.clusters), step, settings)
+    guess = Trajectories(
+        np.zeros(problem.references.shape), np.zeros((len(branches.clusters), settings.horizon, N_INPUTS))
+    )
+    set_weights(scene.ego[SPEED], settings, problem.state_weights, problem.input_weights)
+    for b, cluster in enumerate(branches.clusters):
+        _set_prices(cluster, settings, b, problem)
+        _guess(scene, candidates, cluster, settings, guess.states[b], guess.inputs[b])
+        waiting = min(2 - 2 * candidates.tick[-1, cluster.guess_speed] / settings.horizon, 1.0)
+        for k in range(settings.horizon + 1):
+            on_road = guess.states[0 if k <= step + 1 else b, k]
+            problem.curvature[b, k] = curvature = curvature_at(scene.lanes, on_road[S])
+            set_reference(cluster, guess.states[b, k], waiting, curvature, settings, problem.references[b, k])
+            if k > 0:
+                _set_limits(scene.ego, k, on_road, curvature, settings, problem.lower[b, k], problem.upper[b, k])
+            if k >= FIRST_FREE_STEP:
+                _set_road(scene, on_road, settings, problem.floors[b, k, ROAD], problem.ceilings[b, k, ROAD])
+        keep_clear(scene, branches, b, guess.states[b], settings, problem)
+    return problem, guess
+
+
+@jit
+def _unconstrained_problem(ego: Floats, count: int, step: int, settings: Settings) -> Problem:
+    steps = settings.horizon + 1
+    problem = Problem(
+        start=ego,
+        branching_step=step,
+        wheelbase=settings.wheelbase,
+        rear_to_centre=settings.rear_to_centre,
+        half_length=settings.length / 2,
+        curvature=np.empty((count, steps)),
+        branch_weights=np.empty(count),
+        state_weights=np.empty(N_STATES),
+        input_weights=np.empty(N_INPUTS),
+        terminal_weight=settings.terminal_weight,
+        references=np.zeros((count, steps, N_STATES)),
+        input_limits=np.empty(N_INPUTS),
+        lower=np.empty((count, steps, N_STATES)),
+        upper=np.empty((count, steps, N_STATES)),
+        prices=np.empty((count, N_LAYERS)),
+        floors=np.empty((count, steps, N_LAYERS, 2)),
+        ceilings=np.empty((count, steps, N_LAYERS, 2)),
+        tangents=np.zeros((count, steps, 3)),
+        reserve=np.zeros(count),
+        stop_line=np.empty(count),
+    )
+    problem.input_limits[JERK], problem.input_limits[STEERING_RATE] = settings.max_jerk, settings.max_steering_rate
+    for b in range(count):
+        problem.stop_line[b] = ego[S] + FAR
+        for k in range(steps):
+            problem.tangents[b, k, BOUND] = FAR
+            _open_wide(ego, problem.lower[b, k], problem.upper[b, k])
+            for layer in range(N_LAYERS):
+                _open_wide(ego, problem.floors[b, k, layer], problem.ceilings[b, k, layer])
+    return problem
+
+
+@kernel
+def _open_wide(ego: Floats, lower: Floats, upper: Floats) -> None:
+    for i in range(len(lower)):
+        lower[i], upper[i] = ego[i] - FAR, ego[i] + FAR
+
+
+@kernel
+def _set_prices(cluster: Cluster, settings: Settings, b: int, problem: Problem) -> None:
+    """An answered margin costs more than any plan gains by missing it. A way out's costs by its probability."""
+    problem.branch_weights[b] = LEAST_WEIGHT if cluster.way_out else max(cluster.probability, LEAST_WEIGHT)
+    price = settings.hedge_weight * cluster.probability if cluster.way_out else settings.slack_weight
+    for layer in range(N_LAYERS):
+        problem.prices[b, layer] = price * LAYER_FACTOR**layer
+
+
+@kernel
+def _guess(
+    scene: Scene, candidates: Candidates, cluster: Cluster, settings: Settings, states: Floats, inputs: Floats
+) -> None:
+    """The point mass's path as bicycle states."""
+    j, t = cluster.guess_speed, cluster.guess_target
+    for i in range(N_STATES):
+        states[0, i] = scene.ego[i]
+    for k in range(1, len(states)):
+        tick, state = candidates.tick[k, j], states[k]
+        state[S], state[SPEED], state[ACCELERATION] = candidates.s[k, j], candidates.v[k, j], candidates.a[k, j]
+        state[D], state[HEADING] = candidates.d[tick, t], candidates.heading[tick, t]
+        state[STEERING] = math.atan(settings.wheelbase * curvature_at(scene.lanes, state[S]))
+        jerk = (state[ACCELERATION] - states[k - 1, ACCELERATION]) / DT
+        inputs[k - 1, JERK] = min(max(jerk, -settings.max_jerk), settings.max_jerk)
+
+
+@kernel
+def _set_limits(
+    ego: Floats, k: int, guess: Floats, curvature: float, settings: Settings, lower: Floats, upper: Floats
+) -> None:
+    """The car's limits, eased while its present state leaves it no way to meet them at half its rates."""
+    jerk, turned = settings.max_jerk / 2, settings.max_steering_rate / 2 * k * DT
+    lower[ACCELERATION] = min(-settings.max_braking, ego[ACCELERATION] + jerk * k * DT)
+    upper[ACCELERATION] = max(largest_acceleration(guess[SPEED], settings), ego[ACCELERATION] - jerk * k * DT)
+    braking = max(-ego[ACCELERATION], 0.0)  # the model loses speed while the brakes come off, where a car just stops
+    lower[SPEED] = min(ego[SPEED] - braking**2 / (2 * jerk) - braking * DT, 0.0) - jerk * DT**2 / 2
+    speed = max(guess[SPEED], WALKING_PACE)
+    grip = math.atan(settings.wheelbase * max(settings.max_lateral_acceleration / speed**2, 2 * abs(curvature)))
+    upper[STEERING] = max(min(grip, settings.max_steering), abs(ego[STEERING]) - turned)
+    lower[STEERING] = -upper[STEERING]
+
+
+@kernel
+def _set_road(scene: Scene, guess: Floats, settings: Settings, floor: Floats, ceiling: Floats) -> None:
+    """The whole paved width. An ego that is over the edge already gets no further, and comes back as its guess does."""
+    right_now, left_now = corridor(scene.lanes, scene.ego[S], settings)
+    right, left = corridor(scene.lanes, guess[S], settings)
+    swing = settings.length / 2 * max(abs(scene.ego[HEADING]), abs(guess[HEADING]))
+    floor[D] = right - max(min(right_now - scene.ego[D], right - guess[D]) + swing, 0.0) * (scene.ego[D] < right_now)
+    ceiling[D] = left + max(min(scene.ego[D] - left_now, guess[D] - left) + swing, 0.0) * (scene.ego[D] > left_now)

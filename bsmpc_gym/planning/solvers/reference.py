@@ -1,0 +1,92 @@
+"""The reference solvers: the same problem in CasADi, solved by IPOPT (as in the paper) or by Fatrop."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from bsmpc_gym.planning.margins import N_LAYERS, ROAD, UNCERTAINTY
+from bsmpc_gym.planning.problem.arrays import Problem, Trajectories
+from bsmpc_gym.planning.problem.check import check
+from bsmpc_gym.planning.solvers.nlp import Shape, arguments, inputs_of, program
+from bsmpc_gym.planning.solvers.tree import PRECISION
+from bsmpc_gym.world.conventions import Floats
+
+# The fastest that were found on the paper's study. The precision is the tree solver's.
+_COMMON = {"print_level": 0, "max_iter": 200, "tol": PRECISION, "mu_init": 1e-3}
+OPTIONS: dict[str, dict[str, Any]] = {
+    "ipopt": {"ipopt": _COMMON | {"sb": "yes", "warm_start_init_point": "yes"}},
+    "fatrop": {"structure_detection": "auto", "fatrop": _COMMON},
+}
+OUTER, ALL = (UNCERTAINTY, ROAD), tuple(range(N_LAYERS))
+
+
+class CasadiSolver:
+    """Starts from its last solution and multipliers, one step on. Each process builds the programs that it needs."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self._last: dict[Shape, dict[str, Floats]] = {}
+
+    def reset(self) -> None:
+        self._last = {}
+
+    def prepare(self, horizon: int, max_branches: int) -> None:
+        for count in range(1, max_branches + 1):
+            for layers in (OUTER, ALL):
+                _build(self.name, Shape(count, horizon, layers))
+
+    def solve(self, problem: Problem, guess: Trajectories) -> Floats:
+        """As in the tree solver, the inner layers of the margins are left out unless the answer reaches into one."""
+        numbers = np.concatenate([*problem, *guess], axis=None)
+        if not np.isfinite(numbers).all() or (problem.lower > problem.upper).any():
+            return np.full_like(guess.inputs, np.nan)  # Fatrop can hang on such data, and CasADi raises
+        inputs = self._solve(problem, guess, OUTER)
+        inner = problem._replace(prices=np.ones_like(problem.prices) * ~np.isin(ALL, OUTER))
+        return inputs if check(inner, inputs).penalty <= 10 * PRECISION else self._solve(problem, guess, ALL)
+
+    def _solve(self, problem: Problem, guess: Trajectories, layers: tuple[int, ...]) -> Floats:
+        shape = Shape(len(guess.inputs), guess.inputs.shape[1], layers)
+        with _interrupt_afterwards():
+            result = _build(self.name, shape)(**arguments(shape, problem, guess) | self._last.get(shape, {}))
+        x, lam_x, lam_g = (result[key].full().ravel() for key in ("x", "lam_x", "lam_g"))
+        columns, rows = shape.stage_sizes
+        start = {"x0": _shifted(x, columns, shape), "lam_x0": _shifted(lam_x, columns, shape)}
+        finite = np.isfinite(np.concatenate([x, lam_x, lam_g])).all()
+        self._last = {shape: start | {"lam_g0": _shifted(lam_g, rows, shape)}} if finite else {}
+        return inputs_of(shape, problem, x)
+
+
+@cache
+def _build(name: str, shape: Shape) -> ca.Function:
+    nlp, equality = program(shape)
+    quiet: dict[str, Any] = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
+    return ca.nlpsol("branch_problem", name, nlp, quiet | {"equality": equality} | OPTIONS[name])
+
+
+def _shifted(values: Floats, stage_size: int, shape: Shape) -> Floats:
+    """Each stage takes the values of the next, and the last two keep theirs."""
+    shifted, end = values.copy(), shape.horizon * stage_size
+    shifted[: end - stage_size] = values[stage_size:end]
+    return shifted
+
+
+@contextmanager
+def _interrupt_afterwards() -> Iterator[None]:
+    """Hold Ctrl-C back until the solve has ended: inside, CasADi would report it as a failed solve."""
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGINT) is None:
+        yield
+        return
+    pressed = []
+    handler = signal.signal(signal.SIGINT, lambda *_: pressed.append(True))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if pressed:
+            signal.raise_signal(signal.SIGINT)

@@ -1,0 +1,25 @@
+"""Records: the structs of compiled code, declared as classes so that readers and type checkers find their fields."""
+
+from typing import Annotated, Any, get_args, get_origin, get_type_hints
+
+import numpy as np
+
+
+def record_dtype(schema: type) -> np.dtype:
+    """The dtype with the fields that a class annotates. ``Annotated[Floats, shape]`` is an array of that shape.
+
+    Its elements have these fields as attributes, both in compiled code and with ``NUMBA_DISABLE_JIT=1``.
+    """
+    hints = get_type_hints(schema, include_extras=True)
+    return with_attributes([_field(name, hint) for name, hint in hints.items()])
+
+
+def with_attributes(fields: list[Any]) -> np.dtype:
+    """The same for fields in NumPy's own notation."""
+    return np.dtype((np.record, np.dtype(fields, align=True)))
+
+
+def _field(name: str, hint: Any) -> tuple[Any, ...]:
+    if get_origin(hint) is Annotated:
+        return name, np.float64, get_args(hint)[1]
+    return name, np.int64 if hint is int else hint
