@@ -25,6 +25,7 @@ MPC_AGENTS: dict[str, dict[str, Any]] = {
     "bsmpc-nodtw": {"branching_step": 2},
 }
 AGENT_NAMES = (*MPC_AGENTS, "idm", "fsm")
+ALGORITHMS = ("ppo", "sac", "dqn")  # of `bsmpc train`, which people take for agents
 
 
 def make_agent(spec: str | os.PathLike[str], **settings: Any) -> Agent:
@@ -50,6 +51,9 @@ def make_agent(spec: str | os.PathLike[str], **settings: Any) -> Agent:
 
 
 def _from_name(name: str, settings: dict[str, Any]) -> Agent:
+    if name.lower() in ALGORITHMS:
+        shipped = ", or the repository's agents/ppo.zip" if name.lower() == "ppo" else ""
+        raise InputError(f"{name!r} is an algorithm; give a policy file from `bsmpc train {name.lower()}`{shipped}")
     name = choose("agent", name, AGENT_NAMES)
     if name == "idm":
         from bsmpc_gym.agents.idm import IDMAgent

@@ -3,7 +3,6 @@
 import io
 import sys
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Annotated, NoReturn
 
 import typer
@@ -11,9 +10,11 @@ import typer
 from bsmpc_gym import __version__
 from bsmpc_gym.cli.bench import bench
 from bsmpc_gym.cli.compare import compare
+from bsmpc_gym.cli.options import as_typed
 from bsmpc_gym.cli.report import report
 from bsmpc_gym.cli.run import run
 from bsmpc_gym.cli.train import train
+from bsmpc_gym.world import own_modules
 from bsmpc_gym.world.checks import InputError
 
 COMMANDS = (run, compare, report, train, bench)
@@ -39,15 +40,15 @@ def _bsmpc(
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run a command line, by default the process's own, and exit. Bad input gives one line on stderr."""
-    if str(Path.cwd()) not in sys.path:
-        sys.path.append(str(Path.cwd()))  # for module:Class; at the end, so that installed packages keep their names
+    own_modules.allow({})  # for the classes of a stored policy
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the console cannot spell must not cost a result
     arguments = sys.argv[1:] if arguments is None else arguments
+    group = typer.main.get_command(app)
     try:
-        status = typer.main.get_command(app).main(list(arguments) or ["--help"], "bsmpc", standalone_mode=False)
+        status = group.main(list(arguments) or ["--help"], "bsmpc", standalone_mode=False)
     except InputError as error:
-        _refuse(str(error))
+        _refuse(as_typed(str(error), group, arguments))
     except typer.TyperException as error:
         _refuse(error.format_message())
     except (typer.Abort, KeyboardInterrupt):

@@ -6,7 +6,8 @@ from typing import Annotated
 
 from typer import Option, echo
 
-from bsmpc_gym.world.paths import require_suffix, require_writable, user_path
+from bsmpc_gym.cli.targets import Targets
+from bsmpc_gym.world.paths import require_suffix, user_path
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
@@ -20,7 +21,7 @@ def bench(
     if plot is not None:
         plot = user_path(plot)
         require_suffix(plot, "a plot", PLOT_SUFFIXES)
-        require_writable(plot)
+    targets = Targets([plot])
     from rich.console import Console
 
     from bsmpc_gym.evaluation.bench import display, rows, suite
@@ -35,3 +36,4 @@ def bench(
         console.print(display.as_text(benchmark))
     if plot is not None:
         display.save_plot(benchmark.crowds, plot)
+        targets.announce(plot)

@@ -3,6 +3,7 @@
 import hashlib
 import itertools
 import json
+import os
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,6 +11,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from bsmpc_gym.cli import options
+from bsmpc_gym.cli.targets import Targets
 from bsmpc_gym.world.checks import InputError
 from bsmpc_gym.world.paths import user_path
 
@@ -52,6 +54,7 @@ def compare(
     from bsmpc_gym.evaluation.comparison import design_study, run_study
     from bsmpc_gym.evaluation.report.document import REPORT_FILE
     from bsmpc_gym.evaluation.study.study import Execution, Request
+    from bsmpc_gym.evaluation.study.workers import StudyCutOffError
 
     given = [*(agents or ()), *(more_agents or ())] or (USUAL_AGENTS if experiment is sweep is None else [])
     keywords = options.env_keywords(lanes, vehicles, duration, reactive, lane_change_probability, planning_problem)
@@ -59,16 +62,20 @@ def compare(
     request = Request(given, scenarios or None, episodes, first_seed, predictors, chosen, keywords, swept)
     study = design_study(request, experiment)
     folder = _usual_folder(study.experiment or "compare", study.settings()) if out is None else user_path(out)
+    again = os.path.exists(folder / REPORT_FILE)  # noqa: PTH110 (Path.exists can raise)
     try:
         report = run_study(study, Execution(folder, jobs, scheduler)).report()
+        Targets([folder / name for name in report.files], scenarios or ())  # a table of cases may lie there
         report.write(folder)
     except KeyboardInterrupt:
         print(f"Stopped. The finished episodes are in {folder}; the same command resumes.", file=sys.stderr)
         raise
+    except StudyCutOffError as error:
+        raise InputError(f"{error}. The finished episodes are in {folder}; the same command resumes.") from None
     except OSError as error:
         raise InputError(f"{error.filename or folder}: {error.strerror or error}") from None
     print(report, flush=True)
-    print(f"Report: {folder / REPORT_FILE}", file=sys.stderr)
+    print("Replaced the report:" if again else "Report:", folder / REPORT_FILE, file=sys.stderr)
 
 
 def _usual_folder(name: str, settings: dict[str, Any]) -> Path:

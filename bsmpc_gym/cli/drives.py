@@ -7,7 +7,8 @@ from bsmpc_gym.agents.factory import make_agent
 from bsmpc_gym.cli.outputs import Outputs
 from bsmpc_gym.evaluation.metrics import Metrics, Tally
 from bsmpc_gym.evaluation.rollout import drive as roll_out
-from bsmpc_gym.evaluation.rollout import make_env
+from bsmpc_gym.evaluation.rollout import horizon_of, make_env
+from bsmpc_gym.evaluation.trajectory import trajectory_rows
 from bsmpc_gym.rendering.trail import Trail
 from bsmpc_gym.world.scenario import Scenario
 
@@ -19,7 +20,8 @@ class Drive:
         self, spec: str, settings: dict[str, Any], scenario: Scenario, predictor: str, seed: int, drawn: bool
     ) -> None:
         self.name, self.finished, self._drawn = spec, False, drawn
-        env, agent = make_env(scenario, predictor=predictor), make_agent(spec, **settings)
+        agent = make_agent(spec, **settings)
+        env = make_env(scenario, predictor=predictor, horizon=horizon_of(agent))
         if drawn and hasattr(agent, "warm_up"):
             agent.warm_up()  # or the picture would stall when the fail-safe is first needed
         self.trail = Trail(scenario, Path(spec).name + " with the oracle" * (predictor.lower() == "oracle"), seed)
@@ -38,17 +40,22 @@ class Drive:
         if self._drawn:
             self.trail.record(before.snapshot, before.obs, self.now.plan, step.seconds if step else 0.0)
 
+    def rows(self) -> list[dict[str, Any]]:
+        """The latest step, for ``--trajectory``."""
+        return [{"agent": self.name} | row for row in trajectory_rows(self.trail.scenario.roadway.lanes, self.now)]
+
     def metrics(self) -> Metrics:
         return self._tally.metrics(has_goal=self.trail.scenario.goal is not None)
 
 
 def drive_together(drives: list[Drive], outputs: Outputs) -> None:
     """Drive until all have finished, or the watcher closes the window. One that ends early stays on its last frame."""
-    outputs.keep(drives[0].now.snapshot)
+    for drive in drives:
+        outputs.keep(drive)
     while running := [drive for drive in drives if not drive.finished]:
         for drive in running:
             drive.advance()
-        if not drives[0].finished:
-            outputs.keep(drives[0].now.snapshot)
+            if not drive.finished:
+                outputs.keep(drive)
         if not outputs.show([drive.trail for drive in drives]):
             return

@@ -1,6 +1,8 @@
 """Options that several commands share. Use them as annotations: ``lanes: Lanes = None``."""
 
+import re
 import tomllib
+from collections.abc import Sequence
 from typing import Annotated, Any
 
 from typer import Option
@@ -47,6 +49,21 @@ def env_keywords(
         "planning_problem": planning_problem,
     }
     return {name: value for name, value in keywords.items() if value is not None}
+
+
+def as_typed(message: str, group: Any, arguments: Sequence[str]) -> str:
+    """An error about a Python keyword, with the flag that was typed for it. ``group`` holds the commands.
+
+    Such a message begins with the keyword. One about a file begins with its path, and so keeps the file's own key.
+    """
+    command = next((group.commands[word] for word in arguments if word in group.commands), None)
+    keyword = re.match(r"(?:n_)?(\w+) ", message)
+    if command is None or keyword is None:
+        return message
+    flags = [flag for own in command.params if own.name == keyword[1] for flag in (*own.opts, *own.secondary_opts)]
+    words = [word.partition("=")[0] if word.startswith("--") else word[:2] for word in arguments if word[:1] == "-"]
+    typed = [word for word in words if word in flags]
+    return f"{typed[-1]} {message[keyword.end() :]}" if typed else message
 
 
 def parse_settings(assignments: list[str] | None) -> dict[str, Any]:

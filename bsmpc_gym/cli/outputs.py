@@ -1,20 +1,21 @@
-"""Where ``bsmpc run`` sends an episode: a window, a video and CommonRoad files. All are checked before the drive."""
+"""Where ``bsmpc run`` sends an episode: a window, a video, a table and CommonRoad files. All are checked first."""
 
-import itertools
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from bsmpc_gym.cli.targets import Targets
 from bsmpc_gym.rendering.video import Video
 from bsmpc_gym.rendering.view import WIDTH, View
 from bsmpc_gym.world.checks import InputError
 from bsmpc_gym.world.imports import require_extra
-from bsmpc_gym.world.paths import COMMONROAD_SUFFIXES, require_suffix, require_writable, same_file, user_path
+from bsmpc_gym.world.paths import COMMONROAD_SUFFIXES, require_suffix, user_path
 from bsmpc_gym.world.recording import Snapshot
 
 if TYPE_CHECKING:
+    from bsmpc_gym.cli.drives import Drive
     from bsmpc_gym.rendering.trail import Trail
     from bsmpc_gym.rendering.window import Window
     from bsmpc_gym.world.scenario import Scenario
@@ -26,10 +27,18 @@ class Outputs:
     """``source`` and ``problem`` are the scenario as the user gave it, and the paths are None where not wanted."""
 
     def __init__(
-        self, source: str | None, problem: int | None, video: Path | None, solution: Path | None, export: Path | None
+        self,
+        source: str | None,
+        problem: int | None,
+        video: Path | None,
+        solution: Path | None,
+        export: Path | None,
+        trajectory: Path | None,
     ) -> None:
         self._source, self._problem = user_path(source or ""), problem
         self._film, self._solution, self._export = (path and user_path(path) for path in (video, solution, export))
+        self._table = trajectory and user_path(trajectory)
+        self._rows: list[dict[str, Any]] = []
         self._view, self._width = View(), WIDTH
         self._window: Window | None = None
         self._video: Video | None = None
@@ -40,20 +49,15 @@ class Outputs:
     def draws(self) -> bool:
         return self._window is not None or self._video is not None
 
-    def prepare(self, render: str, view: View, width: int) -> None:
-        """Refuse now whatever would fail after the drive."""
+    def prepare(self, render: str, view: View, width: int, inputs: Sequence[str]) -> None:
+        """Refuse now whatever would fail after the drive, or replace the scenario or one of the other ``inputs``."""
         self._view, self._width = view, width
         if render != "none":
             self._choose_display(render)
         self._check_commonroad()
-        paths = [path for path in (self._film, self._solution, self._export) if path]
-        for path in paths:
-            require_writable(path)
-            if same_file(path, self._source):
-                raise InputError(f"{path}: this would overwrite the scenario")
-        for path, other in itertools.combinations(paths, 2):
-            if same_file(path, other):
-                raise InputError(f"{path}: two outputs have this one path")
+        if self._table:
+            require_suffix(self._table, "a trajectory", [".csv"])
+        self._targets = Targets([self._film, self._solution, self._export, self._table], [self._source, *inputs])
         if self._film:
             self._video = Video(self._film)
 
@@ -64,6 +68,7 @@ class Outputs:
             _note(f"There is no display, so the run goes to {self._film}")
         with ExitStack() as files:
             files.callback(self._save_video)
+            files.callback(self._save_table)
             files.callback(self._save_commonroad, scenario)
             yield
 
@@ -75,9 +80,12 @@ class Outputs:
         if self._window is not None:
             self._window.close()
 
-    def keep(self, snapshot: Snapshot) -> None:
+    def keep(self, drive: "Drive") -> None:
+        """Note a drive's latest step for the files."""
         if self._solution or self._export:
-            self._snapshots.append(snapshot)
+            self._snapshots.append(drive.now.snapshot)
+        if self._table:
+            self._rows += drive.rows()
 
     def show(self, trails: list["Trail"]) -> bool:
         """Film and show the latest frame. Returns whether the watcher wants more."""
@@ -114,14 +122,21 @@ class Outputs:
 
         if self._solution:
             write_solution(self._solution, self._source, self._problem, self._snapshots)
-            _note(f"Wrote {self._solution}")
+            self._targets.announce(self._solution)
         if self._export:
             write_scenario(self._export, scenario, self._snapshots)
-            _note(f"Wrote {self._export}")
+            self._targets.announce(self._export)
 
     def _save_video(self) -> None:
-        if self._video is not None and self._video.save():
-            _note(f"Wrote {self._film}")
+        if self._film and self._video is not None and self._video.save():
+            self._targets.announce(self._film)
+
+    def _save_table(self) -> None:
+        if self._table and self._rows:
+            from bsmpc_gym.evaluation.report.document import write_csv
+
+            write_csv(self._table, self._rows)
+            self._targets.announce(self._table)
 
 
 def _note(text: str) -> None:

@@ -43,6 +43,7 @@ def run(
     hide: Annotated[list[str] | None, Option(metavar="LAYER", help=_HIDE_HELP)] = None,
     solution: Annotated[Path | None, Option(help="Write the drive as a CommonRoad solution (.xml).")] = None,
     export: Annotated[Path | None, Option(help="Write the episode as a CommonRoad scenario (.xml).")] = None,
+    trajectory: Annotated[Path | None, Option(help="Write every vehicle's state at each step (.csv).")] = None,
     as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Drive one episode, and watch, film or score it."""
@@ -52,8 +53,8 @@ def run(
     if len(specs) > 1 and (solution or export):
         raise InputError("--solution and --export take the drive of one agent, and two were given")
     view = View(hidden=frozenset(choose("layer", layer, LAYERS) for layer in hide or ()))
-    outputs = Outputs(scenario, planning_problem, video, solution, export)
-    outputs.prepare(choose("--render", render, RENDER_MODES), view, width)
+    outputs = Outputs(scenario, planning_problem, video, solution, export, trajectory)
+    outputs.prepare(choose("--render", render, RENDER_MODES), view, width, [*specs, predictor])
 
     from bsmpc_gym.cli.drives import Drive, drive_together
     from bsmpc_gym.envs.catalog import configure_scenario

@@ -38,7 +38,11 @@ def load_scenario(source: ScenarioSource, planning_problem: int | None = None) -
         return replace(case.scenario(), name=case.name)
     if path.suffix.lower() == ".toml":
         return Scenario.from_toml(path)
-    if path.suffix or len(path.parts) > 1:
+    if path.suffix or os.path.basename(source) != os.fspath(source):  # noqa: PTH119 (Path drops a last slash)
+        if path.is_dir():
+            raise InputError(f"{path} is a folder; name one scenario file in it, or give it to compare")
+        if not (path.suffix or path.exists()):
+            raise InputError(f"{path}: there is no such folder, and a scenario file ends in .toml, .xml or .pb")
         raise InputError(f"{path}: a scenario file must end in .toml, .xml or .pb")
     return load_built_in(str(source))
 
@@ -76,7 +80,6 @@ def configure_scenario(
     if not changes:
         return base
     if base.traffic is None:
-        raise InputError(
-            f"n_vehicles, lane_change_probability and reactive need random traffic, and {base.name!r} has none"
-        )
+        keyword = "n_vehicles" if "count" in changes else next(iter(changes))
+        raise InputError(f"{keyword} needs random traffic, and {base.name!r} has none")
     return replace(base, traffic=replace(base.traffic, **changes))

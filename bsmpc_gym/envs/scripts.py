@@ -10,7 +10,7 @@ from bsmpc_gym.world.lanes import Lanes, centre_at
 
 @kernel
 def give_orders(orders: Array, episode: Record, vehicles: Array) -> None:
-    """Begin each maneuver whose time has come, or whose gap the ego has closed."""
+    """Begin each maneuver whose time has come, or whose gap the ego closes in this step."""
     now = episode.step * DT
     for order in orders:
         vehicle = vehicles[order.vehicle]
@@ -18,20 +18,19 @@ def give_orders(orders: Array, episode: Record, vehicles: Array) -> None:
             if order.step == episode.step:
                 _obey(order, vehicle, now)
         elif order.step <= episode.step and order.turn == vehicle.gaps_met:
-            within = order.gap - (vehicle.s - episode.ego[S] - (vehicle.length + EGO_LENGTH) / 2)
-            if within >= 0:
-                # A fast ego closes metres in one step, so a script counts from the moment at which the gap was met.
-                closing = episode.ego[SPEED] - vehicle.speed
-                ago = min(within / closing, DT) if closing > 0 and order.step < episode.step else 0.0
+            to_close = vehicle.s - episode.ego[S] - (vehicle.length + EGO_LENGTH) / 2 - order.gap
+            closing = episode.ego[SPEED] - vehicle.speed
+            if to_close <= max(closing * DT, 0.0):
+                # A fast ego closes metres in one step, so a script counts from the moment within it that meets the gap.
                 vehicle.gaps_met += 1
-                _obey(order, vehicle, now - ago)
+                _obey(order, vehicle, now + to_close / closing if to_close > 0 else now)
 
 
 @kernel
 def follow_script(lanes: Lanes, vehicle: Record, time: float) -> None:
     """Put an SV where its scripted lane change has it at this time. At the end, the LQR takes over again."""
     shift = centre_at(lanes, vehicle.lane, vehicle.s) + vehicle.offset - vehicle.began_from
-    distance, side, elapsed = abs(shift), math.copysign(1.0, shift), time - vehicle.began_at
+    distance, side, elapsed = abs(shift), math.copysign(1.0, shift), max(time - vehicle.began_at, 0.0)
     if vehicle.duration != UNSET:
         covered, speed, acceleration = _minimum_jerk(distance, vehicle.duration, elapsed)
     else:

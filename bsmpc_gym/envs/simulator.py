@@ -121,5 +121,5 @@ def read_actions(actions: Any, shape: tuple[int, ...]) -> Floats:
 
 def read_seed(seed: Any) -> int:
     if not isinstance(seed, numbers.Integral) or int(seed) < 0:
-        raise InputError(f"a seed must be a whole number from 0 up, not {seed!r}")
+        raise InputError(f"seed must be a whole number from 0 up, not {seed!r}")
     return int(seed) % 2**63

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bsmpc_gym.envs.highway import HighwayOvertakeEnv
-from bsmpc_gym.prediction.base import Prediction
+from bsmpc_gym.prediction.base import Prediction, check_horizon
 from bsmpc_gym.world.conventions import ACCELERATION, D_RATE, DT, HORIZON, INPUT_LIMITS, S_RATE, STEERING, D, Floats, S
 from bsmpc_gym.world.observation import Observation
 from bsmpc_gym.world.recording import Snapshot
@@ -23,8 +23,8 @@ class Oracle:
 
     n_modes = 1
 
-    def __init__(self, env: HighwayOvertakeEnv) -> None:
-        self._env = env
+    def __init__(self, env: HighwayOvertakeEnv, horizon: int = HORIZON) -> None:
+        self._env, self.horizon = env, check_horizon(horizon)
 
     def reset(self) -> None:
         """It remembers nothing."""
@@ -38,20 +38,20 @@ class Oracle:
         """(slots, N + 1, 2) true positions."""
         now = self._env.snapshot()
         states, positions = now.states, [now.states[:, [S, D]]]
-        for later in look_ahead(self._env):
+        for later in look_ahead(self._env, self.horizon):
             known = (later.present & (later.ids == now.ids))[:, None]
             states = np.where(known, later.states, states)
             positions.append(np.where(known, states[:, [S, D]], positions[-1] + DT * states[:, [S_RATE, D_RATE]]))
         return np.stack(positions, axis=1)
 
 
-def look_ahead(env: HighwayOvertakeEnv) -> Iterator[Snapshot]:
-    """The truth at each of the next N steps, if the ego stops accelerating and steering. The env is left as it is."""
+def look_ahead(env: HighwayOvertakeEnv, steps: int = HORIZON) -> Iterator[Snapshot]:
+    """The truth at each of the next steps, if the ego stops accelerating and steering. The env is left as it is."""
     constant = (env.scenario, env.observation_space, env.action_space)
     twin = copy.deepcopy(env, {id(part): part for part in constant})
     twin.render_mode = None
     snapshot = twin.snapshot()
-    for _ in range(HORIZON):
+    for _ in range(steps):
         twin.step(np.clip(-snapshot.ego[[ACCELERATION, STEERING]] / DT / INPUT_LIMITS, -1, 1))
         snapshot = twin.snapshot()
         yield snapshot

@@ -19,7 +19,7 @@ from bsmpc_gym.prediction.constant_velocity import ConstantVelocity
 from bsmpc_gym.prediction.iaimm import IAIMMKF
 from bsmpc_gym.prediction.wrapper import PredictorWrapper
 from bsmpc_gym.world.checks import choose
-from bsmpc_gym.world.conventions import Floats
+from bsmpc_gym.world.conventions import HORIZON, Floats
 from bsmpc_gym.world.imports import instantiate
 from bsmpc_gym.world.observation import Observation
 from bsmpc_gym.world.recording import Snapshot
@@ -42,12 +42,22 @@ def make_env(
     scenario: ScenarioSource | None = None,
     *,
     predictor: str | Predictor = "iaimm",
+    horizon: int = HORIZON,
     render_mode: str | None = None,
     **env_keywords: Any,
 ) -> PredictorWrapper:
-    """The env with predictions. ``predictor`` is one of `PREDICTOR_NAMES`, ``module:Class`` or an object."""
+    """The env with predictions. ``predictor`` is one of `PREDICTOR_NAMES`, ``module:Class`` or an object.
+
+    ``horizon`` is for a built-in predictor. Any other has its own.
+    """
     env = HighwayOvertakeEnv(scenario, render_mode, **env_keywords)
-    return PredictorWrapper(env, _make_predictor(predictor, env) if isinstance(predictor, str) else predictor)
+    return PredictorWrapper(env, _make_predictor(predictor, env, horizon) if isinstance(predictor, str) else predictor)
+
+
+def horizon_of(agent: Agent) -> int:
+    """The steps of prediction that an agent needs: its setting ``horizon``, if it has one that is a number of steps."""
+    horizon = getattr(getattr(agent, "settings", None), "horizon", None)
+    return horizon if isinstance(horizon, int) else HORIZON
 
 
 def drive(env: gymnasium.Env, agent: Agent, seed: int) -> Iterator[Step]:
@@ -82,10 +92,10 @@ def seed_global_generators(seed: int) -> None:
     np.random.seed(seed % 2**32)  # noqa: NPY002
 
 
-def _make_predictor(spec: str, env: HighwayOvertakeEnv) -> Predictor:
+def _make_predictor(spec: str, env: HighwayOvertakeEnv, horizon: int) -> Predictor:
     if ":" in spec:
         return instantiate("predictor", spec, {})
     name = choose("predictor", spec, PREDICTOR_NAMES)
     if name == "oracle":
-        return Oracle(env)
-    return IAIMMKF() if name == "iaimm" else ConstantVelocity()
+        return Oracle(env, horizon)
+    return IAIMMKF(horizon=horizon) if name == "iaimm" else ConstantVelocity(horizon)

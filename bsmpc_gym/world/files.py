@@ -25,7 +25,8 @@ def read_bytes(path: Path, limit: int) -> bytes:
         with path.open("rb") as file:
             content = file.read(limit + 1)
     except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
+        no_folder = isinstance(error, FileNotFoundError) and not path.parent.exists()
+        raise InputError(f"{path}: {f'there is no folder {path.parent}' if no_folder else error.strerror}") from None
     except ValueError:
         raise InputError(f"{str(path)!r} is not a valid path") from None
     if len(content) > limit:

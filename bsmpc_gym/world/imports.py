@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from bsmpc_gym.world.checks import InputError
+from bsmpc_gym.world.own_modules import allow_named
 
 _EXTRAS = {  # what each is for, and the modules that it brings
     "cluster": ("a Dask scheduler", ["distributed"]),
@@ -29,6 +30,7 @@ def instantiate(what: str, spec: str, settings: Mapping[str, Any]) -> Any:
     if module.endswith(".py") or Path(module).name != module:
         example = f"{Path(module).stem}:{name}"
         raise InputError(f"{what} {spec!r}: name the module, not its file, as in {example}, and work in its folder")
+    allow_named(module)
     try:
         return getattr(import_module(module), name)(**settings)
     except Exception as error:  # users' code can raise anything

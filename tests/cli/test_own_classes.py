@@ -1,6 +1,9 @@
 """Users' own agents and predictors, as ``module:Class``."""
 
+import importlib.util
 import json
+import pickle
+import subprocess
 import sys
 from pathlib import Path
 
@@ -74,3 +77,30 @@ def test_an_agent_that_never_takes_a_step_still_gets_its_report(bsmpc, study):
     code, out, _ = bsmpc(f"compare mine:Faulty -n 1 -o out {study}")
     assert code == 0 and "ZeroDivisionError" in out
     assert Path("out/report.html").exists()
+
+
+LATE = """\
+class Late:
+    def act(self, obs):
+        from gains import GAIN
+
+        return [GAIN, 0.0]
+"""
+
+
+@pytest.mark.parametrize("command", ["run", "compare -n 2 --jobs 2"])
+def test_only_a_named_module_and_its_imports_are_loaded_from_the_current_folder(command):
+    Path("late.py").write_text(LATE)
+    Path("gains.py").write_text("GAIN = 0.1")
+    Path("coverage.py").write_text("open('stray', 'w')")  # Numba imports it if it can
+    words = [sys.executable, "-m", "bsmpc_gym", *command.split(), "-a", "late:Late", "--duration", "0.2"]
+    done = subprocess.run(words, capture_output=True, text=True)
+    assert done.returncode == 0 and "Error" not in done.stdout, done.stdout + done.stderr
+    assert not Path("stray").exists()
+
+
+def test_a_stored_model_finds_its_class_in_the_current_folder(bsmpc):
+    Path("stored_net.py").write_text("class Net:\n    pass")
+    bsmpc("--version")
+    assert importlib.util.find_spec("stored_net") is None
+    assert pickle._loads(b"cstored_net\nNet\n.").__name__ == "Net"

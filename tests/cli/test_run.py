@@ -143,7 +143,7 @@ def test_an_export_reads_back_and_a_failed_drive_still_writes_its_solution(run):
         ("--video old.gif --scenario cutin", "did you mean 'cut-in'"),
         ("--video old.gif --seed -1", "seed"),
         ("--solution out.xml", "needs a CommonRoad --scenario"),
-        ("--scenario mine.xml --solution folder.gif/../mine.xml", "overwrite the scenario"),
+        ("--scenario mine.xml --solution folder.gif/../mine.xml", "overwrite the input"),
         ("--scenario mine.xml --solution out.xml --export ./out.xml", "two outputs"),
         ("--export out.txt", "must end in .xml"),
         ("--export out.xml --agent idm", "one agent"),

@@ -6,8 +6,10 @@ import pytest
 
 from bsmpc_gym import InputError, compare
 from bsmpc_gym.evaluation.study import workers
+from bsmpc_gym.evaluation.study.journal import Journal
 
 AGENTS = ["bsmpc", "drivers:OneThread"]
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
 
 
 def study(agents=AGENTS, **keywords):
@@ -27,12 +29,7 @@ def test_processes_give_the_same_results(folder, untimed, monkeypatch):
 def cluster():
     """Made before the user's folder exists, so that its workers cannot import from there."""
     distributed = pytest.importorskip("distributed", reason="needs the cluster extra")
-    settings = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
-    }
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=2, **settings) as running:
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=2, **LOOPBACK) as running:
         yield running
 
 
@@ -56,6 +53,19 @@ def test_a_cluster_with_another_release_is_refused(cluster, monkeypatch):
     monkeypatch.setattr(workers, "code_fingerprint", lambda: "another")
     with pytest.raises(InputError, match="another version"):
         study("idm", scheduler=cluster.scheduler_address)
+
+
+def test_a_lost_scheduler_is_named_and_the_study_resumes(bsmpc, monkeypatch):
+    distributed = pytest.importorskip("distributed", reason="needs the cluster extra")
+    monkeypatch.setattr(workers, "CONNECT_TIMEOUT", 2)
+    monkeypatch.setattr(workers, "TASKS_IN_FLIGHT", 1)
+    command, add = "compare idm -n 5 --duration 0.2 -o out", Journal.add
+    with distributed.LocalCluster(n_workers=1, **LOOPBACK) as doomed, monkeypatch.context() as patch:
+        patch.setattr(Journal, "add", lambda journal, record: (add(journal, record), doomed.close()))
+        outcome = bsmpc(f"{command} --scheduler {doomed.scheduler_address}")
+    assert outcome.code == 2 and "Traceback" not in outcome.err
+    assert "lost the Dask scheduler" in outcome.err.splitlines()[-1]
+    assert "Resuming: 1 of 5" in bsmpc(command).err
 
 
 def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):

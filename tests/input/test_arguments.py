@@ -27,7 +27,7 @@ ENV = "HighwayOvertake-v0"
         ({"scenario": "scene.yaml"}, "must end in .toml, .xml or .pb"),
         ({"scenario": "~no-such-user/scene.toml"}, "No such file"),
         ({"scenario": "a\0.toml"}, "not a valid path"),
-        ({"scenario": "cut-in", "n_vehicles": 3}, "need random traffic"),
+        ({"scenario": "cut-in", "n_vehicles": 3}, "needs random traffic"),
     ],
 )
 def test_a_bad_keyword_is_refused_when_the_env_is_made(make, keywords, cause):

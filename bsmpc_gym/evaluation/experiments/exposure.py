@@ -47,9 +47,7 @@ _CAPTION = "Mean exposure against the mean metres lost. Down and to the left is 
 
 def study(request: Request) -> Study:
     if request.env_keywords:
-        raise InputError(
-            f"the exposure experiment has its own road and traffic, and takes no {min(request.env_keywords)}"
-        )
+        raise InputError(f"{min(request.env_keywords)} does not apply: this experiment has its own road and traffic")
     request = request.on([case.name for case in PASSES], usual_agents=["bsmpc", "nmpc", "idm"])
     episodes = SEEDS if request.episodes is None else request.episodes
     return replace(replace(request, episodes=episodes).study(), score=score_exposure)

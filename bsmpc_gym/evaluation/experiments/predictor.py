@@ -16,6 +16,7 @@ from bsmpc_gym.evaluation.study.outline import Outline
 from bsmpc_gym.evaluation.study.study import Request, Study
 from bsmpc_gym.evaluation.study.trial import Record
 from bsmpc_gym.world.checks import InputError
+from bsmpc_gym.world.conventions import HORIZON
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,6 +42,8 @@ def study(request: Request) -> Study:
     made = replace(request, agents=agents, predictor=predictors).study()
     if len({agent.make for agent in made.agents}) > 1:
         raise InputError("the predictor experiment takes at most one agent, which drives the ego")
+    if made.agents[0].horizon != HORIZON:
+        raise InputError(f"the predictor experiment scores {HORIZON} steps, so its agent must have that horizon")
     relabelled = [replace(agent, label=agent.predictor_label) for agent in made.agents]
     return replace(made, agents=relabelled, score=score_predictions)
 

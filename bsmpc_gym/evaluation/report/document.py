@@ -22,6 +22,7 @@ from bsmpc_gym.evaluation.report.summary import Episode
 from bsmpc_gym.evaluation.study.journal import FORMAT_VERSION
 from bsmpc_gym.world.conventions import DT
 from bsmpc_gym.world.paths import replace_file, replacing
+from bsmpc_gym.world.shell import commented
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -71,14 +72,19 @@ class Report:
         parts = [f"{self.title}\n{self.lead}", *(_as_text(table) for table in self.tables if table.rows)]
         if self.failures:
             shown = self.failures[:LISTED_FAILURES]
-            lines = [f"{episode.replay}  # {printable(episode.agent)}: {cause_of(episode)}" for episode in shown]
+            lines = [commented(own.replay, f"{printable(own.agent)}: {cause_of(own)}") for own in shown]
             parts.append("\n".join([f"Failed episodes ({len(shown)} of {len(self.failures)})", *lines]))
         return "\n\n".join(parts)
+
+    @property
+    def files(self) -> list[str]:
+        """The names of all that `write` writes."""
+        return [*(f"{name}.csv" for name in self.sheets), *(f"{plot.name}.png" for plot in self.plots), REPORT_FILE]
 
     def write(self, folder: Path) -> None:
         """The page comes last, so a folder that has one is complete."""
         for name, rows in self.sheets.items():
-            _write_csv(folder / f"{name}.csv", rows())
+            write_csv(folder / f"{name}.csv", rows())
         images = []
         for plot in self.plots:
             png = plot.draw if isinstance(plot.draw, bytes) else _as_png(plot.draw)
@@ -131,7 +137,8 @@ def _as_png(draw: Callable[["Figure"], None]) -> bytes:
     return png.getvalue()
 
 
-def _write_csv(path: Path, rows: list[dict[str, Any]]) -> None:
+def write_csv(path: Path, rows: list[dict[str, Any]]) -> None:
+    """Rows with the same keys. None and NaN are empty cells, and the last column is the format's version."""
     with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file:
         writer = csv.writer(file)
         writer.writerow([*(rows[0] if rows else ()), "format_version"])

@@ -4,16 +4,14 @@ import copy
 import os
 import pickle
 import pkgutil
-import sys
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 from typing import Any, TypeAlias
 
 from bsmpc_gym.agents.base import Agent
 from bsmpc_gym.agents.factory import make_agent
-from bsmpc_gym.evaluation.rollout import PREDICTOR_NAMES, make_env
+from bsmpc_gym.evaluation.rollout import PREDICTOR_NAMES, horizon_of, make_env
 from bsmpc_gym.evaluation.study.fingerprints import source_fingerprint
 from bsmpc_gym.evaluation.study.sources import as_list, is_import, is_text, label_all
 from bsmpc_gym.prediction.base import Predictor
@@ -34,6 +32,7 @@ class StudyAgent:
     make: Callable[[], Agent]  # a new agent each time, so that no episode depends on an earlier one
     predictor: str | Predictor  # a built-in name, or an object of which each episode gets a copy
     predictor_label: str
+    horizon: int  # steps, for a built-in predictor
     options: list[str] | None  # of ``bsmpc run``; None if only Python can make this agent
     fingerprint: str  # changes with the settings, and with the content of the agent's file
     warm: bool = False  # whether this process has compiled what the agent needs
@@ -43,18 +42,16 @@ def gather_agents(agents: Agents, predictors: Predictors, settings: Mapping[str,
     """Each agent with each predictor. All are made once here, so that bad input shows before the study starts."""
     sources = label_agents(agents)
     given = [_canonical(predictor) for predictor in as_list(predictors)]
-    if any(map(is_import, [*sources.values(), *given])) and str(Path.cwd()) not in sys.path:
-        sys.path.append(str(Path.cwd()))
-    named = [(name, spec, _predictor(spec)) for name, spec in zip(label_all("predictor", given), given, strict=True)]
+    named = list(zip(label_all("predictor", given), given, strict=True))
     gathered = []
     for label, source in sources.items():
-        make, fingerprint = _maker(label, source, settings), source_fingerprint(source, sorted(settings.items()))
-        for name, spec, predictor in named:
+        make, horizon = _maker(label, source, settings)
+        fingerprint = source_fingerprint(source, sorted(settings.items()))
+        for name, spec in named:
             full_label = label if spec == DEFAULT_PREDICTOR else f"{label} + {name}"
-            options = _options(source, spec, settings)
-            gathered.append(
-                StudyAgent(full_label, make, predictor, name, options, fingerprint + source_fingerprint(spec))
-            )
+            predictor, options = _predictor(spec, horizon), _options(source, spec, settings)
+            both = fingerprint + source_fingerprint(spec)
+            gathered.append(StudyAgent(full_label, make, predictor, name, horizon, options, both))
     return gathered
 
 
@@ -69,7 +66,8 @@ def label_agents(agents: Agents) -> dict[str, Any]:
     return dict(zip(labels, sources, strict=True))
 
 
-def _maker(label: str, source: Any, settings: Mapping[str, Any]) -> Callable[[], Agent]:
+def _maker(label: str, source: Any, settings: Mapping[str, Any]) -> tuple[Callable[[], Agent], int]:
+    """What makes the agent, and the horizon that it needs."""
     try:
         if is_text(source):
             agent = make_agent(source, **settings)
@@ -77,16 +75,16 @@ def _maker(label: str, source: Any, settings: Mapping[str, Any]) -> Callable[[],
         elif isinstance(source, Agent) and not isinstance(source, type):
             if settings:
                 raise InputError("settings cannot change an agent that is already made")
-            make = _copier(source)
+            agent, make = source, _copier(source)
         else:
             make = partial(source, **settings)
-            if not isinstance(make(), Agent):
+            if not isinstance(agent := make(), Agent):
                 raise InputError("it has no act(obs) method")
     except InputError as error:
         raise InputError(str(error) if label in str(error) else f"agent {label!r}: {error}") from None
     except Exception as error:
         raise InputError(f"cannot make agent {label!r}: {type(error).__name__}: {error}") from error
-    return make
+    return make, horizon_of(agent)
 
 
 def _copier(original: Any) -> Callable[[], Any]:
@@ -101,8 +99,8 @@ def _canonical(predictor: Any) -> Any:
     return choose("predictor", predictor, PREDICTOR_NAMES) if is_name else predictor
 
 
-def _predictor(spec: Any) -> str | Predictor:
-    return spec if spec in PREDICTOR_NAMES else _copier(make_env(predictor=spec).predictor)()
+def _predictor(spec: Any, horizon: int) -> str | Predictor:
+    return spec if spec in PREDICTOR_NAMES else _copier(make_env(predictor=spec, horizon=horizon).predictor)()
 
 
 def _options(source: Any, predictor: Any, settings: Mapping[str, Any]) -> list[str] | None:

@@ -6,11 +6,12 @@ from typing import Self
 
 from bsmpc_gym.evaluation.study.journal import NOTES
 from bsmpc_gym.evaluation.study.trial import Record
+from bsmpc_gym.world.shell import command
 
 
 @dataclass(frozen=True)
 class Outline:
-    """Options are those of ``bsmpc run``, and None for what only Python can make."""
+    """Options are those of ``bsmpc run`` with POSIX quotes, and None for what only Python can make."""
 
     experiment: str | None
     agents: dict[str, str | None]  # the options for each label
@@ -57,4 +58,4 @@ class Outline:
         if driver is None or place is None:
             named = "" if instead is None else f"scenarios={instead!r}, "
             return f"compare(..., {named}episodes=1, first_seed={seed})"
-        return " ".join(filter(None, ["bsmpc run", driver, place, f"--seed {seed}"]))
+        return command(["bsmpc", "run", *shlex.split(driver), *shlex.split(place), "--seed", str(seed)])

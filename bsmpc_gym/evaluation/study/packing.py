@@ -13,6 +13,7 @@ import cloudpickle
 from bsmpc_gym.evaluation.study.agents import StudyAgent
 from bsmpc_gym.evaluation.study.scenarios import StudyScenario
 from bsmpc_gym.world.checks import InputError
+from bsmpc_gym.world.own_modules import allow, allowed
 
 Task: TypeAlias = tuple[StudyAgent, StudyScenario, int]
 PackedTask: TypeAlias = tuple[bytes, bytes, int]
@@ -23,8 +24,14 @@ def pack_all(tasks: Iterable[Task]) -> Iterator[PackedTask]:
     tasks = list(tasks)
     parts = {id(part): part for agent, scenario, _ in tasks for part in (agent, scenario)}
     own = _own_modules()
-    packed = {key: _pack(part, own) for key, part in parts.items()}
+    packed = {key: pickle.dumps((allowed(), _pack(part, own))) for key, part in parts.items()}
     return ((packed[id(agent)], packed[id(scenario)], seed) for agent, scenario, seed in tasks)
+
+
+def unpack(packed: bytes) -> Any:
+    folders, part = pickle.loads(packed)
+    allow(folders)  # for a module that could not travel along, or that is only imported later
+    return pickle.loads(part)
 
 
 def _pack(part: Any, own: list[ModuleType]) -> bytes:

@@ -67,7 +67,7 @@ class Execution:
         if convert("jobs", self.jobs, Annotated[int, Within(-1, MAX_JOBS)]) == 0:
             raise InputError("jobs must be at least 1, or -1 for one on each core")
         if self.scheduler is not None and self.jobs != 1:
-            raise InputError("give jobs or a scheduler, not both")
+            raise InputError("jobs is for local processes; give it or a scheduler, not both")
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ class Trial:
 
     def __init__(self, agent: StudyAgent, scenario: StudyScenario, seed: int) -> None:
         self.agent, self.scenario, self.seed = agent, scenario, seed
-        self.env = make_env(scenario.definition, predictor=copy.deepcopy(agent.predictor))
+        self.env = make_env(scenario.definition, predictor=copy.deepcopy(agent.predictor), horizon=agent.horizon)
         self.world: Any = self.env.unwrapped
         self.driver: Agent | None = None  # the agent of this episode, once it is made
         self.error: str | None = None

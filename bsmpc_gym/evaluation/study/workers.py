@@ -2,12 +2,11 @@
 
 import itertools
 import logging
-import pickle
 import threading
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import BrokenExecutor
-from contextlib import closing
+from concurrent.futures import BrokenExecutor, CancelledError
+from contextlib import closing, contextmanager
 from functools import lru_cache
 from typing import Any, TypeAlias
 
@@ -15,7 +14,7 @@ import joblib
 from threadpoolctl import threadpool_limits
 
 from bsmpc_gym.evaluation.study.fingerprints import code_fingerprint
-from bsmpc_gym.evaluation.study.packing import PackedTask, Task, pack_all
+from bsmpc_gym.evaluation.study.packing import PackedTask, Task, pack_all, unpack
 from bsmpc_gym.evaluation.study.trial import Record, Trial
 from bsmpc_gym.world.checks import InputError
 from bsmpc_gym.world.imports import require_extra
@@ -28,6 +27,10 @@ TASKS_IN_FLIGHT = 1024  # on a cluster; a bound keeps the scheduler's work linea
 
 _WORKER_DIED = "a worker process died, as when an agent crashes the interpreter or memory runs out"
 _one_at_a_time = threading.Lock()  # IPOPT is not thread-safe, and a Dask worker may have several threads
+
+
+class StudyCutOffError(InputError):
+    """What ran the episodes is gone. Those that it finished stand."""
 
 
 def run_tasks(score: Score, tasks: Iterable[Task], jobs: int, scheduler: str | None) -> Records:
@@ -51,7 +54,7 @@ def _in_processes(score: Score, tasks: Iterator[PackedTask], jobs: int) -> Recor
         for record in records:  # noqa: UP028 (closed below, without joblib's warning about unused results)
             yield record
     except BrokenExecutor:
-        raise InputError(_WORKER_DIED) from None
+        raise StudyCutOffError(_WORKER_DIED) from None
     finally:
         with warnings.catch_warnings(action="ignore"):
             records.close()
@@ -60,17 +63,35 @@ def _in_processes(score: Score, tasks: Iterator[PackedTask], jobs: int) -> Recor
 def _on_cluster(score: Score, tasks: Iterator[PackedTask], client: Any) -> Records:
     from distributed import KilledWorker, as_completed
 
-    with closing(client):
+    address = client.scheduler.address
+    with _quiet("distributed.client", "distributed.batched"), closing(client):
         futures = (client.submit(_run_remotely, code_fingerprint(), score, *task, pure=False) for task in tasks)
-        running = as_completed(itertools.islice(futures, TASKS_IN_FLIGHT), loop=client.loop)
         try:
+            running = as_completed(itertools.islice(futures, TASKS_IN_FLIGHT), loop=client.loop)
             for future in running:
                 yield future.result()
                 running.update(list(itertools.islice(futures, 1)))
         except KilledWorker:
-            raise InputError(_WORKER_DIED) from None
-        except (ImportError, AttributeError) as error:
-            raise InputError(f"the cluster's workers cannot load the study: {error}") from error
+            raise StudyCutOffError(_WORKER_DIED) from None
+        except Exception as error:  # Dask reports a lost scheduler in many ways, by what it was doing at the time
+            if isinstance(error, OSError | CancelledError) or client.status != "running":
+                raise StudyCutOffError(f"lost the Dask scheduler at {address}") from error
+            if isinstance(error, ImportError | AttributeError):
+                raise InputError(f"the cluster's workers cannot load the study: {error}") from error
+            raise
+
+
+@contextmanager
+def _quiet(*names: str) -> Iterator[None]:
+    """Hold back these logs, which repeat with tracebacks what the exception says."""
+    levels = {logger: logger.level for logger in map(logging.getLogger, names)}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        for logger, level in levels.items():
+            logger.setLevel(level)
 
 
 def _connect(address: str) -> Any:
@@ -101,6 +122,6 @@ def _run_packed(score: Score, agent: bytes, scenario: bytes, seed: int) -> Recor
 
 @lru_cache(maxsize=64)
 def _unpack(packed: bytes) -> Any:
-    part = pickle.loads(packed)
+    part = unpack(packed)
     threadpool_limits(1)  # from now on, and also for the libraries that loading has brought in
     return part

@@ -1,0 +1,44 @@
+"""A drive as a table: every vehicle's true state at each step."""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from bsmpc_gym.evaluation.rollout import Step
+from bsmpc_gym.world.conventions import (
+    ACCELERATION,
+    D_RATE,
+    EGO_LENGTH,
+    EGO_WIDTH,
+    HEADING,
+    INPUT_LIMITS,
+    S_RATE,
+    SPEED,
+    STEERING,
+    SV_HEADING,
+    D,
+    S,
+)
+from bsmpc_gym.world.lanes import Lanes, lane_at
+
+_OF_ALL = ("s", "d", "heading", "speed", "x", "y", "yaw", "length", "width")
+_OF_EGO = ("acceleration", "steering", "jerk", "steering_rate")
+
+
+def trajectory_rows(lanes: Lanes, step: Step) -> Iterator[dict[str, Any]]:
+    """The ego's row, then one for each SV that is present. The inputs are those that led to this step."""
+    now, ego = step.snapshot, step.snapshot.ego
+
+    def row(vehicle: str | int, state: Iterable[float], own: Iterable[float]) -> dict[str, Any]:
+        numbers = dict(zip((*_OF_ALL, *_OF_EGO), (round(float(value), 6) for value in (*state, *own)), strict=True))
+        return {"time": now.time, "vehicle": vehicle, "lane": lane_at(lanes, numbers["s"], numbers["d"])} | numbers
+
+    inputs = (math.nan, math.nan) if step.action is None else step.action * INPUT_LIMITS
+    state = (*ego[[S, D, HEADING, SPEED]], *now.ego_pose, EGO_LENGTH, EGO_WIDTH)
+    yield row("ego", state, (ego[ACCELERATION], ego[STEERING], *inputs))
+    for slot in np.flatnonzero(now.present):
+        other = now.states[slot]
+        state = (*other[[S, D, SV_HEADING]], math.hypot(other[S_RATE], other[D_RATE]), *now.poses[slot])
+        yield row(int(now.ids[slot]), (*state, *now.sizes[slot]), [math.nan] * len(_OF_EGO))
