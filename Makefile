@@ -3,6 +3,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+TORCH = $(shell grep '^torch==' constraints.txt)
+TORCH_CPU_INDEX ?= https://download.pytorch.org/whl/cpu
 
 .PHONY: demo test lint pins
 
@@ -33,8 +35,18 @@ $(BIN)/pip:
 	@$(INSTALL) --editable .
 	@touch $@
 
-.venv/all-installed: pyproject.toml constraints.txt | $(BIN)/pip
+# On Linux, PyPI's torch is the CUDA build, which nothing here needs. Look for the CPU build first: where pip
+# looks anyway, then in PyTorch's own index.
+.venv/torch-installed: constraints.txt | $(BIN)/pip
+	@if [ "$$(uname)" = Linux ] && ! $(BIN)/python -m pip freeze | grep -q '^$(TORCH)'; then \
+		echo "Fetching the CPU build of PyTorch (about 200 MB) ..."; \
+		$(INSTALL) --no-deps '$(TORCH)+cpu' 2>/dev/null \
+		|| $(INSTALL) --no-deps --retries 1 --index-url '$(TORCH_CPU_INDEX)' '$(TORCH)+cpu' 2>/dev/null \
+		|| echo "It cannot be had, so the next step fetches the CUDA build: about 3 GB. Ctrl-C stops it."; \
+	fi
+	@touch $@
+
+.venv/all-installed: pyproject.toml constraints.txt .venv/torch-installed
 	@echo "Installing into .venv, with every extra ..."
-	@$(INSTALL) torch
 	@$(INSTALL) --editable '.[bench,cluster,commonroad,dev,rl]'
 	@touch $@ .venv/core-installed
