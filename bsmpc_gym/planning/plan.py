@@ -1,6 +1,6 @@
 """What the planner returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -74,8 +74,21 @@ class Plan:
     timings: dict[str, float] = field(default_factory=dict)  # s, by stage: see `STAGES`
     solver: str = ""  # the name of the solver whose answer this is
     slack: float = 0.0  # m, the most by which an answered margin gave way
+    proposal: Proposal | None = None  # what the planner was asked to drive, as a shield
+    intervened: bool = False  # it drives another maneuver than that: see `judge_proposal`
 
     @property
     def hedged(self) -> tuple[tuple[int, int], ...]:
         """The (slot, mode) of each mode that has a way out in place of an answer."""
         return self.dismissed
+
+
+def judge_proposal(plan: Plan, proposal: Proposal, own_lane: int, tolerance: float) -> Plan:
+    """The plan with its proposal, and with whether it departs from that.
+
+    It does if it is a fallback, or if its most probable branch aims for another lane, or for a speed that is more than
+    ``tolerance`` m/s away.
+    """
+    driven, lane = plan.branches[0].maneuver, min(max(proposal.lane, own_lane - 1), own_lane + 1)
+    follows = driven is not None and driven.lane == lane and abs(driven.speed - proposal.speed) <= tolerance
+    return replace(plan, proposal=proposal, intervened=bool(plan.fallback or not follows))

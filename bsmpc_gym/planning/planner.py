@@ -6,7 +6,7 @@ from bsmpc_gym.planning.answer import as_plan
 from bsmpc_gym.planning.failsafe import fail_safe
 from bsmpc_gym.planning.maneuvers.choice import plan_maneuvers
 from bsmpc_gym.planning.memory import Memory
-from bsmpc_gym.planning.plan import Plan, Proposal, checked_proposal
+from bsmpc_gym.planning.plan import Plan, Proposal, checked_proposal, judge_proposal
 from bsmpc_gym.planning.settings import Settings
 from bsmpc_gym.planning.solvers.base import Solver, name_of
 from bsmpc_gym.planning.solving import solve_tree
@@ -65,6 +65,8 @@ class Planner:
             joint = form_branches(scene.modes, maneuvers, scenarios, all_in_one(scenarios), settings)
             backup = solve_tree(self.solver, scene, maneuvers, joint, step, settings, watch)
             answer = min(answer, backup, key=lambda option: option.rank)
-        if not answer.is_valid:
-            return fail_safe(scene, maneuvers, settings, name_of(self.solver), watch.timings)
-        return as_plan(answer, scene, places, settings, name_of(self.solver), watch.timings)
+        if answer.is_valid:
+            plan = as_plan(answer, scene, places, settings, name_of(self.solver), watch.timings)
+        else:
+            plan = fail_safe(scene, maneuvers, settings, name_of(self.solver), watch.timings)
+        return plan if proposal is None else judge_proposal(plan, proposal, aim.own_lane, settings.cluster_speed)
