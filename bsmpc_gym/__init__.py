@@ -1,7 +1,7 @@
 """Branch-Stochastic MPC and a Gymnasium highway for driving under multi-modal uncertainty.
 
-Importing the package registers ``HighwayOvertake-v0``. Each public name is loaded on first use, so the
-import itself brings in no compiler, solver or window.
+Importing the package registers ``HighwayOvertake-v0`` and ``HighwayOvertakeRL-v0``. Each public name is loaded on
+first use, so the import itself brings in no compiler, solver or window.
 """
 
 from importlib import import_module
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from bsmpc_gym.envs.catalog import load_scenario as load_scenario
     from bsmpc_gym.evaluation.comparison import compare as compare
     from bsmpc_gym.evaluation.stored import load_results as load_results
+    from bsmpc_gym.learning.env import make_sb3_env as make_sb3_env
     from bsmpc_gym.learning.training import train as train
     from bsmpc_gym.learning.wrappers import FeatureWrapper as FeatureWrapper
     from bsmpc_gym.learning.wrappers import ManeuverWrapper as ManeuverWrapper
@@ -60,6 +61,7 @@ _HOMES = {
     "load_results": "evaluation.stored",
     "load_scenario": "envs.catalog",
     "make_agent": "agents.factory",
+    "make_sb3_env": "learning.env",
     "save_policy": "learning.wrappers",
     "train": "learning.training",
 }
@@ -80,4 +82,9 @@ gymnasium.register(
     "HighwayOvertake-v0",
     entry_point="bsmpc_gym.envs.highway:HighwayOvertakeEnv",
     vector_entry_point="bsmpc_gym.envs.vector:HighwayOvertakeVectorEnv",
+)
+gymnasium.register(
+    "HighwayOvertakeRL-v0",
+    entry_point="bsmpc_gym.learning.env:HighwayOvertakeRLEnv",
+    vector_entry_point="bsmpc_gym.learning.env:HighwayOvertakeRLVectorEnv",
 )

@@ -13,10 +13,12 @@ import numpy as np
 from gymnasium import spaces
 
 from bsmpc_gym.agents.batch import lanes_of
+from bsmpc_gym.agents.features import EGO_FEATURES, PLAIN_FEATURES, SIDE_FEATURES
 from bsmpc_gym.agents.tracker import track_acceleration, track_lane
 from bsmpc_gym.world.checks import InputError
 from bsmpc_gym.world.compiled import jit, kernel
 from bsmpc_gym.world.conventions import (
+    DT,
     EGO_WIDTH,
     JERK,
     MAX_ACCELERATION,
@@ -37,6 +39,7 @@ ActionKind: TypeAlias = Literal["raw", "continuous", "discrete"]
 # Discrete action 3 i + j takes speed i (brake hard, brake, hold, speed up) and lane j (right, keep, left).
 DISCRETE_MANEUVERS = np.array(list(itertools.product((-1.0, -0.45, 0.0, 0.7), (-1.0, 0.0, 1.0))))
 TARGET_SPEED, LANE, OFFSET = range(3)  # the columns of a maneuver
+DEFAULT_HOLD = 3  # steps for which a maneuver lasts
 SPEED_LAG = 1.0  # s, in which the tracker means to close a speed error
 EDGE_MARGIN = 0.7  # m that a lateral target keeps between the ego's side and the road's
 
@@ -57,14 +60,21 @@ def decide(kind: ActionKind, view: View, actions: Array) -> Floats:
     return clipped if kind == "raw" else _to_maneuvers(view, clipped)
 
 
+def lane_masks(features: Array) -> Array:
+    """(envs, 12) bool: the discrete maneuvers that keep the lane, or change to one that is there."""
+    there = features[:, EGO_FEATURES:PLAIN_FEATURES:SIDE_FEATURES] > 0
+    sides = DISCRETE_MANEUVERS[:, 1].astype(int)
+    return there[:, sides + 1] | (sides == 0)
+
+
 def carry_on(view: View) -> Floats:
     """The (envs, 3) maneuvers that keep lane and speed."""
     return _to_maneuvers(view, np.zeros((len(view.ego), 2)))
 
 
-def follow(kind: ActionKind, view: View, commands: Floats) -> Array:
-    """The (envs, 2) actions of the env that carry out the commands for one step."""
-    return (commands if kind == "raw" else _track(view, commands)).astype(np.float32)
+def follow(kind: ActionKind, view: View, commands: Floats, period: float = DT) -> Array:
+    """The (envs, 2) actions of the env that carry out the commands for the next ``period`` seconds."""
+    return (commands if kind == "raw" else _track(view, commands, period)).astype(np.float32)
 
 
 @jit
@@ -94,10 +104,10 @@ def _lateral_offset(lanes: Lanes, s: float, lane: int, share: float) -> float:
 
 
 @jit
-def _track(view: View, maneuvers: Floats) -> Floats:
+def _track(view: View, maneuvers: Floats, period: float) -> Floats:
     inputs = np.empty((len(maneuvers), N_INPUTS))
     for env, maneuver in enumerate(maneuvers):
-        ego = view.ego[env]
-        inputs[env, JERK] = track_acceleration(ego, (maneuver[TARGET_SPEED] - ego[SPEED]) / SPEED_LAG)
-        inputs[env, STEERING_RATE] = track_lane(lanes_of(view, env), ego, int(maneuver[LANE]), maneuver[OFFSET])
+        ego, lane = view.ego[env], int(maneuver[LANE])
+        inputs[env, JERK] = track_acceleration(ego, (maneuver[TARGET_SPEED] - ego[SPEED]) / SPEED_LAG, period)
+        inputs[env, STEERING_RATE] = track_lane(lanes_of(view, env), ego, lane, maneuver[OFFSET], period)
     return inputs

@@ -1,5 +1,6 @@
-"""Policy files: stable-baselines3's zip, with one more entry that says how the policy sees and acts."""
+"""Policy files: stable-baselines3's zip, with or without one more entry that says how the policy sees and acts."""
 
+import copy
 import io
 import json
 import os
@@ -7,17 +8,18 @@ import zipfile
 import zlib
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, NamedTuple
 
-from bsmpc_gym.agents.actions import ActionKind, action_space
-from bsmpc_gym.agents.features import feature_space
+from gymnasium import spaces
+
+from bsmpc_gym.agents.actions import ActionKind
 from bsmpc_gym.world.checks import Checked, InputError, Within
 from bsmpc_gym.world.files import read_bytes
-from bsmpc_gym.world.imports import require_extra
 from bsmpc_gym.world.paths import blaming, replace_file, require_suffix, user_path
 
 FORMAT_VERSION = 1  # of the entry, and of the meaning of features and actions
 ENTRY = "bsmpc_gym.json"
+LABEL = "bsmpc_gym"  # the attribute of an action space that says what its actions mean
 MAX_POLICY_BYTES = 500_000_000
 
 Hold = Annotated[int, Within(1, 50)]
@@ -25,20 +27,46 @@ Hold = Annotated[int, Within(1, 50)]
 
 @dataclass(frozen=True)
 class Preprocessing(Checked):
-    """All that stands between the env and a policy's network."""
+    """All that this package puts between the env and a policy's network."""
 
     actions: ActionKind = "raw"
     hold: Hold = 1  # steps of the env for each action of the policy
     predictions: bool = False  # whether the features include the predictor's
+    shield: bool | dict = False  # whether the planner drives the maneuvers, or the settings with which it does
 
 
 @dataclass(frozen=True)
 class Manifest(Checked):
     """The content of the entry."""
 
-    algorithm: Literal["ppo", "sac", "dqn", "a2c", "td3", "ddpg"]
+    algorithm: str
     preprocessing: Preprocessing
     training: dict | None = None  # what `bsmpc train` needs in order to resume
+    normalization: dict | None = None  # see `bsmpc_gym.agents.inputs.Normalization`
+
+
+class Archive(NamedTuple):
+    """What a zip holds for acting. Nothing has been unpickled yet."""
+
+    data: dict[str, Any]  # stable-baselines3's description of the model
+    weights: bytes
+    manifest: Manifest | None
+
+
+def labelled(space: spaces.Space, **meaning: Any) -> spaces.Space:
+    """A copy of an action space that carries some fields of `Preprocessing`.
+
+    Stable-baselines3 stores a space's attributes, so every file that it writes then says how its policy acts.
+    """
+    space = copy.deepcopy(space)
+    setattr(space, LABEL, getattr(space, LABEL, {}) | {"version": FORMAT_VERSION} | meaning)
+    return space
+
+
+def read_label(archive: Archive) -> dict[str, Any]:
+    """The fields that `labelled` gave the stored action space, if any."""
+    label = archive.data["action_space"].get(LABEL)
+    return _without_version(label) if isinstance(label, dict) else {}
 
 
 def policy_path(given: str | os.PathLike[str]) -> Path:
@@ -48,59 +76,41 @@ def policy_path(given: str | os.PathLike[str]) -> Path:
     return path
 
 
-def write_policy(path: Path, model: Any, manifest: Manifest) -> None:
+def pack(model: Any, manifest: Manifest | None = None) -> bytes:
     content = io.BytesIO()
     model.save(content, exclude=["_last_obs", "_last_original_obs"])  # episodes start afresh after loading
-    with zipfile.ZipFile(content, "a") as archive:
-        archive.writestr(ENTRY, json.dumps({"version": FORMAT_VERSION} | asdict(manifest)))
-    replace_file(path, content.getvalue())
+    if manifest is not None:
+        with zipfile.ZipFile(content, "a") as archive:
+            archive.writestr(ENTRY, json.dumps({"version": FORMAT_VERSION} | asdict(manifest)))
+    return content.getvalue()
 
 
-def read_policy(path: Path) -> tuple[Any, Manifest]:
-    """The stable-baselines3 model in a policy file, and its manifest. Loading can run code from the file."""
-    content = io.BytesIO(read_bytes(path, MAX_POLICY_BYTES))
+def write_policy(path: Path, model: Any, manifest: Manifest) -> None:
+    replace_file(path, pack(model, manifest))
+
+
+def read_archive(path: Path) -> Archive:
+    content = read_bytes(path, MAX_POLICY_BYTES)
     with blaming(path):
-        manifest = _read_manifest(content)
-        return _load_model(content, manifest), manifest
+        return unpack(content)
 
 
-def _read_manifest(content: io.BytesIO) -> Manifest:
+def unpack(content: bytes) -> Archive:
     try:
-        with zipfile.ZipFile(content) as archive:
-            stored = dict(json.loads(archive.read(ENTRY)))
-    except KeyError:
-        raise InputError(
-            "the file does not say how its policy sees and acts; train with `bsmpc train`, "
-            "or on FeatureWrapper and save with bsmpc_gym.save_policy"
-        ) from None
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            if sum(entry.file_size for entry in archive.infolist()) > MAX_POLICY_BYTES:
+                raise ValueError(f"it unpacks to more than {MAX_POLICY_BYTES // 10**6} MB")
+            data, weights = dict(json.loads(archive.read("data"))), archive.read("policy.pth")
+            stored = dict(json.loads(archive.read(ENTRY))) if ENTRY in archive.namelist() else None
+    except KeyError as error:
+        raise InputError(f"not a zip that stable-baselines3 saved: {error.args[0]}") from None
     except (zipfile.BadZipFile, zlib.error, RuntimeError, TypeError, ValueError) as error:
         raise InputError(f"not a policy file, or a damaged one: {error}") from None
-    version = stored.pop("version", None)
+    return Archive(data, weights, None if stored is None else Manifest.from_mapping(_without_version(stored)))
+
+
+def _without_version(stored: dict[str, Any]) -> dict[str, Any]:
+    version = stored.get("version")
     if version != FORMAT_VERSION:
         raise InputError(f"policy format version {version!r} is unknown; this release reads {FORMAT_VERSION}")
-    return Manifest.from_mapping(stored)
-
-
-def _load_model(content: io.BytesIO, manifest: Manifest) -> Any:
-    require_extra("rl")
-    import stable_baselines3
-
-    algorithm = getattr(stable_baselines3, manifest.algorithm.upper())
-    # A stored seed would reseed the caller's global generators, and a stored buffer class draws a false warning.
-    overrides = {"seed": None, "replay_buffer_class": None}
-    try:
-        model = algorithm.load(content, device="cpu", custom_objects=overrides)
-    except Exception as error:  # unpickling can raise anything
-        cause = f"{type(error).__name__}: {error}".splitlines()[0]
-        raise InputError(f"cannot be loaded as a {algorithm.__name__} model: {cause}") from None
-    check_fit(model, manifest.preprocessing)
-    return model
-
-
-def check_fit(model: Any, preprocessing: Preprocessing) -> None:
-    """Refuse a model whose spaces are not those of the preprocessing."""
-    observations, actions = feature_space(preprocessing.predictions), action_space(preprocessing.actions)
-    if model.observation_space != observations:
-        raise InputError(f"the policy observes {model.observation_space}, but its features are {observations}")
-    if model.action_space != actions:
-        raise InputError(f"the policy acts in {model.action_space}, but {preprocessing.actions} actions are {actions}")
+    return {key: value for key, value in stored.items() if key != "version"}

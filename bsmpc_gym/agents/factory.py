@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from bsmpc_gym.agents.base import Agent
+from bsmpc_gym.agents.base import Agent, is_model
 from bsmpc_gym.world.checks import InputError, choose
 from bsmpc_gym.world.files import read_toml
 from bsmpc_gym.world.imports import instantiate
@@ -28,26 +28,38 @@ AGENT_NAMES = (*MPC_AGENTS, "idm", "fsm")
 ALGORITHMS = ("ppo", "sac", "dqn")  # of `bsmpc train`, which people take for agents
 
 
-def make_agent(spec: str | os.PathLike[str], **settings: Any) -> Agent:
-    """Make an agent from a name, a settings file (``.toml``), a policy (``.zip``) or ``module:Class``.
+def make_agent(spec: str | os.PathLike[str] | Any, **settings: Any) -> Agent:
+    """Make an agent from a name, a settings file (``.toml``), a policy (``.zip`` or a model) or ``module:Class``.
 
     The names are ``bsmpc``, ``nmpc``, ``smpc``, ``smpc-joint``, ``bmpc``, ``bsmpc-nosc``, ``bsmpc-nodtw``, ``idm``
     and ``fsm``. Keywords override a file's settings, and go to the constructor of a class of your own.
     """
+    if is_model(spec):
+        return _from_policy(spec, settings)
     if not isinstance(spec, str | os.PathLike):
         raise InputError(f"an agent is given by its name or its path, not by a {type(spec).__name__}")
     text, path = os.fspath(spec), user_path(spec)
     if path.suffix.lower() == ".toml":
         return _from_file(path, settings)
     if path.suffix.lower() == ".zip":
-        from bsmpc_gym.agents.policy import PolicyAgent
-
-        return PolicyAgent(path, **settings)
+        return _from_policy(path, settings)
     if ":" in text:
         return _from_class(text, settings)
     if path.suffix:
         raise InputError(f"{path}: an agent file must end in .toml or .zip; give a class as module:Class")
     return _from_name(text, settings)
+
+
+def policy_named_in(path: Path) -> Path | None:
+    """The policy that an agent file gives as its ``agent``, which counts from that file's folder."""
+    named = {key.lower(): value for key, value in read_toml(path, FORMAT_VERSION).items()}.get("agent")
+    return path.parent / user_path(named) if isinstance(named, str) and named.lower().endswith(".zip") else None
+
+
+def _from_policy(source: Any, settings: dict[str, Any]) -> Agent:
+    from bsmpc_gym.agents.policy import PolicyAgent
+
+    return PolicyAgent(source, **settings)
 
 
 def _from_name(name: str, settings: dict[str, Any]) -> Agent:
@@ -76,8 +88,11 @@ def _from_file(path: Path, settings: dict[str, Any]) -> Agent:
     for key, value in settings.items():
         both_tables = isinstance(value, dict) and isinstance(merged.get(key), dict)
         merged[key] = merged[key] | value if both_tables else value
+    name, policy = merged.pop("agent", "bsmpc"), None if "agent" in settings else policy_named_in(path)
+    if policy and isinstance(merged.get("normalize"), str) and "normalize" not in settings:
+        merged["normalize"] = path.parent / user_path(merged["normalize"])
     with blaming(path):
-        return _from_name(str(merged.pop("agent", "bsmpc")), merged)
+        return _from_policy(policy, merged) if policy else _from_name(str(name), merged)
 
 
 def _from_class(spec: str, settings: dict[str, Any]) -> Agent:

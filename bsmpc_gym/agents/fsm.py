@@ -7,12 +7,12 @@ from typing import Annotated, Any
 import gymnasium
 import numpy as np
 
+from bsmpc_gym.agents.base import Clock, PredictMixin
 from bsmpc_gym.agents.tracker import track_lane
 from bsmpc_gym.world.checks import Checked, InputError, Within
 from bsmpc_gym.world.conventions import (
     ACCELERATION,
     D_RATE,
-    DT,
     EGO_LENGTH,
     EGO_WIDTH,
     MAX_BRAKING,
@@ -46,7 +46,7 @@ class FSMSettings(Checked):
             raise InputError("hardest_braking must be at least comfortable_braking")
 
 
-class FSMAgent:
+class FSMAgent(PredictMixin):
     """Keeps its lane and its speed, and brakes by two fuzzy measures. The keywords are the fields of `FSMSettings`.
 
     It takes its reaction time once in an episode, and never regains speed. It needs no predictions.
@@ -57,21 +57,22 @@ class FSMAgent:
         self.reset()
 
     def reset(self) -> None:
-        """Forget that it has been alarmed. `act` does so by itself when the time is not one step on."""
-        self._alarmed_for, self._time = 0.0, -math.inf
+        """Forget that it has been alarmed. `act` does so by itself when the time has not moved on."""
+        self._alarmed_for, self._clock = 0.0, Clock()
 
     def act(self, obs: Observation) -> Array:
         view = read_view(obs)
         ego, time, present = view.ego, float(view.time[0]), view.vehicle_present != 0
-        if abs(time - self._time - DT) > DT / 2:
-            self.reset()
-        self._time = time
+        if not self._clock.advance(time):
+            self._alarmed_for = 0.0
+        period = self._clock.period
         cars = zip(view.vehicles[present], view.vehicle_sizes[present], strict=True)
         braking = max((self._braking_for(ego, car, size) for car, size in cars), default=0.0)
-        self._alarmed_for += DT * (braking > 0)
+        self._alarmed_for += period * (braking > 0)
         wanted = -braking if self._alarmed_for > self.settings.reaction_time else 0.0
-        jerk = min(max((wanted - ego[ACCELERATION]) / (DT * MAX_JERK), -1.0), 1.0)
-        return np.array([jerk, track_lane(view.lanes, ego, lane_at(view.lanes, ego[S], ego[D]), 0.0)], np.float32)
+        jerk = min(max((wanted - ego[ACCELERATION]) / (period * MAX_JERK), -1.0), 1.0)
+        lane = lane_at(view.lanes, ego[S], ego[D])
+        return np.array([jerk, track_lane(view.lanes, ego, lane, 0.0, period)], np.float32)
 
     def warm_up(self) -> None:
         """Compile all that a step needs, so that no later step has to wait."""

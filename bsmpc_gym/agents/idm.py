@@ -7,11 +7,11 @@ from typing import Annotated, Any, NamedTuple
 import gymnasium
 import numpy as np
 
+from bsmpc_gym.agents.base import Clock, PredictMixin
 from bsmpc_gym.agents.tracker import track_acceleration, track_lane
 from bsmpc_gym.world.checks import Checked, Within
 from bsmpc_gym.world.conventions import (
     D_RATE,
-    DT,
     EGO_LENGTH,
     EGO_WIDTH,
     HEADING,
@@ -57,7 +57,7 @@ class Car(NamedTuple):
     length: float
 
 
-class IDMAgent:
+class IDMAgent(PredictMixin):
     """Follows by IDM and changes lane by MOBIL. The keywords are the fields of `IDMSettings`.
 
     It needs no predictions, and pursues no goal.
@@ -68,16 +68,15 @@ class IDMAgent:
         self.reset()
 
     def reset(self) -> None:
-        """Forget the target lane. `act` does so by itself when the time is not one step on."""
-        self._lane, self._time = 0, -math.inf
+        """Forget the target lane. `act` does so by itself when the time has not moved on."""
+        self._lane, self._clock = 0, Clock()
 
     def act(self, obs: Observation) -> Array:
         view = read_view(obs)
-        situation, time = _Situation(view, self.settings), float(view.time[0])
-        continues = abs(time - self._time - DT) < DT / 2
-        self._lane, self._time = situation.choose_lane(self._lane if continues else situation.lane), time
-        jerk = track_acceleration(view.ego, situation.acceleration_towards(self._lane))
-        return np.array([jerk, track_lane(view.lanes, view.ego, self._lane, 0.0)], np.float32)
+        situation, continues = _Situation(view, self.settings), self._clock.advance(float(view.time[0]))
+        self._lane, period = situation.choose_lane(self._lane if continues else situation.lane), self._clock.period
+        jerk = track_acceleration(view.ego, situation.acceleration_towards(self._lane), period)
+        return np.array([jerk, track_lane(view.lanes, view.ego, self._lane, 0.0, period)], np.float32)
 
     def warm_up(self) -> None:
         """Compile all that a step needs, so that no later step has to wait."""

@@ -6,6 +6,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
+from bsmpc_gym.agents.base import PredictMixin
 from bsmpc_gym.planning.plan import Plan, Proposal
 from bsmpc_gym.planning.planner import Planner
 from bsmpc_gym.prediction.iaimm import IAIMMKF
@@ -15,7 +16,7 @@ from bsmpc_gym.world.conventions import INPUT_LIMITS, Array
 from bsmpc_gym.world.observation import Observation
 
 
-class MPCAgent:
+class MPCAgent(PredictMixin):
     """Plans at every step, and applies the plan's first input. The keywords are those of `Planner`."""
 
     def __init__(self, /, **settings: Any) -> None:

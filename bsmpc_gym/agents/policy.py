@@ -7,46 +7,80 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from bsmpc_gym.agents.actions import decide, follow
-from bsmpc_gym.agents.archive import read_policy
+from bsmpc_gym.agents.actions import decide, follow, lane_masks
+from bsmpc_gym.agents.archive import read_archive
+from bsmpc_gym.agents.base import Clock, PredictMixin, is_model
 from bsmpc_gym.agents.batch import batch_of_one
-from bsmpc_gym.agents.features import encode, prediction_of_one
+from bsmpc_gym.agents.features import encode
+from bsmpc_gym.agents.inputs import Inputs
+from bsmpc_gym.agents.models import live_policy, read_settings, stored_policy
 from bsmpc_gym.prediction.wrapper import PredictorWrapper
 from bsmpc_gym.world.checks import InputError
 from bsmpc_gym.world.conventions import DT, Array
 from bsmpc_gym.world.observation import Observation
-from bsmpc_gym.world.paths import user_path
+from bsmpc_gym.world.paths import blaming, user_path
+
+TIME_TOLERANCE = 1e-3  # s
 
 
-class PolicyAgent:
-    """Drives by the policy in a ``.zip`` file, deterministically, from the env's ordinary observation.
+class PolicyAgent(PredictMixin):
+    """Drives by a policy, deterministically, from the env's ordinary observation.
 
-    The file brings its own preprocessing. Loading it can run code from it, so load only files that you trust.
+    ``path`` is a ``.zip`` of any stable-baselines3 algorithm, or the model itself. The keywords are the fields of
+    `PolicySettings`. Loading runs no code from a file, unless a warning says so first.
     """
 
-    def __init__(self, path: str | os.PathLike[str], **settings: Any) -> None:
-        if settings:
-            raise InputError(f"{path}: a policy has no settings, but got {', '.join(settings)}")
-        model, manifest = read_policy(user_path(path))
-        self._network, self._preprocessing = model.policy, manifest.preprocessing
+    def __init__(self, path: str | os.PathLike[str] | Any, **settings: Any) -> None:
+        if is_model(path):
+            policy = live_policy(path, read_settings(settings))
+        else:
+            archive = read_archive(file := user_path(path))
+            with blaming(file):
+                policy = stored_policy(archive, str(file), read_settings(settings))
+        self._network, self.preprocessing = policy.network, policy.preprocessing
+        self._inputs = Inputs(policy.network.observation_space, policy.normalization)
         self.reset()
 
     def reset(self) -> None:
-        """Drop the maneuver under way. `act` does so by itself when the time is not one step on."""
-        self._commands, self._steps_left, self._time = np.empty(0), 0, -math.inf
+        """Begin a new episode. `act` does so by itself when the time has not moved on."""
+        self._clock = Clock()
+        self._forget()
 
     def act(self, obs: Observation) -> Array:
-        view, kind = batch_of_one(obs), self._preprocessing.actions
-        time = float(view.time[0, 0])
-        if self._steps_left == 0 or abs(time - self._time - DT) > DT / 2:
-            features = encode(view, prediction_of_one(obs) if self._preprocessing.predictions else None)
-            actions, _ = self._network.predict(features, deterministic=True)
-            self._commands, self._steps_left = decide(kind, view, actions), self._preprocessing.hold
-        self._steps_left, self._time = self._steps_left - 1, time
-        return follow(kind, view, self._commands)[0]
+        view, kind = batch_of_one(obs), self.preprocessing.actions
+        if not self._clock.advance(float(view.time[0, 0])):
+            self._forget()
+        if self._clock.time > self._next_decision - TIME_TOLERANCE:
+            masks = lane_masks(encode(view))[0] if self._network.takes_masks and kind == "discrete" else None
+            action, self._memory = self._network.choose(self._inputs.read(obs), self._memory, masks)
+            self._commands = decide(kind, view, np.asarray(action)[None])
+            self._next_decision = self._clock.time + self.preprocessing.hold * DT
+        return follow(kind, view, self._commands, self._clock.period)[0]
 
     def warm_up(self) -> None:
         """Compile all that a step needs, so that no later step has to wait."""
-        env = gymnasium.make("HighwayOvertake-v0")
-        self.act((PredictorWrapper(env) if self._preprocessing.predictions else env).reset(seed=0)[0])
+        obs, _ = PredictorWrapper(gymnasium.make("HighwayOvertake-v0")).reset(seed=0)
+        if self._inputs.features:
+            self.act(obs)
+        view = batch_of_one(obs)
+        follow("continuous", view, decide("continuous", view, np.zeros((1, 2))))
         self.reset()
+
+    def _forget(self) -> None:
+        self._commands, self._next_decision, self._memory = np.empty(0), -math.inf, None
+        self._inputs.reset()
+
+    def _unbatch(self, observation: Any) -> tuple[list[Any], bool]:
+        """On an env that gives features, `predict` answers with the policy's own action."""
+        if not isinstance(observation, np.ndarray):
+            return super()._unbatch(observation)
+        if observation.ndim not in (1, 2) or observation.shape[-1] != self._inputs.features:
+            raise InputError(f"the policy was not trained on features of shape {observation.shape}")
+        return list(np.atleast_2d(observation)), observation.ndim == 2
+
+    def _respond(self, observation: Any) -> Array:
+        if not isinstance(observation, np.ndarray):
+            return self.act(observation)
+        masks = lane_masks(observation[None])[0] if self.preprocessing.actions == "discrete" else None
+        action, self._memory = self._network.choose(self._inputs.stack(observation), self._memory, masks)
+        return action

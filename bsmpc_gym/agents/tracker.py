@@ -2,6 +2,7 @@
 
 Steering is a cascade: the lateral error sets a course, the course a curvature, and the curvature a steering
 angle. Its gains are distances that grow with speed, so one law serves from standstill to the motorway.
+``period`` is the time in seconds for which the input will be held; no loop is closed faster than that.
 """
 
 import math
@@ -27,6 +28,7 @@ ACCELERATION_LAG = 0.2  # s
 STEERING_LAG = 0.125  # s
 AIM_TIME = 1.3  # s ahead at which the car aims for its target ...
 SHORTEST_AIM = 6.0  # m; ... but no nearer than this
+AIM_PERIODS = 6  # and at least so many periods, which keeps the turn two periods long and the loop damped
 TURN_SHARE = 0.35  # of that distance, within which it turns onto the course
 MAX_LATERAL_SPEED = 1.8  # m/s
 MAX_LATERAL_ACCELERATION = 2.5  # m/s^2, on top of what a bend needs
@@ -39,23 +41,23 @@ def clip(value: float, limit: float) -> float:
 
 
 @kernel
-def track_acceleration(ego: Floats, acceleration: float) -> float:
+def track_acceleration(ego: Floats, acceleration: float, period: float = DT) -> float:
     """The jerk, as a fraction of its limit, that brings the ego to this acceleration (m/s^2)."""
-    return clip((acceleration - ego[ACCELERATION]) / ACCELERATION_LAG / MAX_JERK, 1.0)
+    return clip((acceleration - ego[ACCELERATION]) / max(ACCELERATION_LAG, period) / MAX_JERK, 1.0)
 
 
 @kernel
-def track_lane(lanes: Lanes, ego: Floats, lane: int, offset: float) -> float:
+def track_lane(lanes: Lanes, ego: Floats, lane: int, offset: float, period: float = DT) -> float:
     """The steering rate, as a fraction of its limit, that leads to ``offset`` metres left of the lane's centre."""
-    s, speed = ego[S], max(ego[SPEED], 0.1)
-    aim = max(AIM_TIME * speed, SHORTEST_AIM)
+    s, speed, lag = ego[S], max(ego[SPEED], 0.1), max(STEERING_LAG, period)
+    aim = max(max(AIM_TIME, AIM_PERIODS * period) * speed, SHORTEST_AIM)
     turn = TURN_SHARE * aim
     centre = centre_at(lanes, lane, s)
     lane_slope = (centre_at(lanes, lane, s + turn) - centre) / turn
     course = lane_slope + clip((centre + offset - ego[D]) / aim, min(MAX_LATERAL_SPEED / speed, STEEPEST_COURSE))
 
-    bend = curvature_at(lanes, s + speed * (STEERING_LAG + DT / 2))
+    bend = curvature_at(lanes, s + speed * (lag + DT / 2))
     bend /= max(1 - bend * ego[D], 0.2)
     heading = course - REAR_TO_CENTRE * bend  # in a bend, the centre moves at an angle to the car's axis
     curvature = bend + clip((heading - ego[HEADING]) / turn, MAX_LATERAL_ACCELERATION / speed**2)
-    return clip((math.atan(WHEELBASE * curvature) - ego[STEERING]) / STEERING_LAG / MAX_STEERING_RATE, 1.0)
+    return clip((math.atan(WHEELBASE * curvature) - ego[STEERING]) / lag / MAX_STEERING_RATE, 1.0)

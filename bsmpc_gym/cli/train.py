@@ -14,7 +14,7 @@ _SCENARIOS = Option(
     "--scenario",
     "-s",
     metavar="NAME",
-    help="A built-in name or a file; repeatable. The default is the study and two kinds of reactive traffic.",
+    help="A built-in name or a file; repeatable. The default is random-traffic, which draws scenes at random.",
 )
 _ACTIONS = Option(help="continuous or discrete maneuvers, or raw jerk and steering rate. The default is the recipe's.")
 

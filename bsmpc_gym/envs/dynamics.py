@@ -57,7 +57,7 @@ def run(setting: Setting, episodes: Array, vehicles: Array, moves: Array, action
         else:
             _start(setting, episode, vehicles[env])
         if len(setting.recording.ids):
-            _replay(setting.recording, episode.step, vehicles[env])
+            _replay(setting.recording, episode.step, vehicles[env, : len(setting.recording.ids)])
         else:
             _put_on_map(setting.roadway, vehicles[env])
         if moves[env] == DRIVE:

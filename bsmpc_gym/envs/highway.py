@@ -5,7 +5,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from bsmpc_gym.envs.catalog import ScenarioSource, configure_scenario
+from bsmpc_gym.envs.catalog import ScenarioSource, configure_scenario, load_scenario
 from bsmpc_gym.envs.dynamics import DRIVE, START, START_NEXT
 from bsmpc_gym.envs.reward import TERMS
 from bsmpc_gym.envs.simulator import Simulator, read_actions, read_seed
@@ -31,6 +31,7 @@ class HighwayOvertakeEnv(gymnasium.Env[dict[str, Array], Array]):
         The sum of ``info["reward_terms"]``: see `bsmpc_gym.envs.reward`.
     Start
         As the scenario says. The seed, which ``reset`` reports in ``info``, fixes all that is random.
+        ``reset(options={"scenario": ...})`` changes the scenario for this episode and the later ones.
     End
         A collision or leaving the road terminates. The end of the time or of the map truncates, and so does
         closing the window.
@@ -43,23 +44,41 @@ class HighwayOvertakeEnv(gymnasium.Env[dict[str, Array], Array]):
 
     metadata = {"render_modes": ["human", "rgb_array"], "render_fps": round(1 / DT)}  # noqa: RUF012
     shows_itself = True  # `PlanOverlay` turns this off, and shows the frames of "human" in the env's place
+    fixed_spaces = True  # `FeatureWrapper` turns this off: the spaces may then change with the scenario
 
     def __init__(self, scenario: ScenarioSource | None = None, render_mode: str | None = None, **keywords: Any) -> None:
         if render_mode is not None:
             self.render_mode = choose("render_mode", str(render_mode), self.metadata["render_modes"])
-        self.scenario = configure_scenario(scenario, **keywords)
+        self._scenario = configure_scenario(scenario, **keywords)
         self._simulator = Simulator(self.scenario, 1)
         self._started = False
         self._renderer, self._trail = Renderer(), Trail(self.scenario, "")
         self.action_space = self._simulator.action_space()
         self.observation_space: gymnasium.Space = self._simulator.observation_space()
 
+    @property
+    def scenario(self) -> Scenario:
+        """Assign another, or its name or path, to drive it from the next `reset` on. It is taken as it is."""
+        return self._scenario
+
+    @scenario.setter
+    def scenario(self, source: ScenarioSource) -> None:
+        scenario = load_scenario(source)
+        self._simulator.require_fit(scenario, self.fixed_spaces)
+        self._scenario = scenario
+
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Array], dict[str, Any]]:
-        if options:
-            raise InputError(f"reset takes no options, but got {', '.join(map(str, options))}")
+        if options and set(options) != {"scenario"}:
+            raise InputError(f"reset takes only the option scenario, but got {', '.join(map(str, options))}")
         super().reset(seed=None if seed is None else read_seed(seed))
+        if options:
+            self.scenario = options["scenario"]
+        if self._scenario is not self._simulator.scenario:
+            self._simulator = self._simulator.successor(self._scenario, self.fixed_spaces)
+            if not self.fixed_spaces:
+                self.observation_space = self._simulator.observation_space()
         continues = seed is None and self._started
         if not continues:
             self._simulator.episodes["seed"] = self.np_random.integers(2**63) if seed is None else read_seed(seed)
@@ -104,7 +123,7 @@ class HighwayOvertakeEnv(gymnasium.Env[dict[str, Array], Array]):
         """Go on from the present state under a scenario with the same road and vehicles, but other maneuvers."""
         if (scenario.n_vehicles, scenario.n_lanes) != (self.scenario.n_vehicles, self.scenario.n_lanes):
             raise InputError("an episode can only go on under a scenario with as many vehicles and lanes")
-        self.scenario = scenario
+        self._scenario = scenario
         self._simulator.divert(scenario)
 
     def _show(self) -> None:
@@ -120,6 +139,6 @@ class HighwayOvertakeEnv(gymnasium.Env[dict[str, Array], Array]):
             "off_road": bool(episode["off_road"]),
             "reward_terms": dict(zip(TERMS, terms[0].tolist(), strict=True)),
         }
-        if self.scenario.goal is not None:
+        if self._simulator.scenario.goal is not None:
             info["goal_reached"] = bool(episode["goal_reached"])
         return obs, info

@@ -25,8 +25,8 @@ _ROAD_KEYS = frozenset({"road_s", "road_curvature", "lane_edges", "speed_limits"
 class Simulator:
     """Holds the state of ``n_envs`` episodes, and moves and observes them all at once."""
 
-    def __init__(self, scenario: Scenario, n_envs: int) -> None:
-        n_slots = max(scenario.n_vehicles, 1)
+    def __init__(self, scenario: Scenario, n_envs: int, n_slots: int = 1) -> None:
+        self.n_slots = n_slots = max(scenario.n_vehicles, n_slots)
         self.scenario = scenario
         self.episodes = np.zeros(n_envs, EPISODE)
         self._vehicles = np.zeros((n_envs, n_slots), VEHICLE)
@@ -34,6 +34,22 @@ class Simulator:
         self._shapes = shapes(n_slots, scenario.n_lanes)
         self._layout = [(key, DTYPES[key], (n_envs, *shape)) for key, shape in self._shapes.items()]
         self._road_block = np.dtype([entry for entry in self._layout if entry[0] in _ROAD_KEYS])
+
+    def require_fit(self, scenario: Scenario, fixed_spaces: bool) -> None:
+        """Refuse a scenario whose observations would not lie in the spaces, if those cannot change."""
+        lanes = self.scenario.n_lanes
+        if fixed_spaces and (scenario.n_lanes != lanes or scenario.n_vehicles > self.n_slots):
+            raise InputError(
+                f"{scenario.name!r} has {scenario.n_lanes} lanes and {scenario.n_vehicles} vehicles, but the env's "
+                f"spaces are for {lanes} lanes and up to {self.n_slots} vehicles; make a new env, or use "
+                "HighwayOvertakeRL-v0, whose spaces fit every scenario"
+            )
+
+    def successor(self, scenario: Scenario, fixed_spaces: bool) -> "Simulator":
+        """A simulator of another scenario, whose episodes go on from these seeds. Spare slots stay empty."""
+        successor = Simulator(scenario, len(self.episodes), self.n_slots if fixed_spaces else 1)
+        successor.episodes["seed"] = self.episodes["seed"]
+        return successor
 
     def action_space(self) -> spaces.Box:
         return spaces.Box(-1.0, 1.0, (N_INPUTS,), np.float32)

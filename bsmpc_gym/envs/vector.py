@@ -8,12 +8,13 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from bsmpc_gym.envs.catalog import ScenarioSource, configure_scenario
+from bsmpc_gym.envs.catalog import ScenarioSource, configure_scenario, load_scenario
 from bsmpc_gym.envs.dynamics import DRIVE, HOLD, START, START_NEXT
 from bsmpc_gym.envs.reward import TERMS
 from bsmpc_gym.envs.simulator import Simulator, read_actions, read_seed
 from bsmpc_gym.world.checks import InputError, Within, choose, convert
 from bsmpc_gym.world.conventions import N_INPUTS, Array, Floats
+from bsmpc_gym.world.scenario import Scenario
 
 MAX_ENVS = 1_000_000
 
@@ -23,6 +24,8 @@ class HighwayOvertakeVectorEnv(VectorEnv):
 
     It takes the single env's keywords and any of Gymnasium's three ``autoreset_mode`` values. It does not draw.
     """
+
+    fixed_spaces = True
 
     def __init__(
         self,
@@ -35,7 +38,7 @@ class HighwayOvertakeVectorEnv(VectorEnv):
         if render_mode is not None:
             raise InputError("the native vector env does not draw; pass vectorization_mode='sync' to render")
         self.num_envs = convert("num_envs", num_envs, Annotated[int, Within(1, MAX_ENVS)])
-        self.scenario = configure_scenario(scenario, **keywords)
+        self._scenario = configure_scenario(scenario, **keywords)
         self.metadata = {"autoreset_mode": _read_mode(autoreset_mode), "render_modes": []}
         self._simulator = Simulator(self.scenario, self.num_envs)
         self._started = np.zeros(self.num_envs, bool)
@@ -45,44 +48,67 @@ class HighwayOvertakeVectorEnv(VectorEnv):
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
 
+    @property
+    def scenario(self) -> Scenario:
+        """All envs share it, so it changes only when all are reset."""
+        return self._scenario
+
+    @scenario.setter
+    def scenario(self, _: ScenarioSource) -> None:
+        raise InputError('the envs of a batch change their scenario together: reset(options={"scenario": ...})')
+
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[dict[str, Array], dict[str, Any]]:
-        """Start every env, or those of ``options["reset_mask"]``. One seed ``n`` gives env ``i`` ``n + i``."""
-        chosen = self._reset_mask(options or {})
+    ) -> tuple[Any, dict[str, Any]]:
+        """Start every env, or those of ``options["reset_mask"]``. One seed ``n`` gives env ``i`` ``n + i``.
+
+        ``options["scenario"]`` is driven from now on.
+        """
+        chosen, seeds = self._reset_mask(options or {}), self._seeds(seed)
+        if options and "scenario" in options:
+            scenario = load_scenario(options["scenario"])
+            self._simulator.require_fit(scenario, self.fixed_spaces)
+            self._scenario, self._simulator = scenario, self._simulator.successor(scenario, self.fixed_spaces)
         moves = np.where(chosen, START_NEXT, HOLD)
-        for env, given in enumerate(self._seeds(seed)):
+        for env, given in enumerate(seeds):
             if chosen[env] and (given is not None or not self._started[env]):
                 moves[env] = START
                 self._simulator.episodes["seed"][env] = self.np_random.integers(2**63) if given is None else given
         self._started |= chosen
         self._ended &= ~chosen
         terms = self._simulator.move(moves)
-        return self._simulator.observe()._asdict(), self._info(terms, chosen, started=chosen)
+        return self._observe(), self._info(terms, chosen, started=chosen)
 
-    def step(self, actions: Array) -> tuple[dict[str, Array], Array, Array, Array, dict[str, Any]]:
+    def step(self, actions: Array) -> tuple[Any, Array, Array, Array, dict[str, Any]]:
         mode, episodes = self.metadata["autoreset_mode"], self._simulator.episodes
         if not self._started.all() or (mode == AutoresetMode.DISABLED and self._ended.any()):
             raise ResetNeeded("reset every env that has not started or has ended before step()")
-        checked = read_actions(actions, (self.num_envs, N_INPUTS))
-        terms = self._simulator.move(np.where(self._ended, START_NEXT, DRIVE), checked)
+        terms = self._drive(actions)
         terminated, truncated = episodes["collision"] | episodes["off_road"], episodes["truncated"].copy()
-        obs = self._simulator.observe()._asdict()
+        obs = self._observe()
         info = self._info(terms, self._started, started=self._ended)
         self._ended = terminated | truncated
         if mode == AutoresetMode.SAME_STEP and self._ended.any():
             obs, info = self._restart_at_once(obs, terms)
         return obs, terms.sum(axis=1), terminated, truncated, info
 
-    def _restart_at_once(self, obs: dict[str, Array], terms: Floats) -> tuple[dict[str, Array], dict[str, Any]]:
+    def _drive(self, actions: Array) -> Floats:
+        """Restart the envs that have ended, and drive the others. Returns the reward terms."""
+        checked = read_actions(actions, (self.num_envs, N_INPUTS))
+        return self._simulator.move(np.where(self._ended, START_NEXT, DRIVE), checked)
+
+    def _observe(self) -> Any:
+        return self._simulator.observe()._asdict()
+
+    def _restart_at_once(self, obs: Any, terms: Floats) -> tuple[Any, dict[str, Any]]:
         ended, self._ended = self._ended, np.zeros(self.num_envs, bool)
         final_obs = np.full(self.num_envs, None)
         for env in np.flatnonzero(ended):
-            final_obs[env] = {key: array[env] for key, array in obs.items()}
+            final_obs[env] = {key: array[env] for key, array in obs.items()} if isinstance(obs, dict) else obs[env]
         final = {"final_obs": final_obs, "final_info": self._info(terms, ended, started=self._ended)}
         self._simulator.move(np.where(ended, START_NEXT, HOLD))
         info = self._info(terms * ~ended[:, None], self._started, started=ended)
-        return self._simulator.observe()._asdict(), info | _with_masks(final, ended)
+        return self._observe(), info | _with_masks(final, ended)
 
     def _info(self, terms: Floats, valid: Array, started: Array) -> dict[str, Any]:
         episodes = self._simulator.episodes
@@ -93,8 +119,8 @@ class HighwayOvertakeVectorEnv(VectorEnv):
         return _with_masks(info, valid) | seeds
 
     def _reset_mask(self, options: dict[str, Any]) -> Array:
-        if set(options) - {"reset_mask"}:
-            raise InputError(f"reset takes only the option reset_mask, but got {', '.join(map(str, options))}")
+        if set(options) - {"reset_mask"} and set(options) != {"scenario"}:
+            raise InputError(f"reset takes the option reset_mask or scenario, but got {', '.join(map(str, options))}")
         mask = np.asarray(options.get("reset_mask", np.ones(self.num_envs, bool)))
         if mask.shape != (self.num_envs,) or mask.dtype != bool:
             raise InputError(f"reset_mask must hold {self.num_envs} booleans")

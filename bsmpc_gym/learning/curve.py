@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from bsmpc_gym.learning.sb3_env import Episode
+from bsmpc_gym.learning.training_env import Episode
 from bsmpc_gym.world.paths import replace_file, replacing
 
 

@@ -7,14 +7,16 @@ from torch import nn
 
 from bsmpc_gym.agents.actions import ActionKind
 from bsmpc_gym.envs.catalog import DEFAULT_SCENARIO
+from bsmpc_gym.learning.shaping import Caution
 from bsmpc_gym.world.conventions import DT
 from bsmpc_gym.world.road import Bend, Closure, Road
 from bsmpc_gym.world.scenario import Ego, Scenario, Traffic
 
 FORESIGHT = 6.0  # s, the time constant of the discount
+CAUTION = Caution(shortfall=1.2, crash=1.0)
 
-# The default traffic. The study's 5 s hardly repay a lane change, so a policy that knows only them never makes one.
-TRAINING_MIX = (
+# The default traffic of 0.1.0, in which its runs are resumed.
+FIRST_MIX = (
     DEFAULT_SCENARIO,
     Scenario(
         name="slow traffic",
@@ -43,18 +45,18 @@ class Recipe(NamedTuple):
 
 RECIPES = {
     "ppo": Recipe(
-        steps=4_000_000,
-        n_envs=256,
+        steps=8_000_000,
+        n_envs=768,
         actions=("continuous", "discrete", "raw"),
         hold=3,
         keywords={
-            "n_steps": 32,
+            "n_steps": 16,
             "batch_size": 1024,
-            "n_epochs": 4,
+            "n_epochs": 3,
             "learning_rate": LinearSchedule(1e-3, 2e-5, 1.0),
             "gae_lambda": 0.9,
             "ent_coef": 0.003,
-            "policy_kwargs": {"net_arch": [128, 128], "activation_fn": nn.ReLU, "log_std_init": -0.3},
+            "policy_kwargs": {"net_arch": [128, 128], "activation_fn": nn.ReLU, "log_std_init": -0.5},
         },
     ),
     "sac": Recipe(

@@ -12,64 +12,99 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 
-from bsmpc_gym.agents.archive import Manifest, Preprocessing, read_policy, write_policy
+from bsmpc_gym.agents.archive import Manifest, Preprocessing, read_archive, write_policy
+from bsmpc_gym.agents.unpickling import announce, one_line
 from bsmpc_gym.learning import curve
-from bsmpc_gym.learning.recipes import RECIPES, discount
-from bsmpc_gym.learning.sb3_env import TrainingEnv
+from bsmpc_gym.learning.recipes import CAUTION, FIRST_MIX, RECIPES, discount
+from bsmpc_gym.learning.shaping import NO_CAUTION, Caution
+from bsmpc_gym.learning.sources import Source, describe, read_sources
+from bsmpc_gym.learning.training_env import TrainingEnv
 from bsmpc_gym.world.checks import InputError
 from bsmpc_gym.world.paths import replace_file
-from bsmpc_gym.world.scenario import Scenario
 
 CURVE_POINTS = 50
 CHECKPOINTS = 10
 
 
 class Run(BaseCallback):
-    """Trains the policy at ``out``. ``identity`` is whatever else a resumed run must have in common with it."""
+    """Trains the policy at ``out``."""
 
     model: Any
 
-    def __init__(
-        self,
-        out: Path,
-        algorithm: str,
-        preprocessing: Preprocessing,
-        scenarios: Sequence[Scenario],
-        identity: dict[str, Any],
-    ) -> None:
+    def __init__(self, out: Path, algorithm: str, preprocessing: Preprocessing, seed: int) -> None:
         super().__init__()
-        self._out, self._algorithm, self._identity = out, algorithm, identity
+        self.out, self._algorithm, self._preprocessing, self._seed = out, algorithm, preprocessing, seed
+        self._class = getattr(stable_baselines3, algorithm.upper())
         self._folder = out.with_suffix(".checkpoints")
         self._replay = self._folder / "replay.pkl"
-        self._names = [scenario.name for scenario in scenarios]
-        self._env = TrainingEnv(scenarios, max(RECIPES[algorithm].n_envs, len(scenarios)), preprocessing)
+        self._table, self._picture = out.with_suffix(".curve.csv"), out.with_suffix(".curve.png")
         self._curve: list[curve.Point] = []
 
-    def start(self, seed: int, steps: int | None) -> None:
+    def start(self, sources: Sequence[Source], steps: int | None) -> None:
         """Make a new model."""
-        recipe, kind = RECIPES[self._algorithm], getattr(stable_baselines3, self._algorithm.upper())
-        gamma = discount(self._env.preprocessing.hold)
-        self.model = kind("MlpPolicy", self._env, gamma=gamma, seed=seed, device="cpu", **recipe.keywords)
+        if _exists(self.out):
+            raise InputError(f"{self.out} exists; go on with it by --resume, or choose another --out")
+        if left := [str(path) for path in (self._table, self._picture, self._folder) if _exists(path)]:
+            raise InputError(f"an earlier run left {', '.join(left)}; move or delete that, or choose another --out")
+        recipe = RECIPES[self._algorithm]
+        self._training: dict[str, Any] = {
+            "identity": {"seed": self._seed, "scenario list": [source.name for source in sources]},
+            "scenarios": [describe(source) for source in sources],
+            "caution": CAUTION,
+        }
+        self._make_env(sources, max(recipe.n_envs, len(sources)))
+        gamma = discount(self._preprocessing.hold)
+        self.model = self._class("MlpPolicy", self._env, gamma=gamma, seed=self._seed, device="cpu", **recipe.keywords)
         self._steps = steps or recipe.steps
-        if self._replay.is_file():  # of an earlier run under this name
-            self._replay.unlink()
 
-    def resume(self, seed: int, steps: int | None) -> None:
+    def resume(
+        self, sources: Sequence[Source], steps: int | None, env_keywords: dict[str, Any], default_traffic: bool
+    ) -> None:
         """Take up the stored model, with its optimiser, replay buffer and curve. Episodes start afresh."""
-        self.model, stored = read_policy(self._out)
-        if stored.training is None:
-            raise InputError(f"{self._out} was not written by `bsmpc train`, so it cannot be resumed")
-        before = {"algorithm": stored.algorithm} | vars(stored.preprocessing) | stored.training["identity"]
-        now = {"algorithm": self._algorithm} | vars(self._env.preprocessing) | self._identity
-        for key in before | now:
-            if before.get(key) != now.get(key):
-                raise InputError(f"cannot resume {self._out}: its {key} is {before.get(key)}, not {now.get(key)}")
-        self._steps = steps or stored.training["steps"]
-        self._curve = [curve.Point(*point) for point in stored.training["curve"]]
+        if not _exists(self.out):
+            raise InputError(f"{self.out}: there is no such run to resume")
+        stored = read_archive(self.out).manifest
+        if stored is None or stored.training is None:
+            raise InputError(f"{self.out} was not written by `bsmpc train`, so it cannot be resumed")
+        self._training, identity = stored.training, dict[str, Any](seed=self._seed)
+        if "scenarios" not in self._training:  # 0.1.0 kept only their names and the env's keywords
+            sources = read_sources(FIRST_MIX, env_keywords) if default_traffic else sources
+            identity |= {name: float(value) for name, value in env_keywords.items() if value is not None}
+        identity["scenario list"] = [source.name for source in sources]
+        self._require_same(
+            {"algorithm": stored.algorithm} | vars(stored.preprocessing) | self._training["identity"],
+            {"algorithm": self._algorithm} | vars(self._preprocessing) | identity,
+        )
+        for before, source in zip(self._training.get("scenarios", ()), sources, strict=False):
+            self._require_same(before, describe(source), f" in {source.name!r}")
+        self._steps = steps or self._training["steps"]
+        self._curve = [curve.Point(*point) for point in self._training["curve"]]
+        self._load_model()
+        self._make_env(sources, self.model.n_envs)
         self.model.set_env(self._env)
-        self.model.set_random_seed((seed + self.model.num_timesteps) % 2**32)
+        self.model.set_random_seed((self._seed + self.model.num_timesteps) % 2**32)
         if hasattr(self.model, "replay_buffer"):
             self._restore_replay()
+
+    def _make_env(self, sources: Sequence[Source], n_envs: int) -> None:
+        self._names = [source.name for source in sources]
+        caution = Caution(*self._training.get("caution", NO_CAUTION))
+        self._env = TrainingEnv(sources, n_envs, self._preprocessing, caution)
+
+    def _require_same(self, before: dict[str, Any], now: dict[str, Any], place: str = "") -> None:
+        for key in before | now:
+            if before.get(key) != now.get(key):
+                old, new = (values.get(key, "not set") for values in (before, now))
+                raise InputError(f"cannot resume {self.out}: its {key}{place} was {old}, and is now {new}")
+
+    def _load_model(self) -> None:
+        announce(self.out, "a run in order to resume it")
+        # A stored seed would reseed the caller's global generators, and a stored buffer class draws a false warning.
+        overrides = {"seed": None, "replay_buffer_class": None}
+        try:
+            self.model = self._class.load(self.out, device="cpu", custom_objects=overrides)
+        except Exception as error:  # unpickling can raise anything
+            raise InputError(f"cannot resume {self.out}: {one_line(error)}") from None
 
     def _restore_replay(self) -> None:
         """A finished run keeps no buffer; a longer one then gathers experience before it learns again."""
@@ -100,7 +135,7 @@ class Run(BaseCallback):
             torch.set_num_threads(threads)
             self._add_point()
             self._save()
-            curve.draw(self._out.with_suffix(".curve.png"), self._curve, self._names)
+            curve.draw(self._picture, self._curve, self._names)
         self._replay.unlink(missing_ok=True)
 
     def _on_step(self) -> bool:
@@ -115,7 +150,7 @@ class Run(BaseCallback):
         if done - self._last_checkpoint >= self._steps / CHECKPOINTS:
             self._last_checkpoint = done
             self._save()
-            replace_file(self._folder / f"{self._out.stem}-{done:09d}.zip", self._out.read_bytes())
+            replace_file(self._folder / f"{self.out.stem}-{done:09d}.zip", self.out.read_bytes())
 
     def _add_point(self) -> None:
         self._last_point = self.model.num_timesteps
@@ -127,9 +162,16 @@ class Run(BaseCallback):
             self._bar.update(self._task, description=status)
 
     def _save(self) -> None:
-        training = {"identity": self._identity, "steps": self._steps, "curve": self._curve}
-        manifest = Manifest(self._algorithm, self._env.preprocessing, training)  # type: ignore[arg-type]
-        write_policy(self._out, self.model, manifest)
-        curve.write_table(self._out.with_suffix(".curve.csv"), self._curve)
+        training = self._training | {"steps": self._steps, "curve": self._curve}
+        manifest = Manifest(self._algorithm, self._preprocessing, training)
+        write_policy(self.out, self.model, manifest)
+        curve.write_table(self._table, self._curve)
         if hasattr(self.model, "replay_buffer") and 0 < self.model.num_timesteps < self._steps:
             replace_file(self._replay, pickle.dumps(self.model.replay_buffer, pickle.HIGHEST_PROTOCOL))
+
+
+def _exists(path: Path) -> bool:
+    try:
+        return path.exists()
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None

@@ -1,125 +1,184 @@
-"""The native vector env as stable-baselines3 wants it, with features and tracker compiled over the batch."""
+"""Compiled batches of episodes as stable-baselines3 wants them: an env restarts within the step that ends it."""
 
+import time
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from gymnasium.vector import AutoresetMode
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 
-from bsmpc_gym.agents.actions import action_space, carry_on, decide, follow
+from bsmpc_gym.agents.actions import lane_masks
 from bsmpc_gym.agents.archive import Preprocessing
-from bsmpc_gym.agents.features import encode, feature_space
-from bsmpc_gym.envs.vector import HighwayOvertakeVectorEnv
-from bsmpc_gym.prediction.iaimm import IAIMMKF
-from bsmpc_gym.world.conventions import SPEED, Array
-from bsmpc_gym.world.observation import Observation, View
+from bsmpc_gym.agents.features import feature_space
+from bsmpc_gym.envs.dynamics import HOLD, START, START_NEXT
+from bsmpc_gym.envs.reward import TERMS
+from bsmpc_gym.envs.simulator import Simulator, read_seed
+from bsmpc_gym.learning.batch import PolicyBatch, labelled_space, read_policy_actions
+from bsmpc_gym.learning.sources import Source, read_sources
+from bsmpc_gym.world.checks import InputError
+from bsmpc_gym.world.conventions import DT, SPEED, Array, Floats
 from bsmpc_gym.world.scenario import Scenario
 
-REWARD_SCALE = 0.05  # the learner's rewards are scaled by this, which brings values to the order of 1
+ENVS_PER_DRAW = 16  # that share a drawn scenario; with fewer, Python's overhead outweighs the simulation
+TOTALS = np.dtype([("actions", int), ("reward", float), ("speed", float)])  # summed over an episode so far
 
 
-class Episode(NamedTuple):
-    """How a training episode went."""
-
-    scenario: int  # its index among the scenarios
-    reward: float  # the env's own, summed
-    crashed: bool
-    speed: float  # m/s, the mean
+class Outcome(NamedTuple):
+    features: Array
+    rewards: Array
+    dones: Array
+    infos: list[dict[str, Any]]
 
 
-class TrainingEnv(VecEnv):
-    """``num_envs`` envs, shared evenly among the scenarios. Episodes are appended to ``finished`` as they end."""
+class Group:
+    """The envs that share a scenario.
+
+    A drawn scenario lasts for its duration. An env that crashes starts it again, and is cut off with the others.
+    """
+
+    def __init__(self, source: Source, index: int, size: int, preprocessing: Preprocessing) -> None:
+        self.source, self.index, self.size, self._preprocessing = source, index, size, preprocessing
+
+    def begin(self, rng: np.random.Generator, seeds: Sequence[int] | None = None) -> Array:
+        """Start every env, and return the features."""
+        scenario = self.source if isinstance(self.source, Scenario) else self.source.draw(rng)
+        self.batch = PolicyBatch(Simulator(scenario, self.size), self._preprocessing)
+        self.batch.simulator.episodes["seed"] = rng.integers(2**63, size=self.size) if seeds is None else seeds
+        self.batch.start(np.full(self.size, START))
+        self.totals, self._steps = np.zeros(self.size, TOTALS), 0
+        return self.batch.features()
+
+    @property
+    def is_over(self) -> bool:
+        """Whether it is time to draw the next scenario."""
+        drawn = not isinstance(self.source, Scenario)
+        return drawn and self._steps * DT >= self.batch.simulator.scenario.duration - 1e-6
+
+    def drive(self, actions: Array) -> Floats:
+        terms = self.batch.drive(actions)
+        self._steps += self._preprocessing.hold
+        self.totals["actions"] += 1
+        self.totals["reward"] += terms.sum(axis=1)
+        self.totals["speed"] += self.batch.view.ego[:, SPEED]
+        return terms
+
+    def restart(self, ended: Array) -> Array:
+        """Move these envs on to their next episodes, and return the features of all."""
+        if ended.any():
+            self.batch.start(np.where(ended, START_NEXT, HOLD))
+            self.totals[ended] = 0
+        return self.batch.features()
+
+
+class BatchedVecEnv(VecEnv):
+    """``num_envs`` envs, shared evenly among the sources. It reports episodes as ``Monitor`` does."""
 
     render_mode = None
 
-    def __init__(self, scenarios: Sequence[Scenario], num_envs: int, preprocessing: Preprocessing) -> None:
-        self.preprocessing = preprocessing
-        self.finished: list[Episode] = []
-        self._shares = np.array_split(np.arange(num_envs), len(scenarios))
-        self._batches = [
-            _Batch(scenario, index, len(share), preprocessing, self.finished)
-            for index, (scenario, share) in enumerate(zip(scenarios, self._shares, strict=True))
-        ]
-        super().__init__(num_envs, feature_space(preprocessing.predictions), action_space(preprocessing.actions))
+    def __init__(self, sources: Sequence[Source], num_envs: int, preprocessing: Preprocessing, **keywords: Any) -> None:
+        self.preprocessing, self._keywords = preprocessing, keywords
+        super().__init__(num_envs, feature_space(preprocessing.predictions), labelled_space(preprocessing))
+        self._rng, self._start = np.random.default_rng(), time.time()
+        self._features: Array | None = None
+        self._next_groups: list[Group] | None = None
+        self._groups = self._divide(sources)
 
     def reset(self) -> Array:
-        """Episode seeds are drawn from all of 2^63, so training meets none of the small seeds of a comparison."""
-        seeds = np.random.default_rng(self._seeds[0]).integers(2**63, size=self.num_envs)
+        options, seeds = self._options, self._seeds
+        self._reset_options()
         self._reset_seeds()
-        return np.vstack([batch.reset(seeds[share]) for batch, share in zip(self._batches, self._shares, strict=True)])
+        if any(one != options[0] or set(one) - {"scenario"} for one in options):
+            raise InputError("reset takes only the option scenario, and the same for all envs")
+        if options[0]:
+            self.set_attr("scenario", options[0]["scenario"])
+        self._groups, self._next_groups = self._next_groups or self._groups, None
+        if seeds[0] is not None:
+            self._rng = np.random.default_rng(read_seed(seeds[0]))
+        shares = zip(self._groups, self._split(np.array(seeds)), strict=True)
+        self._features = np.vstack([group.begin(self._rng, self._first_seeds(share)) for group, share in shares])
+        return self._features
 
     def step_async(self, actions: Array) -> None:
-        self._actions = actions
+        if self._features is None:
+            raise InputError("call reset() before step()")
+        self._actions = read_policy_actions(self.preprocessing.actions, actions, (self.num_envs,))
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
-        results = [batch.step(self._actions[share]) for batch, share in zip(self._batches, self._shares, strict=True)]
-        features, rewards, dones, infos = map(np.concatenate, zip(*results, strict=True))
-        return features, (REWARD_SCALE * rewards).astype(np.float32), dones, list(infos)
+        outcomes = [self._step(*pair) for pair in zip(self._groups, self._split(self._actions), strict=True)]
+        features, rewards, dones, infos = zip(*outcomes, strict=True)
+        self._features = np.vstack(features) if self._next_groups is None else self.reset()
+        flat = [info for part in infos for info in part]
+        return self._features, np.concatenate(rewards, dtype=np.float32), np.concatenate(dones), flat
 
     def close(self) -> None:
         """There is nothing to release."""
 
+    def action_masks(self) -> Array:
+        """For ``MaskablePPO``: in each env, the discrete maneuvers whose lane is there."""
+        if self.preprocessing.actions != "discrete" or self._features is None:
+            raise InputError("action masks need discrete=True, and an env that has been reset")
+        return lane_masks(self._features)
+
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+        if attr_name == "scenario":
+            sources = [group.source for group in self._next_groups or self._groups for _ in range(group.size)]
+            return [sources[env] for env in self._get_indices(indices)]
         return [getattr(self, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
-        raise NotImplementedError("the envs of a batch have no attributes of their own")
+        """A new ``scenario`` truncates all episodes at the next step, and holds from then on."""
+        if attr_name != "scenario" or indices is not None:
+            raise InputError("the envs of a batch have one attribute to set, scenario, and for all of them at once")
+        self._next_groups = self._divide(read_sources(value, self._keywords))
 
     def env_method(self, method_name: str, *arguments: Any, indices: Any = None, **keywords: Any) -> list[Any]:
-        raise NotImplementedError("the envs of a batch have no methods of their own")
+        if method_name == "action_masks":
+            return list(self.action_masks()[list(self._get_indices(indices))])
+        if method_name != "set_wrapper_attr":
+            raise InputError(f"the envs of a batch have no method {method_name}; use make_vec_env for separate envs")
+        self.set_attr(arguments[0], arguments[1], indices)
+        return [True] * self.num_envs
 
     def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
+        return [wrapper_class is Monitor for _ in self._get_indices(indices)]
 
+    def _divide(self, sources: Sequence[Source]) -> list[Group]:
+        if self.num_envs < len(sources):
+            raise InputError(f"{len(sources)} kinds of traffic need at least as many envs, not {self.num_envs}")
+        groups = []
+        for index, share in enumerate(np.array_split(np.arange(self.num_envs), len(sources))):
+            parts = 1 if isinstance(sources[index], Scenario) else max(len(share) // ENVS_PER_DRAW, 1)
+            groups += [
+                Group(sources[index], index, len(one), self.preprocessing) for one in np.array_split(share, parts)
+            ]
+        return groups
 
-class _Batch:
-    """The envs of one scenario.
+    def _split(self, rows: Array) -> list[Array]:
+        return np.split(rows, np.cumsum([group.size for group in self._groups[:-1]], dtype=int))
 
-    Stable-baselines3 needs an env to restart within the step that ends it, which `VectorPredictorWrapper` cannot
-    do, so the predictor is run here. An episode's last features, which only serve to estimate the value of what
-    was cut off, take the prediction of the step before. An env that restarts while the others still hold their
-    maneuvers keeps its lane and speed until the next action.
-    """
+    def _step(self, group: Group, actions: Array) -> Outcome:
+        terms, batch = group.drive(actions), group.batch
+        ended = batch.ended | group.is_over | (self._next_groups is not None)
+        rewards, infos = self._report(group, terms)
+        if ended.any():
+            features, crashed, seconds = batch.final_features(), batch.crashed, round(time.time() - self._start, 6)
+            for env in np.flatnonzero(ended):
+                length, reward, _ = group.totals[env].tolist()
+                infos[env]["terminal_observation"], infos[env]["TimeLimit.truncated"] = features[env], not crashed[env]
+                infos[env]["episode"] = {"r": reward, "l": length, "t": seconds}
+        return Outcome(group.begin(self._rng) if group.is_over else group.restart(ended), rewards, ended, infos)
 
-    def __init__(
-        self, scenario: Scenario, index: int, n_envs: int, preprocessing: Preprocessing, finished: list[Episode]
-    ) -> None:
-        self._env = HighwayOvertakeVectorEnv(n_envs, scenario, AutoresetMode.DISABLED)
-        self._predictor = IAIMMKF() if preprocessing.predictions else None
-        self._index, self._preprocessing, self._finished = index, preprocessing, finished
+    def _first_seeds(self, given: Array) -> list[int] | None:
+        """The seeds of a group's first episodes, or None for random ones."""
+        return None if given[0] is None else [read_seed(seed) for seed in given]
 
-    def reset(self, seeds: Array) -> Array:
-        self._totals = np.zeros((len(seeds), 3))  # steps, reward and speed, summed over each episode so far
-        self._observe(self._env.reset(seed=seeds.tolist())[0])
-        return encode(self._view, self._prediction)
-
-    def step(self, actions: Array) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
-        kind, n_envs = self._preprocessing.actions, len(actions)
-        commands = decide(kind, self._view, actions)
-        rewards, dones = np.zeros(n_envs), np.zeros(n_envs, bool)
-        infos: list[dict[str, Any]] = [{} for _ in range(n_envs)]
-        for steps_left in reversed(range(self._preprocessing.hold)):
-            obs, reward, crashed, truncated, _ = self._env.step(follow(kind, self._view, commands))
-            rewards += reward * ~dones
-            self._totals += np.column_stack([np.ones(n_envs), reward, obs["ego"][:, SPEED]])
-            ended = crashed | truncated
-            if ended.any():
-                self._finish(obs, np.flatnonzero(ended & ~dones), crashed, infos)
-                obs, _ = self._env.reset(options={"reset_mask": ended})
-                self._totals[ended], dones = 0, dones | ended
-            self._observe(obs)
-            if steps_left and ended.any():
-                commands[ended] = carry_on(self._view)[ended]
-        return encode(self._view, self._prediction), rewards, dones, infos
-
-    def _observe(self, obs: Observation) -> None:
-        self._view = View(**obs)
-        self._prediction = self._predictor.predict(obs) if self._predictor else None
-
-    def _finish(self, obs: Observation, envs: Array, crashed: Array, infos: list[dict[str, Any]]) -> None:
-        features = encode(View(**obs), self._prediction)
-        for env in envs:
-            infos[env] = {"terminal_observation": features[env], "TimeLimit.truncated": not crashed[env]}
-            steps, reward, speed = self._totals[env].tolist()
-            self._finished.append(Episode(self._index, reward, bool(crashed[env]), speed / steps))
+    def _report(self, group: Group, terms: Floats) -> tuple[Floats, list[dict[str, Any]]]:
+        """The rewards and infos of the step that a group has just driven."""
+        simulator = group.batch.simulator
+        flags = ["collision", "off_road"] + ["goal_reached"] * (simulator.scenario.goal is not None)
+        rows = zip(simulator.episodes[flags].tolist(), terms.tolist(), strict=True)
+        return terms.sum(axis=1), [
+            dict(zip(flags, values, strict=True), reward_terms=dict(zip(TERMS, row, strict=True)))
+            for values, row in rows
+        ]

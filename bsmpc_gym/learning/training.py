@@ -1,13 +1,12 @@
 """Training a policy with one call."""
 
 import os
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
 from bsmpc_gym.agents.actions import ActionKind
 from bsmpc_gym.agents.archive import Preprocessing, policy_path
-from bsmpc_gym.envs.catalog import ScenarioSource, configure_scenario
+from bsmpc_gym.learning.sources import RANDOM_TRAFFIC, Scenarios, read_sources
 from bsmpc_gym.world.checks import InputError, Within, choose, convert
 from bsmpc_gym.world.imports import require_extra
 
@@ -16,7 +15,7 @@ def train(
     out: str | os.PathLike[str],
     algorithm: str = "ppo",
     *,
-    scenarios: ScenarioSource | Sequence[ScenarioSource] | None = None,
+    scenarios: Scenarios | None = None,
     steps: int | None = None,
     seed: int = 0,
     actions: str | None = None,
@@ -27,7 +26,7 @@ def train(
 ) -> Path:
     """Train a policy by the recipe of ``ppo``, ``sac`` or ``dqn``, and write it to ``out``, a ``.zip``.
 
-    The envs are shared evenly among the ``scenarios``, by default the study and two kinds of reactive traffic,
+    The envs are shared evenly among the ``scenarios``, by default ``"random-traffic"``,
     and ``env_keywords`` apply to each. ``steps`` counts the policy's actions; it and ``actions`` (``continuous``,
     ``discrete`` or ``raw``) default to the recipe's. ``predictions`` adds the features of IAIMM-KF.
 
@@ -35,7 +34,7 @@ def train(
     With ``resume``, a run with the same settings goes on from its last checkpoint, up to ``steps`` in all.
     """
     require_extra("rl")
-    from bsmpc_gym.learning.recipes import RECIPES, TRAINING_MIX
+    from bsmpc_gym.learning.recipes import RECIPES
     from bsmpc_gym.learning.run import Run
 
     algorithm = choose("algorithm", str(algorithm), RECIPES)
@@ -46,31 +45,11 @@ def train(
     preprocessing = Preprocessing(kind, 1 if kind == "raw" else recipe.hold, predictions)
     seed = convert("seed", seed, Annotated[int, Within(0, 2**32 - 1)])
     steps = None if steps is None else convert("steps", steps, Annotated[int, Within(1, 1e12)])
-    scenarios = TRAINING_MIX if scenarios is None else scenarios
-    sources = scenarios if isinstance(scenarios, Sequence) and not isinstance(scenarios, str) else [scenarios]
-    if not sources:
-        raise InputError("training needs at least one scenario")
-    configured = [configure_scenario(source, **env_keywords) for source in sources]
-
-    path = _check_output(policy_path(out), resume)
-    identity = {"seed": seed, "scenario list": [scenario.name for scenario in configured]}
-    identity |= {name: float(value) for name, value in env_keywords.items() if value is not None}
-    run = Run(path, algorithm, preprocessing, configured, identity)
+    sources = read_sources(RANDOM_TRAFFIC if scenarios is None else scenarios, env_keywords)
+    run = Run(policy_path(out), algorithm, preprocessing, seed)
     if resume:
-        run.resume(seed, steps)
+        run.resume(sources, steps, env_keywords, default_traffic=scenarios is None)
     else:
-        run.start(seed, steps)
+        run.start(sources, steps)
     run.learn(progress)
-    return path
-
-
-def _check_output(path: Path, resume: bool) -> Path:
-    try:
-        exists = path.exists()
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
-    if resume and not exists:
-        raise InputError(f"{path}: there is no such run to resume")
-    if exists and not resume:
-        raise InputError(f"{path} exists; go on with it by --resume, or choose another --out")
-    return path
+    return run.out

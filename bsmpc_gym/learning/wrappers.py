@@ -4,18 +4,20 @@ import os
 from typing import Any, SupportsFloat
 
 import gymnasium
-import numpy as np
 from gymnasium import spaces
 from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorEnv
 
-from bsmpc_gym.agents.actions import ActionKind, action_space, decide, follow
-from bsmpc_gym.agents.archive import Hold, Manifest, Preprocessing, check_fit, policy_path, write_policy
+from bsmpc_gym.agents.actions import DEFAULT_HOLD, decide, follow, lane_masks
+from bsmpc_gym.agents.archive import Manifest, Preprocessing, labelled, policy_path, write_policy
+from bsmpc_gym.agents.base import is_model
 from bsmpc_gym.agents.batch import batch_of_one
 from bsmpc_gym.agents.features import encode, feature_space, prediction_of_one
-from bsmpc_gym.envs.simulator import read_actions
+from bsmpc_gym.agents.models import live_policy, read_settings
+from bsmpc_gym.learning.batch import labelled_space, maneuver_preprocessing, read_policy_actions
 from bsmpc_gym.prediction.base import KEYS
-from bsmpc_gym.world.checks import InputError, convert
+from bsmpc_gym.prediction.wrapper import require_keys
+from bsmpc_gym.world.checks import InputError
 from bsmpc_gym.world.conventions import Array
 from bsmpc_gym.world.observation import Observation, View
 
@@ -27,15 +29,17 @@ class ManeuverWrapper(gymnasium.Wrapper, RecordConstructorArgs):
     see `bsmpc_gym.agents.actions`.
     """
 
-    def __init__(self, env: gymnasium.Env, discrete: bool = False, hold: int = 3) -> None:
+    def __init__(self, env: gymnasium.Env, discrete: bool = False, hold: int = DEFAULT_HOLD) -> None:
         _require_plain(env, "ManeuverWrapper")
         if env.has_wrapper_attr("maneuver_kind"):
             raise InputError("the env already has a ManeuverWrapper")
         RecordConstructorArgs.__init__(self, discrete=discrete, hold=hold)
         super().__init__(env)
-        self.maneuver_kind: ActionKind = "discrete" if convert("discrete", discrete, bool) else "continuous"
-        self.hold: int = convert("hold", hold, Hold)
-        self.action_space = action_space(self.maneuver_kind)
+        preprocessing = maneuver_preprocessing(discrete, hold)
+        self.maneuver_kind, self.hold = preprocessing.actions, preprocessing.hold
+        self.action_space = labelled_space(preprocessing)
+        if "render_fps" in env.metadata:  # a recorder takes one frame for each action
+            self.metadata = env.metadata | {"render_fps": env.metadata["render_fps"] / self.hold}
         self._view: View | None = None
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
@@ -46,28 +50,22 @@ class ManeuverWrapper(gymnasium.Wrapper, RecordConstructorArgs):
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         if self._view is None:
             raise gymnasium.error.ResetNeeded("call reset() before step()")
-        maneuver = decide(self.maneuver_kind, self._view, self._checked(action))
+        maneuver = decide(self.maneuver_kind, self._view, read_policy_actions(self.maneuver_kind, action))
         total, terms = 0.0, dict[str, float]()
         for _ in range(self.hold):
-            obs, reward, terminated, truncated, info = self.env.step(
-                follow(self.maneuver_kind, self._view, maneuver)[0]
-            )
+            inputs = follow(self.maneuver_kind, self._view, maneuver)[0]
+            obs, reward, terminated, truncated, info = self.env.step(inputs)
             self._view, total = batch_of_one(obs), total + float(reward)
-            terms = {name: terms.get(name, 0.0) + term for name, term in info["reward_terms"].items()}
+            terms = {name: terms.get(name, 0.0) + term for name, term in info.get("reward_terms", {}).items()}
             if terminated or truncated:
                 break
         return obs, total, terminated, truncated, info | {"reward_terms": terms}
 
-    def _checked(self, action: Any) -> Array:
-        """The action, as a batch of one."""
-        if not isinstance(self.action_space, spaces.Discrete):
-            if np.shape(action) != (2,):
-                raise InputError(f"the action has shape {np.shape(action)}, not (2,): speed and lane")
-            return read_actions(action, (2,))
-        index = np.asarray(action)
-        if index.shape or index.dtype.kind not in "iu" or not 0 <= index < self.action_space.n:
-            raise InputError(f"the action must be a whole number from 0 to {self.action_space.n - 1}, not {action!r}")
-        return index[None]
+    def action_masks(self) -> Array:
+        """For ``MaskablePPO``: which of the discrete maneuvers keep the lane, or change to one that is there."""
+        if self.maneuver_kind != "discrete" or self._view is None:
+            raise InputError("action masks need discrete=True, and an env that has been reset")
+        return lane_masks(encode(self._view))[0]
 
 
 class FeatureWrapper(gymnasium.ObservationWrapper, RecordConstructorArgs):
@@ -90,23 +88,27 @@ class FeatureWrapper(gymnasium.ObservationWrapper, RecordConstructorArgs):
         if predictions and KEYS[0] not in keys:
             raise InputError("the env gives no predictions; wrap it first: env = PredictorWrapper(env)")
         self.observation_space = feature_space(predictions)
+        if not has_maneuvers:
+            self.action_space = labelled(env.action_space, actions="raw", hold=1)
+        if env.has_wrapper_attr("fixed_spaces"):  # the features fit any scenario that a reset may ask for
+            env.set_wrapper_attr("fixed_spaces", False)
 
     def observation(self, observation: Observation) -> Array:
         prediction = prediction_of_one(observation) if self.preprocessing.predictions else None
         return encode(batch_of_one(observation), prediction)[0]
 
 
-def save_policy(model: Any, path: str | os.PathLike[str]) -> None:
-    """Save a stable-baselines3 model that learns on a `FeatureWrapper`, so that `make_agent` can load it."""
-    path, env = policy_path(path), model.get_env()
-    if env is None or not env.has_attr("preprocessing"):
-        raise InputError("the model's env must have a FeatureWrapper, which knows how the policy sees and acts")
-    if getattr(model.get_vec_normalize_env(), "norm_obs", False):
-        raise InputError("the features are normalised already; use VecNormalize with norm_obs=False")
-    manifest = Manifest.from_mapping(
-        {"algorithm": type(model).__name__, "preprocessing": env.get_attr("preprocessing")[0]}
-    )
-    check_fit(model, manifest.preprocessing)
+def save_policy(model: Any, path: str | os.PathLike[str], **settings: Any) -> None:
+    """Save a model of any stable-baselines3 algorithm, with all that `make_agent` needs to know about its env.
+
+    That includes the statistics of ``VecNormalize``, which ``model.save`` leaves out.
+    ``settings`` are those of `PolicyAgent`.
+    """
+    path = policy_path(path)
+    if not is_model(model):
+        raise InputError(f"save_policy takes a stable-baselines3 model, not a {type(model).__name__}")
+    policy = live_policy(model, read_settings(settings))
+    manifest = Manifest(type(model).__name__.lower(), policy.preprocessing, normalization=policy.normalization)
     write_policy(path, model, manifest)
 
 
@@ -114,6 +116,7 @@ def _require_plain(env: gymnasium.Env, wrapper: str) -> list[str]:
     """The keys of a single env's own dict observation, which is what these wrappers read."""
     if isinstance(env, VectorEnv):
         raise InputError(f"{wrapper} takes a single env, not a vector env")
-    if not isinstance(env.observation_space, spaces.Dict) or "vehicles" not in env.observation_space.spaces:
+    if not isinstance(env.observation_space, spaces.Dict):
         raise InputError(f"{wrapper} needs the env's own dict observation; FeatureWrapper goes on last")
+    require_keys(env.observation_space, View._fields, wrapper)
     return list(env.observation_space)

@@ -1,6 +1,9 @@
 """Wrappers that add predictions to the observation."""
 
 import copy
+import pickle
+import weakref
+from collections.abc import Iterable
 from typing import Any, SupportsFloat
 
 import gymnasium
@@ -13,13 +16,17 @@ from bsmpc_gym.prediction.base import KEYS, Prediction, Predictor, check_horizon
 from bsmpc_gym.prediction.iaimm import IAIMMKF
 from bsmpc_gym.world.checks import InputError
 from bsmpc_gym.world.conventions import HORIZON, Array
-from bsmpc_gym.world.observation import LARGEST, Observation
+from bsmpc_gym.world.observation import LARGEST, Observation, View
+
+# For the id of each predictor that is in the middle of an episode, the wrapper whose episode that is.
+_IN_USE: weakref.WeakValueDictionary[int, Any] = weakref.WeakValueDictionary()
 
 
 class PredictorWrapper(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
     """Adds a `Prediction` to each observation, as ``mode_probabilities``, ``mode_means`` and ``mode_covariances``.
 
     The ``predictor`` is IAIMM-KF unless you pass any other object with the `Predictor` protocol.
+    If another env is in the middle of an episode with that object, this one goes on with a copy.
     """
 
     def __init__(self, env: gymnasium.Env, predictor: Predictor | None = None) -> None:
@@ -28,19 +35,35 @@ class PredictorWrapper(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs)
         gymnasium.utils.RecordConstructorArgs.__init__(self, predictor=predictor, _disable_deepcopy=True)
         super().__init__(env)
         self.predictor = _checked(predictor, env.observation_space)
-        self.observation_space = _with_prediction(env.observation_space, *_size(self.predictor, env))
-        self._shapes = [self.observation_space[key].shape for key in KEYS]
+        _claim(self)
+        self._size = _size(self.predictor, env)
+        self._fit_spaces()
+        _release(self)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Array], dict[str, Any]]:
         obs, info = self.env.reset(seed=seed, options=options)
+        if self.env.observation_space is not self._inner_space:
+            self._fit_spaces()
+        _claim(self)
         self.predictor.reset()
         return _extend(obs, self.predictor.predict(obs), self._shapes), info
 
     def step(self, action: Array) -> tuple[dict[str, Array], SupportsFloat, bool, bool, dict[str, Any]]:
         obs, reward, terminated, truncated, info = self.env.step(action)
+        if terminated or truncated:
+            _release(self)
         return _extend(obs, self.predictor.predict(obs), self._shapes), reward, terminated, truncated, info
+
+    def close(self) -> None:
+        _release(self)
+        super().close()
+
+    def _fit_spaces(self) -> None:
+        self._inner_space = self.env.observation_space
+        self.observation_space = _with_prediction(self._inner_space, *self._size)
+        self._shapes = [self.observation_space[key].shape for key in KEYS]
 
 
 class VectorPredictorWrapper(VectorWrapper):
@@ -64,12 +87,17 @@ class VectorPredictorWrapper(VectorWrapper):
         if options and "reset_mask" in options:
             raise InputError("VectorPredictorWrapper resets all envs together, and takes no reset_mask")
         obs, info = self.env.reset(seed=seed, options=options)
+        _claim(self)
         self.predictor.reset()
         return _extend(obs, self.predictor.predict(obs), self._shapes), info
 
     def step(self, actions: Array) -> tuple[Any, Array, Array, Array, dict[str, Any]]:
         obs, rewards, terminated, truncated, info = self.env.step(actions)
         return _extend(obs, self.predictor.predict(obs), self._shapes), rewards, terminated, truncated, info
+
+    def close(self, **keywords: Any) -> None:
+        _release(self)
+        super().close(**keywords)
 
 
 class _OnePerEnv:
@@ -91,11 +119,33 @@ class _OnePerEnv:
         return Prediction._make(np.stack(arrays) for arrays in zip(*predictions, strict=True))
 
 
+def require_keys(space: spaces.Dict, keys: Iterable[str], reader: str) -> None:
+    if missing := [key for key in keys if key not in space.spaces]:
+        raise InputError(f"{reader} needs the keys {', '.join(missing)}, which the observation lacks; filter it later")
+
+
+def _claim(wrapper: PredictorWrapper | VectorPredictorWrapper) -> None:
+    """A filter follows one episode at a time, but Gymnasium and its users hand one object to several envs."""
+    if _IN_USE.setdefault(id(wrapper.predictor), wrapper) is wrapper:
+        return
+    try:
+        wrapper.predictor = copy.deepcopy(wrapper.predictor)
+    except (TypeError, RuntimeError, pickle.PicklingError) as error:
+        raise InputError(f"another env is using this predictor, and copying failed ({error}); make one each") from None
+    _IN_USE[id(wrapper.predictor)] = wrapper
+
+
+def _release(wrapper: PredictorWrapper | VectorPredictorWrapper) -> None:
+    if _IN_USE.get(id(wrapper.predictor)) is wrapper:
+        del _IN_USE[id(wrapper.predictor)]
+
+
 def _checked(predictor: Predictor | None, space: spaces.Space) -> Predictor:
-    if not isinstance(space, spaces.Dict) or "vehicles" not in space.spaces:
+    if not isinstance(space, spaces.Dict):
         raise InputError("predictions need the env's own dict observation; apply this wrapper before flattening it")
-    if predictor is None:
-        return IAIMMKF()
+    predictor = IAIMMKF() if predictor is None else predictor
+    needed = View._fields if isinstance(predictor, IAIMMKF) else ["vehicles"]
+    require_keys(space, needed, type(predictor).__name__)
     if isinstance(predictor, type) or not isinstance(predictor, Predictor):
         raise InputError(f"predictor must be an object with reset() and predict(obs), not {predictor!r}")
     return predictor

@@ -1,6 +1,8 @@
+import base64
 import copy
 import json
 import pickle
+import warnings
 import zipfile
 from pathlib import Path
 
@@ -18,6 +20,8 @@ sb3 = pytest.importorskip("stable_baselines3")
 ID = "HighwayOvertake-v0"
 SHIPPED = Path(__file__).parents[2] / "agents" / "ppo.zip"
 
+RELEASED = Path(__file__).parent / "data" / "ppo-0.1.zip"
+
 
 def drive(agent, env, seed):
     """The ego's states, and whether it crashed."""
@@ -27,6 +31,14 @@ def drive(agent, env, seed):
         obs, _, terminated, truncated, _ = env.step(agent.act(obs))
         states.append(obs["ego"])
     return np.array(states), terminated
+
+
+def with_data(path, out, change):
+    with zipfile.ZipFile(path) as original, zipfile.ZipFile(out, "w") as changed:
+        change(data := json.loads(original.read("data")))
+        for name in original.namelist():
+            changed.writestr(name, json.dumps(data) if name == "data" else original.read(name))
+    return out
 
 
 def test_the_shipped_policy_is_small_and_safe_and_outruns_idm():
@@ -61,6 +73,47 @@ def test_a_saved_model_drives_as_it_did_on_its_wrappers(algorithm, wrap, tmp_pat
     np.testing.assert_allclose(states[-1], env.unwrapped.snapshot().ego, atol=1e-4)
 
 
+def test_the_released_policy_drives_as_it_did():
+    """The last state is that which 0.1.0 reached."""
+    states, _ = drive(make_agent(RELEASED), gym.make(ID, scenario="dense", duration=20), 10_000)
+    np.testing.assert_allclose(states[-1], [449.6082, 7.8614, 0.0005, 22.9215, -0.3659, -0.0], atol=1e-3)
+
+
+@pytest.mark.parametrize("path", [SHIPPED, RELEASED], ids=["shipped", "released"])
+def test_our_policies_load_without_any_pickle_of_numpys_or_of_code(path, tmp_path):
+    """All pickles but two, which hold only names of classes, are blanked out."""
+
+    def blank(data):
+        for key in data.keys() - {"policy_class", "policy_kwargs"}:
+            if isinstance(data[key], dict) and ":serialized:" in data[key]:
+                data[key][":serialized:"] = ""
+
+    with warnings.catch_warnings(action="error"):
+        agent = make_agent(with_data(path, tmp_path / "blank.zip", blank))
+    np.testing.assert_array_equal(drive(agent, gym.make(ID), 0)[0], drive(make_agent(path), gym.make(ID), 0)[0])
+
+
+@pytest.mark.parametrize("key", ["policy_class", "policy_kwargs", "observation_space"])
+def test_a_file_that_needs_unpickling_says_so_before_it_runs(key, tmp_path):
+    class Marks:
+        def __reduce__(self):
+            return Path.touch, (tmp_path / "ran",)
+
+    item = {":serialized:": base64.b64encode(pickle.dumps(Marks())).decode()}
+    path = with_data(SHIPPED, tmp_path / "odd.zip", lambda data: data.update({key: item}))
+    with warnings.catch_warnings(action="error"), pytest.raises(UserWarning, match=f"odd.zip.*{key} unpickles"):
+        make_agent(path)
+    assert not (tmp_path / "ran").exists()
+
+
+def test_loading_leaves_the_global_generator_alone():
+    import torch
+
+    before = torch.get_rng_state()
+    make_agent(SHIPPED)
+    assert torch.equal(torch.get_rng_state(), before)
+
+
 def test_it_notices_a_new_episode_and_survives_pickling():
     agent, env = make_agent(SHIPPED), gym.make(ID)
     agent.warm_up()
@@ -80,10 +133,11 @@ def test_a_policy_that_needs_predictions_says_so(tmp_path):
     ("change", "cause"),
     [
         ({"version": 2}, "version 2 is unknown"),
-        ({"preprocessing": {"predictions": True}}, r"observes .*\(69,\).* its features are .*\(96,\)"),
+        ({"preprocessing": {"predictions": True}}, r"observes .*\(69,\).* not features with predictions"),
         ({"preprocessing": {"actions": "discrete"}}, r"acts in Box.*Discrete\(12\)"),
         ({"preprocessing": {"hold": 0}}, "hold must be between"),
-        ({"algorithm": "sac"}, "cannot be loaded as a SAC model"),
+        ({"normalization": {"": {"mean": [0], "std": [1], "clip": 1}}}, r"shape \(1,\), which is not the policy's"),
+        ({"normalization": {"": 3}}, "normalization is damaged"),
     ],
 )
 def test_a_policy_that_does_not_fit_is_refused(change, cause, tmp_path):
@@ -99,10 +153,10 @@ def test_other_files_and_models_are_refused(tmp_path):
     foreign = sb3.PPO("MlpPolicy", "CartPole-v1")
     foreign.save(tmp_path / "cartpole.zip")
     (tmp_path / "cut.zip").write_bytes(SHIPPED.read_bytes()[:100_000])
-    for name, cause in {"cartpole": "save_policy", "cut": "damaged", "absent": "No such file"}.items():
+    for name, cause in {"cartpole": "FeatureWrapper", "cut": "damaged", "absent": "No such file"}.items():
         with pytest.raises(InputError, match=cause):
             make_agent(tmp_path / f"{name}.zip")
     with pytest.raises(InputError, match="FeatureWrapper"):
         save_policy(foreign, tmp_path / "own.zip")
-    with pytest.raises(InputError, match="no settings"):
+    with pytest.raises(InputError, match="unknown key 'solver'"):
         make_agent(SHIPPED, solver="ipopt")

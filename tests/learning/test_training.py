@@ -1,4 +1,5 @@
 import csv
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -8,14 +9,20 @@ import numpy as np
 import pytest
 
 from bsmpc_gym import InputError, PredictorWrapper, load_scenario, make_agent
-from bsmpc_gym.agents.archive import Preprocessing, read_policy
+from bsmpc_gym.agents.archive import Preprocessing
+from bsmpc_gym.learning.sources import read_sources
 from bsmpc_gym.learning.training import train
 from bsmpc_gym.learning.wrappers import FeatureWrapper, ManeuverWrapper
 
 pytest.importorskip("stable_baselines3")
+import stable_baselines3 as sb3
+
 from bsmpc_gym.learning.recipes import RECIPES
 from bsmpc_gym.learning.run import Run
-from bsmpc_gym.learning.sb3_env import REWARD_SCALE, TrainingEnv
+from bsmpc_gym.learning.training_env import REWARD_SCALE, TrainingEnv
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*in order to resume it")
+RELEASED = Path(__file__).parents[1] / "agents" / "data" / "ppo-0.1.zip"
 
 
 @pytest.fixture
@@ -27,8 +34,12 @@ def small_recipes(monkeypatch):
         monkeypatch.setitem(RECIPES, name, recipe._replace(steps=1024, n_envs=8, keywords=keywords))
 
 
-def weights(path):
-    return read_policy(path)[0].policy.parameters_to_vector()
+def load(path, algorithm="ppo"):
+    return getattr(sb3, algorithm.upper()).load(path, custom_objects={"replay_buffer_class": None})
+
+
+def weights(path, algorithm="ppo"):
+    return load(path, algorithm).policy.parameters_to_vector()
 
 
 def read_curve(policy):
@@ -68,7 +79,7 @@ def test_the_batch_gives_the_episodes_of_the_wrappers(actions, hold, predictions
 
 
 def test_the_ppo_recipe_learns(tmp_path):
-    curve = read_curve(train(tmp_path / "ppo.zip", scenarios="overtake", steps=60_000, progress=False))
+    curve = read_curve(train(tmp_path / "ppo.zip", scenarios="overtake", steps=75_000, progress=False))
     assert curve[-1]["crash_rate"] < curve[0]["crash_rate"] / 2
     assert curve[-1]["reward"] > curve[0]["reward"] + 10
 
@@ -88,13 +99,13 @@ def test_an_interrupted_run_is_saved_and_resumes(algorithm, tmp_path, monkeypatc
         patch.setattr(Run, "_on_step", interrupt)
         code, _, err = bsmpc(*command)
     assert code == 130 and "--resume" in err
-    assert read_policy(out)[0].num_timesteps == 800
+    assert load(out, algorithm).num_timesteps == 800
     assert (out.with_suffix(".checkpoints") / "replay.pkl").exists() == (algorithm != "ppo")
-    before, curve = weights(out), read_curve(out)
+    before, curve = weights(out, algorithm), read_curve(out)
 
     assert bsmpc(*command, "--resume").code == 0
-    assert 1024 <= read_policy(out)[0].num_timesteps < 1024 + 256
-    assert 0 < np.abs(weights(out) - before).max() < 0.05
+    assert 1024 <= load(out, algorithm).num_timesteps < 1024 + 128
+    assert 0 < np.abs(weights(out, algorithm) - before).max() < 0.05
     assert read_curve(out)[: len(curve)] == curve != read_curve(out)
     assert out.with_suffix(".curve.png").read_bytes().startswith(b"\x89PNG")
     checkpoint = min(out.with_suffix(".checkpoints").glob("*.zip"))
@@ -117,10 +128,54 @@ def test_a_finished_run_is_never_overwritten_or_resumed_with_other_settings(tmp_
         train(out)
     changes = {"algorithm": "sac", "seed": 1, "predictions": True, "scenarios": "dense", "duration": 9}
     for key, value in changes.items():
-        with pytest.raises(InputError, match=f"cannot resume .* its {key[:8]}"):
+        with pytest.raises(InputError, match=f"cannot resume .* its .*{key[:8]}"):
             train(out, resume=True, **{key: value})
     assert train(out, resume=True).read_bytes() == content
-    assert read_policy(train(out, resume=True, steps=512))[0].num_timesteps == 512
+    assert load(train(out, resume=True, steps=512)).num_timesteps == 512
+
+
+@pytest.mark.usefixtures("small_recipes")
+def test_the_curve_of_a_renamed_policy_is_not_overwritten(tmp_path):
+    out = train(tmp_path / "ppo.zip", scenarios="overtake", steps=256)
+    out.rename(tmp_path / "first.zip")
+    curve = read_curve(out)
+    with pytest.raises(InputError, match=r"earlier run left .*ppo.curve.csv"):
+        train(out, steps=256)
+    assert read_curve(out) == curve
+
+
+@pytest.mark.usefixtures("small_recipes")
+def test_a_changed_scenario_file_is_not_resumed(tmp_path):
+    scene, text = tmp_path / "scene.toml", "[ego]\n[[vehicles]]\ns = 40\nlane = 0\nspeed = {}\n"
+    scene.write_text(text.format(20))
+    out = train(tmp_path / "ppo.zip", scenarios=scene, steps=128)
+    scene.write_text(text.format(10))
+    with pytest.raises(InputError, match=r"vehicles\[0\].speed in 'scene' was 20.0, and is now 10.0"):
+        train(out, scenarios=scene, resume=True, steps=256)
+    scene.write_text("# only a comment is new\n" + text.format(20.0))
+    with pytest.warns(UserWarning, match="unpickles"):
+        assert load(train(out, scenarios=scene, resume=True, steps=256)).num_timesteps == 256
+
+
+def test_a_released_run_resumes_in_its_own_traffic(tmp_path):
+    out = Path(shutil.copy(RELEASED, tmp_path))
+    before = load(out).num_timesteps
+    assert load(train(out, seed=2, steps=before + 1, resume=True)).num_timesteps == before + 256 * 32
+
+
+@pytest.mark.parametrize("keywords", [{}, {"n_lanes": 1, "n_vehicles": 12, "duration": 3, "reactive": False}])
+def test_random_traffic_always_draws_a_valid_scenario_and_takes_the_envs_keywords(keywords):
+    rng = np.random.default_rng(0)
+    drawn = [source.draw(rng) for source in read_sources("random-traffic", keywords) for _ in range(150)]
+    if keywords:
+        assert {(one.n_lanes, one.n_vehicles, one.duration) for one in drawn} == {(1, 12, 3)}
+        return
+    cars = [(car, one.ego) for one in drawn for car in one.vehicles]
+    assert any(car.speed == 0 for car, _ in cars)
+    assert any(car.s < 0 and car.lane == ego.lane and car.speed > ego.speed and not car.reactive for car, ego in cars)
+    assert any((move.rate or 0) > 7 for car, _ in cars for move in car.maneuvers)
+    assert any(move.lane is not None and move.at > 10 for car, _ in cars for move in car.maneuvers)
+    assert any(one.road.closures for one in drawn)
 
 
 @pytest.mark.parametrize(

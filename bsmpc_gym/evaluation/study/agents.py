@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeAlias
 
-from bsmpc_gym.agents.base import Agent
+from bsmpc_gym.agents.base import Agent, is_model
 from bsmpc_gym.agents.factory import make_agent
 from bsmpc_gym.evaluation.rollout import PREDICTOR_NAMES, horizon_of, make_env
 from bsmpc_gym.evaluation.study.fingerprints import source_fingerprint
@@ -46,7 +46,7 @@ def gather_agents(agents: Agents, predictors: Predictors, settings: Mapping[str,
     gathered = []
     for label, source in sources.items():
         make, horizon = _maker(label, source, settings)
-        fingerprint = source_fingerprint(source, sorted(settings.items()))
+        fingerprint = source_fingerprint(make() if is_model(source) else source, sorted(settings.items()))
         for name, spec in named:
             full_label = label if spec == DEFAULT_PREDICTOR else f"{label} + {name}"
             predictor, options = _predictor(spec, horizon), _options(source, spec, settings)
@@ -69,7 +69,7 @@ def label_agents(agents: Agents) -> dict[str, Any]:
 def _maker(label: str, source: Any, settings: Mapping[str, Any]) -> tuple[Callable[[], Agent], int]:
     """What makes the agent, and the horizon that it needs."""
     try:
-        if is_text(source):
+        if is_text(source) or is_model(source):
             agent = make_agent(source, **settings)
             make = partial(pkgutil.resolve_name(source), **settings) if is_import(source) else _copier(agent)
         elif isinstance(source, Agent) and not isinstance(source, type):

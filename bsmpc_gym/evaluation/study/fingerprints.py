@@ -12,6 +12,7 @@ from typing import Any
 import cloudpickle
 import joblib
 
+from bsmpc_gym.agents.factory import policy_named_in
 from bsmpc_gym.evaluation.study.sources import is_agent_file, is_import, is_text
 from bsmpc_gym.world.paths import user_path
 
@@ -30,6 +31,8 @@ def source_fingerprint(source: Any, settings: Any = None) -> str:
     content: Any = source
     if is_agent_file(source):
         content = user_path(source).read_bytes()
+        if Path(source).suffix.lower() == ".toml" and (policy := policy_named_in(user_path(source))):
+            content += policy.read_bytes()
     elif is_import(source):
         content = source, _code(inspect.getmodule(pkgutil.resolve_name(source)))
     elif not is_text(source):

@@ -1,0 +1,160 @@
+"""``HighwayOvertakeRL-v0``: the env with features and maneuver actions in place, single and as a vector env."""
+
+from typing import Annotated, Any, SupportsFloat
+
+import gymnasium
+import numpy as np
+from gymnasium.vector.utils import batch_space
+
+from bsmpc_gym.agents.actions import DEFAULT_HOLD, lane_masks
+from bsmpc_gym.agents.features import encode, feature_space
+from bsmpc_gym.envs.catalog import ScenarioSource
+from bsmpc_gym.envs.dynamics import HOLD, START_NEXT
+from bsmpc_gym.envs.highway import HighwayOvertakeEnv
+from bsmpc_gym.envs.vector import MAX_ENVS, HighwayOvertakeVectorEnv
+from bsmpc_gym.learning.batch import PolicyBatch, labelled_space, maneuver_preprocessing, read_policy_actions
+from bsmpc_gym.learning.sources import Scenarios, read_sources
+from bsmpc_gym.learning.wrappers import FeatureWrapper, ManeuverWrapper
+from bsmpc_gym.prediction.wrapper import PredictorWrapper
+from bsmpc_gym.world.checks import InputError, Within, convert
+from bsmpc_gym.world.conventions import Array, Floats
+from bsmpc_gym.world.imports import require_extra
+from bsmpc_gym.world.recording import Snapshot
+from bsmpc_gym.world.scenario import Scenario
+
+
+class HighwayOvertakeRLEnv(gymnasium.Env[Array, Any]):
+    """``HighwayOvertake-v0`` in the form that RL libraries learn from as it is.
+
+    Action
+        A maneuver that lasts ``hold`` steps: two numbers in [-1, 1], or with ``discrete=True`` one of 12.
+        See `ManeuverWrapper`.
+    Observation
+        69 features of the order of 1 in any scenario, or 96 with ``predictions=True``. See `FeatureWrapper`.
+    Reward, start and end
+        Those of ``HighwayOvertake-v0``, whose keywords it takes. Rewards add up over a maneuver.
+    """
+
+    metadata = HighwayOvertakeEnv.metadata
+
+    def __init__(
+        self,
+        scenario: ScenarioSource | None = None,
+        render_mode: str | None = None,
+        *,
+        discrete: bool = False,
+        hold: int = DEFAULT_HOLD,
+        predictions: bool = False,
+        **keywords: Any,
+    ) -> None:
+        self._world = world = HighwayOvertakeEnv(scenario, render_mode, **keywords)
+        inner = PredictorWrapper(world) if convert("predictions", predictions, bool) else world
+        self._env = FeatureWrapper(ManeuverWrapper(inner, discrete, hold), predictions)
+        self.observation_space, self.action_space = self._env.observation_space, self._env.action_space
+        self.metadata, self.render_mode = self._env.metadata, world.render_mode
+
+    @property
+    def scenario(self) -> Scenario:
+        """Assign another to drive it from the next `reset` on."""
+        return self._world.scenario
+
+    @scenario.setter
+    def scenario(self, source: ScenarioSource) -> None:
+        self._world.scenario = source  # type: ignore[assignment]
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
+        outcome = self._env.reset(seed=seed, options=options)
+        super().reset(seed=None if seed is None else int(seed))
+        return outcome
+
+    def step(self, action: Any) -> tuple[Array, SupportsFloat, bool, bool, dict[str, Any]]:
+        return self._env.step(action)
+
+    def render(self) -> Any:
+        return self._env.render()
+
+    def close(self) -> None:
+        self._env.close()
+
+    def snapshot(self) -> Snapshot:
+        """The true state, for drawing and scoring."""
+        return self._world.snapshot()
+
+    def has_wrapper_attr(self, name: str) -> bool:
+        return hasattr(self, name) or self._env.has_wrapper_attr(name)
+
+    def get_wrapper_attr(self, name: str) -> Any:
+        return getattr(self, name) if hasattr(self, name) else self._env.get_wrapper_attr(name)
+
+    def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
+        if not hasattr(self, name) and self._env.has_wrapper_attr(name):
+            return self._env.set_wrapper_attr(name, value)
+        return super().set_wrapper_attr(name, value, force=force)
+
+
+class HighwayOvertakeRLVectorEnv(HighwayOvertakeVectorEnv):
+    """The native vector form, which steps exactly as that many single envs would."""
+
+    fixed_spaces = False
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: ScenarioSource | None = None,
+        *,
+        discrete: bool = False,
+        hold: int = DEFAULT_HOLD,
+        predictions: bool = False,
+        **keywords: Any,
+    ) -> None:
+        self.preprocessing = maneuver_preprocessing(discrete, hold, predictions)
+        super().__init__(num_envs, scenario, **keywords)
+        self._batch = PolicyBatch(self._simulator, self.preprocessing)
+        self.single_observation_space = feature_space(predictions)  # type: ignore[assignment]
+        self.single_action_space = labelled_space(self.preprocessing)  # type: ignore[assignment]
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+
+    def action_masks(self) -> Array:
+        """(envs, 12) bool: the discrete maneuvers whose lane is there."""
+        if self.preprocessing.actions != "discrete" or not self._started.all():
+            raise InputError("action masks need discrete=True, and an env that has been reset")
+        return lane_masks(encode(self._batch.view))
+
+    def _drive(self, actions: Array) -> Floats:
+        terms = self._batch.drive(read_policy_actions(self.preprocessing.actions, actions, (self.num_envs,)))
+        if self._ended.any():
+            self._simulator.move(np.where(self._ended, START_NEXT, HOLD))
+        return terms
+
+    def _observe(self) -> Array:
+        self._batch.simulator, self._batch.view = self._simulator, self._simulator.observe()
+        return self._batch.features()
+
+
+def make_sb3_env(
+    n_envs: int = 64,
+    scenario: Scenarios | None = None,
+    *,
+    seed: int | None = None,
+    discrete: bool = False,
+    hold: int = DEFAULT_HOLD,
+    predictions: bool = False,
+    **env_keywords: Any,
+) -> Any:
+    """``n_envs`` of ``HighwayOvertakeRL-v0`` as one compiled stable-baselines3 ``VecEnv``, with episode statistics.
+
+    ``scenario`` may also be a list, whose members share the envs evenly, or ``"random-traffic"``, on which
+    ``bsmpc train`` learns. Env ``i`` starts with episode ``seed + i``.
+    """
+    require_extra("rl")
+    from bsmpc_gym.learning.sb3_env import BatchedVecEnv
+
+    if env_keywords.pop("render_mode", None) is not None:
+        raise InputError("the native vector env does not draw; render a single HighwayOvertakeRL-v0")
+    n_envs = convert("n_envs", n_envs, Annotated[int, Within(1, MAX_ENVS)])
+    preprocessing = maneuver_preprocessing(discrete, hold, predictions)
+    envs = BatchedVecEnv(read_sources(scenario, env_keywords), n_envs, preprocessing, **env_keywords)
+    if seed is not None:
+        envs.seed(convert("seed", seed, Annotated[int, Within(0, 2**62)]))
+    return envs

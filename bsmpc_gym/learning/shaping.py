@@ -1,0 +1,66 @@
+"""What `bsmpc train` adds to the env's reward: a cost for being nearer to anything than is safe.
+
+A crash is too rare to teach a margin. So the learner pays at every step for the share by which a gap falls short
+of the safe distance of Responsibility-Sensitive Safety (RSS), at which the rear vehicle can stop if the front one does:
+
+    standing gap + v_rear * response time + v_rear^2 / (2 b_rear) - v_front^2 / (2 b_front)
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bsmpc_gym.agents.batch import lanes_of
+from bsmpc_gym.world.compiled import jit, kernel
+from bsmpc_gym.world.conventions import D_RATE, EGO_LENGTH, EGO_WIDTH, HEADING, S_RATE, SPEED, D, Floats, S
+from bsmpc_gym.world.lanes import lane_at, lane_end
+from bsmpc_gym.world.observation import View
+
+STANDING_GAP = 4.0  # m
+RESPONSE_TIME = 0.6  # s: an action's 0.3 s, and as much again for the brakes to build up
+REAR_BRAKING, FRONT_BRAKING = 6.0, 7.0  # m/s^2
+SIDE_MARGIN = 0.7  # m between doors, from which on the other vehicle is not in the way
+LOOK_AHEAD = 0.8  # s of sideways motion that count as done
+SIGHT = 150.0  # m, as far as the features show the end of a lane
+
+
+class Caution(NamedTuple):
+    """What the learner pays on top of the env's reward."""
+
+    shortfall: float  # a step, with no gap at all
+    crash: float  # times the env's own cost of a crash
+
+
+NO_CAUTION = Caution(0.0, 0.0)
+
+
+@jit
+def shortfall(view: View) -> Floats:
+    """(envs,) in [0, 1]: the largest share of a safe distance that is missing, to a vehicle or to the lane's end."""
+    worst = np.zeros(len(view.ego))
+    for env, ego in enumerate(view.ego):
+        lanes = lanes_of(view, env)
+        end = lane_end(lanes, lane_at(lanes, ego[S], ego[D]), ego[S], SIGHT)
+        worst[env] = _missing(end - ego[S] - EGO_LENGTH / 2, ego[SPEED], 0.0)
+        for slot, vehicle in enumerate(view.vehicles[env]):
+            if view.vehicle_present[env, slot]:
+                worst[env] = max(worst[env], _shortfall_to(ego, vehicle, view.vehicle_sizes[env, slot]))
+    return worst
+
+
+@kernel
+def _shortfall_to(ego: Floats, vehicle: Floats, size: Floats) -> float:
+    beside = vehicle[D] - ego[D]
+    soon = beside + LOOK_AHEAD * (vehicle[D_RATE] - ego[SPEED] * math.sin(ego[HEADING]))
+    doors = min(abs(beside), abs(soon)) - (size[1] + EGO_WIDTH) / 2
+    in_the_way = min(max(1 - doors / SIDE_MARGIN, 0.0), 1.0)
+    gap, speed = abs(vehicle[S] - ego[S]) - (size[0] + EGO_LENGTH) / 2, max(vehicle[S_RATE], 0.0)
+    return in_the_way * (_missing(gap, ego[SPEED], speed) if vehicle[S] > ego[S] else _missing(gap, speed, ego[SPEED]))
+
+
+@kernel
+def _missing(gap: float, rear_speed: float, front_speed: float) -> float:
+    braking = rear_speed**2 / (2 * REAR_BRAKING) - front_speed**2 / (2 * FRONT_BRAKING)
+    safe = STANDING_GAP + max(rear_speed * RESPONSE_TIME + braking, 0.0)
+    return min(max(1 - gap / safe, 0.0), 1.0)

@@ -1,0 +1,61 @@
+"""What a learner drives in: scenarios and distributions over them, from their names."""
+
+import dataclasses
+import hashlib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from bsmpc_gym.envs.catalog import ScenarioSource, configure_scenario
+from bsmpc_gym.learning.random_traffic import TRAINING_TRAFFIC, Overrides, ScenarioDistribution
+from bsmpc_gym.world.checks import InputError
+from bsmpc_gym.world.scenario import Scenario
+
+Source: TypeAlias = Scenario | ScenarioDistribution
+Scenarios: TypeAlias = ScenarioSource | Sequence[ScenarioSource]
+
+RANDOM_TRAFFIC = "random-traffic"
+
+
+def read_sources(scenarios: Scenarios | None, env_keywords: Mapping[str, Any]) -> list[Source]:
+    """Each scenario with the env's keywords applied. `RANDOM_TRAFFIC` stands for three distributions."""
+    names = scenarios if isinstance(scenarios, Sequence) and not isinstance(scenarios, str) else [scenarios]
+    if not names:
+        raise InputError("at least one scenario is needed")
+    sources: list[Source] = []
+    for name in names:
+        if isinstance(name, str) and name.strip().lower().replace("_", "-") == RANDOM_TRAFFIC:
+            given = {key: value for key, value in env_keywords.items() if value is not None}
+            configure_scenario(None, **given)  # refuses what the env would refuse
+            sources += [replace(one, overrides=Overrides.from_mapping(given)) for one in TRAINING_TRAFFIC]
+        else:
+            sources.append(configure_scenario(name, **env_keywords))
+    return sources
+
+
+def describe(source: Source) -> dict[str, Any]:
+    """All that defines a source, as plain values under keys like ``vehicles[0].speed``.
+
+    A field at its default is left out, so that a field which a later release adds makes no difference.
+    """
+    return dict(_leaves("", source))
+
+
+def _leaves(key: str, value: Any) -> Iterator[tuple[str, Any]]:
+    if dataclasses.is_dataclass(value):
+        for field in dataclasses.fields(value):
+            part = getattr(value, field.name)
+            if not (type(part) is type(field.default) and part == field.default):
+                yield from _leaves(f"{key}.{field.name}".lstrip("."), part)
+    elif isinstance(value, tuple):
+        names = [f".{name}" for name in getattr(value, "_fields", ())] or [f"[{i}]" for i in range(len(value))]
+        for name, part in zip(names, value, strict=True):
+            yield from _leaves(key + name, part)
+    elif isinstance(value, np.ndarray):
+        yield key, f"a table with digest {hashlib.sha256(value.tobytes()).hexdigest()[:8]}"
+    elif isinstance(value, np.generic):
+        yield key, value.item()
+    elif isinstance(value, int | float | str):
+        yield key, value

@@ -1,0 +1,47 @@
+"""The envs of `bsmpc train`: several kinds of traffic at once, with the learner's reward."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bsmpc_gym.agents.archive import Preprocessing
+from bsmpc_gym.envs.reward import CRASH
+from bsmpc_gym.learning.sb3_env import BatchedVecEnv, Group
+from bsmpc_gym.learning.shaping import NO_CAUTION, Caution, shortfall
+from bsmpc_gym.learning.sources import Source
+from bsmpc_gym.world.conventions import Array, Floats
+
+REWARD_SCALE = 0.05  # the learner's rewards are scaled by this, which brings values to the order of 1
+
+
+class Episode(NamedTuple):
+    """How a training episode went."""
+
+    scenario: int  # its index among the sources
+    reward: float  # the env's own, summed
+    crashed: bool
+    speed: float  # m/s, the mean
+
+
+class TrainingEnv(BatchedVecEnv):
+    """Episodes are appended to ``finished`` as they end."""
+
+    def __init__(
+        self, sources: Sequence[Source], num_envs: int, preprocessing: Preprocessing, caution: Caution = NO_CAUTION
+    ) -> None:
+        super().__init__(sources, num_envs, preprocessing)
+        self.finished: list[Episode] = []
+        self._caution = caution
+
+    def _first_seeds(self, given: Array) -> None:
+        """Episode seeds are drawn from all of 2^63, so training meets none of the small seeds of a comparison."""
+
+    def _report(self, group: Group, terms: Floats) -> tuple[Floats, list[dict[str, Any]]]:
+        crashed = group.batch.crashed
+        for env in np.flatnonzero(group.batch.ended):
+            actions, reward, speed = group.totals[env].tolist()
+            self.finished.append(Episode(group.index, reward, bool(crashed[env]), speed / actions))
+        missing = shortfall(group.batch.view) * self.preprocessing.hold
+        rewards = terms.sum(axis=1) + self._caution.crash * terms[:, CRASH] - self._caution.shortfall * missing
+        return REWARD_SCALE * rewards, [{} for _ in range(group.size)]
