@@ -18,10 +18,9 @@ settings.load_profile("repeatable")
 def pytest_configure(config):
     """Fill Numba's cache before parallel workers start, so that they do not each compile the same code."""
     if config.getoption("numprocesses", None) and not hasattr(config, "workerinput"):
-        from bsmpc_gym import make_agent
+        from bsmpc_gym.cli.compile import compile
 
-        print("Compiling, if this is the first run (up to two minutes) ...", flush=True)
-        make_agent("bsmpc").warm_up()
+        compile()
 
 
 class Outcome(NamedTuple):

@@ -3,17 +3,20 @@
 import gc
 from typing import Any
 
-import gymnasium
 import numpy as np
 
 from bsmpc_gym.agents.base import PredictMixin
+from bsmpc_gym.envs.highway import HighwayOvertakeEnv
 from bsmpc_gym.planning.plan import Plan, Proposal
 from bsmpc_gym.planning.planner import Planner
 from bsmpc_gym.prediction.iaimm import IAIMMKF
 from bsmpc_gym.prediction.wrapper import PredictorWrapper
 from bsmpc_gym.world.checks import InputError
+from bsmpc_gym.world.cold_start import expect
 from bsmpc_gym.world.conventions import INPUT_LIMITS, Array
 from bsmpc_gym.world.observation import Observation
+
+SHORTEST_HORIZON = 10  # steps
 
 
 class MPCAgent(PredictMixin):
@@ -26,6 +29,7 @@ class MPCAgent(PredictMixin):
             if getattr(self.settings, name) > limit:
                 raise InputError(f"{name} must be at most {limit:g}, which is all that an action can ask for")
         self.plan: Plan | None = None  # behind the last action
+        expect(plan_one_step)
 
     def reset(self) -> None:
         """Begin a new episode. `act` does so by itself when the time has not moved on."""
@@ -38,9 +42,17 @@ class MPCAgent(PredictMixin):
 
     def warm_up(self) -> None:
         """Compile and build all that a step may need, so that no later step has to wait."""
-        env = PredictorWrapper(gymnasium.make("HighwayOvertake-v0"), IAIMMKF(horizon=self.settings.horizon))
-        Planner(horizon=self.settings.horizon).plan(env.reset(seed=0)[0])
+        plan_one_step()
         if hasattr(self.planner.solver, "prepare"):
             most = min(self.settings.branch_limit, self.settings.max_branches)
             self.planner.solver.prepare(self.settings.horizon, max(most, 2))
         gc.collect()  # loading the compiler makes a full collection due, which would stall some step by 0.1 s
+
+
+def plan_one_step() -> None:
+    """The shortest drive that calls all the compiled code of the env, the predictor and the planner."""
+    env = PredictorWrapper(HighwayOvertakeEnv(), IAIMMKF(horizon=SHORTEST_HORIZON))
+    env.reset(seed=0)
+    obs = env.step(np.zeros(2, np.float32))[0]
+    for scenarios in ("clustered", "listed"):  # the second is sure to branch
+        Planner(horizon=SHORTEST_HORIZON, scenarios=scenarios, risk=0.0).plan(obs)

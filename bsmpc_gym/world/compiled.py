@@ -1,9 +1,7 @@
 """How this package compiles functions with Numba."""
 
 import hashlib
-import logging
 import re
-import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -11,9 +9,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
 
-from bsmpc_gym.world.linking import Entry
+from bsmpc_gym.world.cold_start import Entry
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -50,22 +47,3 @@ def _fingerprint(module: str) -> str:
     source = path.read_text(encoding="utf-8") if path.is_file() else ""
     imported = "".join(_fingerprint(name) for name in _OWN_IMPORT.findall(source))
     return hashlib.sha256((source + imported).encode()).hexdigest()[:8]
-
-
-class _CompileNotice(event.Listener):
-    """Explains the pause of a first run, once: on a terminal as a warning, elsewhere at level INFO."""
-
-    announced = False
-
-    def on_start(self, started: Any) -> None:
-        if self.announced or not started.data["dispatcher"].py_func.__module__.startswith("bsmpc_gym"):
-            return
-        self.announced = True
-        level = logging.WARNING if sys.stderr and sys.stderr.isatty() else logging.INFO
-        logging.getLogger("bsmpc_gym").log(level, "Compiling for this machine (once, a minute or two) ...")
-
-    def on_end(self, ended: Any) -> None:
-        """The end of a compilation needs no notice."""
-
-
-event.register("numba:compile", _CompileNotice())

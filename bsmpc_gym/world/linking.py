@@ -5,15 +5,42 @@ each caller. Here a callee stops at LLVM's intermediate form, and only what Pyth
 on Numba's internals, so pyproject.toml bounds its version.
 """
 
+from types import FunctionType
 from typing import Any
 
+import numpy as np
 from numba.core import types
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+from numba.core.compiler import Compiler, Flags
 from numba.core.registry import CPUDispatcher
 
+from bsmpc_gym.world.allocation import NUMPY
 
-class _CalleeLibrary(JITCodeLibrary):
+
+class _Flags(Flags):
+    """Numba looks each operation up by the flags, and its own class builds a dict for every comparison."""
+
+    def __hash__(self) -> int:
+        return len(self._values)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Flags) and self._values == other._values
+
+
+class _CallerLibrary(JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        """Only tidy up: the whole module is optimised once its callees are in it."""
+        module.data_layout = self._codegen._data_layout
+        passes, builder = self._codegen._function_pass_manager(opt=0)
+        passes.add_sroa_pass()
+        passes.add_instruction_combine_pass()
+        passes.add_simplify_cfg_pass()
+        for function in module.functions:
+            if not function.is_declaration:
+                passes.run(function, builder)
+
+
+class _CalleeLibrary(_CallerLibrary):
     """Code that is only ever linked into its callers."""
 
     def _optimize_final_module(self) -> None:
@@ -23,11 +50,28 @@ class _CalleeLibrary(JITCodeLibrary):
         self._finalized = True
 
 
-class _CalleeCompiler(Compiler):
+class _CallerCompiler(Compiler):
+    library: type[JITCodeLibrary] = _CallerLibrary
+
     def compile_extra(self, func: Any) -> Any:
-        self.state.library = _CalleeLibrary(self.state.targetctx.codegen(), func.__qualname__)
-        self.state.flags.no_compile = True
-        return super().compile_extra(func)
+        self.state.library = self.library(self.state.targetctx.codegen(), func.__qualname__)
+        self.state.flags = _Flags(self.state.flags)
+        if self.library is _CalleeLibrary:
+            self.state.flags.no_compile = True
+        else:
+            self.state.library.enable_object_caching()
+        return super().compile_extra(_with_quick_allocation(func))
+
+
+class _CalleeCompiler(_CallerCompiler):
+    library = _CalleeLibrary
+
+
+def _with_quick_allocation(function: FunctionType) -> FunctionType:
+    names = {name: NUMPY if value is np else value for name, value in function.__globals__.items()}
+    twin = FunctionType(function.__code__, names, function.__name__, function.__defaults__, function.__closure__)
+    twin.__qualname__ = function.__qualname__
+    return twin
 
 
 class _Callee(CPUDispatcher):
@@ -42,13 +86,13 @@ class _Callee(CPUDispatcher):
         self.overloads[tuple(cres.signature.args)] = cres
 
 
-class Entry(CPUDispatcher):
+class Caller(CPUDispatcher):
     """A compiled function as Python calls it. Compiled code that names it gets its twin, the callee."""
 
     def __init__(self, function: Any, options: dict[str, Any]) -> None:
         callee = _Callee(function, {}, options | {"no_cpython_wrapper": True}, _CalleeCompiler)
         self._callee, self._callee_type = callee, types.Dispatcher(callee)
-        super().__init__(function, {}, options)
+        super().__init__(function, {}, options, _CallerCompiler)
         self.typingctx._remove_global(self)
         self.typingctx.insert_global(self, self._callee_type)
 

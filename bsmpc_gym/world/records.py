@@ -19,6 +19,13 @@ def with_attributes(fields: list[Any]) -> np.dtype:
     return np.dtype((np.record, np.dtype(fields, align=True)))
 
 
+def with_records(value: Any) -> Any:
+    """What compiled code returns has lost those attributes. This gives them back, also within a named tuple."""
+    if isinstance(value, np.ndarray) and value.dtype.names:
+        return value.view(np.dtype((np.record, value.dtype)))
+    return value._make(map(with_records, value)) if hasattr(value, "_make") else value
+
+
 def _field(name: str, hint: Any) -> tuple[Any, ...]:
     if get_origin(hint) is Annotated:
         return name, np.float64, get_args(hint)[1]

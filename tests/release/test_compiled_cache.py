@@ -1,11 +1,17 @@
-"""Cached machine code never outlives the source that it was made from."""
+"""Machine code is made once, and never outlives the source that it was made from."""
 
+import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import joblib
+import numpy as np
+import pytest
+
 import bsmpc_gym
+from bsmpc_gym.world.compiled import jit
 
 STEP = "from bsmpc_gym.world.point_mass import advance; print(advance(0.0, 1.0, 0.0, 0.0)[0])"
 
@@ -21,3 +27,71 @@ def test_a_change_to_an_imported_constant_reaches_cached_code(tmp_path):
     conventions = copy / "world" / "conventions.py"
     conventions.write_text(conventions.read_text().replace("DT = 0.1 ", "DT = 0.25 "))
     assert metres_in_a_step() == 0.25
+
+
+SMALL = """
+import sys
+from bsmpc_gym.world.cold_start import fill_cache
+from bsmpc_gym.world.point_mass import advance_forwards, speed_jerk
+
+def drive():
+    return advance_forwards(0.0, 1.0, 0.0, 2.0), speed_jerk(1.0, 0.0, 1.0)
+
+count = fill_cache(drive) if sys.argv[1] == "fill" else drive() and 0
+misses = sum(len(function.stats.cache_misses) for function in (advance_forwards, speed_jerk))
+assert drive() == (advance_forwards.py_func(0.0, 1.0, 0.0, 2.0), speed_jerk.py_func(1.0, 0.0, 1.0))
+print(count, misses)
+"""
+
+
+def start(task, cache, **variables):
+    env = os.environ | {"NUMBA_CACHE_DIR": str(cache)} | variables
+    return subprocess.Popen([sys.executable, "-c", SMALL, task], env=env, stdout=subprocess.PIPE, text=True)
+
+
+def counts(process):
+    """The functions that were missing from the cache, and those that this very process compiled."""
+    return tuple(map(int, process.communicate()[0].split()))
+
+
+@pytest.mark.skipif(joblib.cpu_count() < 2, reason="needs two cores")
+def test_workers_compile_what_a_rehearsal_calls_and_not_its_callees(tmp_path):
+    assert counts(start("fill", tmp_path, NUMBA_NUM_THREADS="2")) == (2, 0)
+    assert counts(start("fill", tmp_path)) == (0, 0)
+
+
+def test_on_one_core_the_process_compiles_by_itself(tmp_path):
+    assert counts(start("fill", tmp_path, NUMBA_NUM_THREADS="1")) == (2, 2)
+
+
+def test_processes_that_start_together_compile_each_function_once(tmp_path):
+    processes = [start("drive", tmp_path) for _ in range(2)]
+    assert sum(counts(process)[1] for process in processes) == 2
+
+
+def test_after_bsmpc_compile_a_drive_compiles_nothing(bsmpc):
+    assert bsmpc("compile").code == 0
+    assert bsmpc("compile").out == "All is compiled already.\n"
+    watched = """
+from numba.core import event
+from bsmpc_gym.cli import main
+with event.install_recorder("numba:compile") as recorder:
+    try:
+        main(["run", "-s", "cut-in", "-a", "bsmpc", "-a", "idm", "--duration", "3"])
+    finally:
+        print("compiled:", {entry.data["dispatcher"] for _, entry in recorder.buffer})
+"""
+    root = Path(bsmpc_gym.__file__).parents[1]
+    assert subprocess.check_output([sys.executable, "-c", watched], cwd=root, text=True).endswith("compiled: set()\n")
+
+
+def test_compiled_code_allocates_as_numpy_does():
+    @jit
+    def allocate(rows):
+        return np.zeros((rows, 3), np.int64), np.empty(rows), np.zeros(rows, dtype=np.bool_)
+
+    whole, real, flags = allocate(2)
+    assert (whole.dtype, whole.tolist(), real.dtype, real.shape) == (np.int64, [[0] * 3] * 2, float, (2,))
+    assert (flags.dtype, flags.tolist()) == (bool, [False, False])
+    with pytest.raises(ValueError, match="negative dimensions"):
+        allocate(-1)

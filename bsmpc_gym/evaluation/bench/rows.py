@@ -15,6 +15,7 @@ class Effort(NamedTuple):
     short_episode: float  # s, set against ten times as long
     small_study: int  # episodes, set against ten times as many
     starts: int
+    cold_start: bool = False
 
 
 FULL = Effort(
@@ -26,6 +27,7 @@ FULL = Effort(
     short_episode=60.0,
     small_study=24,
     starts=5,
+    cold_start=True,
 )
 QUICK = Effort(
     study_episodes=24,

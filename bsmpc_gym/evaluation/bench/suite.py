@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from time import perf_counter, process_time
 from typing import Any
 
@@ -11,7 +12,7 @@ from bsmpc_gym.evaluation.bench.growth import measure_memory, time_growth
 from bsmpc_gym.evaluation.bench.machine import describe_machine
 from bsmpc_gym.evaluation.bench.planner import compare_solvers, crowd_row, time_crowds, time_study, warm_agent
 from bsmpc_gym.evaluation.bench.rows import CrowdPoint, Effort, Row
-from bsmpc_gym.evaluation.bench.startup import time_start
+from bsmpc_gym.evaluation.bench.startup import time_cold_start, time_start
 from bsmpc_gym.evaluation.bench.throughput import compare_envs
 
 FORMAT_VERSION = 1
@@ -36,9 +37,9 @@ class Benchmark:
         }
 
 
-def run_benchmark(effort: Effort, announce: Callable[[str], object]) -> Benchmark:
-    """``announce`` is told what is about to be measured."""
-    announce("Warming up; a first run compiles for a minute or two")
+def run_benchmark(effort: Effort, announce: Callable[[str], object], beside: Path | None = None) -> Benchmark:
+    """``announce`` is told what is about to be measured. ``beside`` is a checkout of another version."""
+    announce("Warming up")
     warm_agent()
     with threadpool_limits(1):
         wall, cpu = perf_counter(), process_time()
@@ -59,4 +60,7 @@ def run_benchmark(effort: Effort, announce: Callable[[str], object]) -> Benchmar
     default_ms = next(row.value for row in study if row.key == "act_median")
     assert default_ms is not None
     rows = (*study, crowd_row(crowds[-1], default_ms), *solvers, *envs, *memory, *growth, *time_start(effort))
+    if effort.cold_start or beside is not None:
+        announce("A cold start")
+        rows += tuple(time_cold_start(effort, beside))
     return Benchmark(describe_machine(), effort, rows, crowds, cpu_share)

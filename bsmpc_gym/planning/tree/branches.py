@@ -50,7 +50,7 @@ def form_branches(
         for mode in modes[slot]:
             n_hedged += mode.hedged
     clusters = np.zeros(len(labels) + n_hedged, CLUSTER)
-    masks, table = np.zeros((len(clusters), *modes.shape), np.bool_), np.empty_like(maneuvers.common)
+    masks, table = np.zeros((len(clusters), *modes.shape), np.bool_), np.empty(maneuvers.common.shape)
     most_ways_out = min(n_hedged, max(limit // 2, 1))
 
     count = _gather(scenarios, labels, clusters, masks)

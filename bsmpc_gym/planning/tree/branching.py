@@ -66,7 +66,8 @@ def separation_step(a: Floats, a_covariances: Floats, b: Floats, b_covariances: 
 
     The table grows by one row and one column at a time, so it stops as early as the answer is known.
     """
-    table = np.full((len(a), len(a)), np.inf)
+    table = np.empty((len(a), len(a)))
+    table.fill(np.inf)
     table[0, 0] = 0.0
     for k in range(1, len(a)):
         for other in range(1, k + 1):

@@ -52,7 +52,8 @@ def cluster(clustering: Clustering, scenarios: Scenarios) -> Array:
 @jit
 def dbscan(lanes: Array, speeds: Floats, offsets: Floats, speed_radius: float, offset_radius: float) -> Array:
     """DBSCAN within each lane, with no noise: a lone point is a cluster. Labels count from 0."""
-    labels, reached, n_clusters = np.full(len(lanes), -1), np.empty(len(lanes), np.int64), 0
+    labels, reached, n_clusters = np.empty(len(lanes), np.int64), np.empty(len(lanes), np.int64), 0
+    labels.fill(-1)
     for seed in range(len(lanes)):
         if labels[seed] >= 0:
             continue

@@ -19,7 +19,7 @@ def answer_costs(modes: Array, maneuvers: Maneuvers) -> Floats:
     mask, costs = np.zeros(modes.shape, np.bool_), np.zeros(modes.shape)
     for slot in range(len(modes)):
         mask[slot, LIKELIEST] = True
-    likeliest, table = np.empty_like(maneuvers.common), np.empty_like(maneuvers.common)
+    likeliest, table = np.empty(maneuvers.common.shape), np.empty(maneuvers.common.shape)
     fill_table(maneuvers, mask, likeliest)
     best = best_maneuver(maneuvers, likeliest)
     for slot, rows in enumerate(maneuvers.rows):

@@ -62,13 +62,13 @@ def _list_scenarios(modes: Array, maneuvers: Maneuvers, costs: Floats, every_sv:
     """The scenarios, and the expected cost in m/s of the lane on each side. ``costs`` are those of `answer_costs`."""
     told_apart, count = _choose_svs(modes, costs, every_sv)
     scenarios = Scenarios(
-        np.ones(count),
+        np.empty(count),
         np.empty(count, np.int64),
         np.empty(count),
         np.empty(count),
         np.zeros((count, *modes.shape), np.bool_),
     )
-    losses, table, priced = np.zeros(N_SIDES), np.empty_like(maneuvers.common), np.zeros(modes.shape, np.bool_)
+    losses, table, priced = np.zeros(N_SIDES), np.empty(maneuvers.common.shape), np.zeros(modes.shape, np.bool_)
     for number in range(count):
         scenarios.probabilities[number] = _pick_modes(modes, told_apart, number, scenarios.modes[number])
         for slot in range(len(modes)):

@@ -1,0 +1,39 @@
+"""``bsmpc compile``."""
+
+from time import perf_counter
+
+from bsmpc_gym.world.checks import InputError
+
+
+def compile() -> None:
+    """Fill the cache of machine code, so that later runs start at once: in a Dockerfile, say."""
+    from bsmpc_gym.agents.mpc import plan_one_step
+    from bsmpc_gym.envs.dynamics import run
+    from bsmpc_gym.world.cold_start import Entry, fill_cache
+
+    if not isinstance(run, Entry):
+        raise InputError("NUMBA_DISABLE_JIT is set, so nothing can be compiled")
+    if not run.has_cache:
+        raise InputError("no folder for the cache is writable; set NUMBA_CACHE_DIR to one that is")
+    start = perf_counter()
+    count = fill_cache(plan_one_step, _score_drivers, _step_learning_envs)
+    print(f"Compiled {count} functions in {perf_counter() - start:.0f} s." if count else "All is compiled already.")
+
+
+def _score_drivers() -> None:
+    from bsmpc_gym.agents.factory import make_agent
+    from bsmpc_gym.evaluation.metrics import measure
+    from bsmpc_gym.evaluation.rollout import drive, make_env
+
+    env = make_env(duration=0.2)
+    for name in ("idm", "fsm"):
+        measure(env.unwrapped.scenario, drive(env, make_agent(name), 0))  # type: ignore[attr-defined]
+
+
+def _step_learning_envs() -> None:
+    import gymnasium
+
+    for name in ("HighwayOvertake-v0", "HighwayOvertakeRL-v0"):
+        for env in (gymnasium.make(name, disable_env_checker=True), gymnasium.make_vec(name, 2)):
+            env.reset(seed=0)
+            env.step(env.action_space.sample())

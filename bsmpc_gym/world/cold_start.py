@@ -1,0 +1,184 @@
+"""Filling the cache of machine code: once, on all cores, and with something to look at.
+
+Numba compiles a function at its first call, since only then does it know the types. A rehearsal finds them all ahead
+of time: it runs a short drive as plain Python and notes what that calls. Workers then compile those side by side.
+"""
+
+import gc
+import importlib
+import logging
+import multiprocessing
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core.caching import NullCache
+
+from bsmpc_gym.world.linking import Caller
+from bsmpc_gym.world.records import with_records
+
+MOST_WORKERS = 6  # the largest function is a sixth of the work, so more would only wait
+NOTICE = "Compiling for this machine, once"
+
+Rehearsal = Callable[[], object]
+Job = tuple[str, str, tuple[Any, ...]]  # a function's module and name, and the types of its arguments
+
+
+class _Rehearsing(threading.local):
+    jobs: dict[Job, "Entry"] | None = None
+    nested = False
+
+
+_rehearsing = _Rehearsing()
+_expected: dict[Rehearsal, None] = {}
+_log = logging.getLogger("bsmpc_gym")
+_quiet = False  # the wait is explained already
+
+
+class Entry(Caller):
+    """Of several processes that need it at once, one compiles it and the others load the result."""
+
+    def compile(self, signature: Any) -> Any:
+        if self.is_cached(signature):
+            return super().compile(signature)
+        if _expected:
+            fill_cache(*_expected)
+        with _progress(None), self._turn(), _collector_paused():
+            return super().compile(signature)
+
+    @property
+    def has_cache(self) -> bool:
+        return not isinstance(self._cache, NullCache)
+
+    def is_cached(self, signature: Any) -> bool:
+        if not self.has_cache:
+            return False
+        return self._cache._index_key(signature, self.targetctx.codegen()) in self._cache._cache_file._load_index()
+
+    @contextmanager
+    def _turn(self) -> Iterator[None]:
+        from filelock import FileLock
+
+        with ExitStack() as stack:
+            if self.has_cache:
+                with suppress(OSError, NotImplementedError):  # without a lock, the work is only done twice
+                    stack.enter_context(FileLock(Path(self._cache.cache_path, f"{self.py_func.__name__}.lock")))
+            yield
+
+    def _compile_for_args(self, *args: Any, **keywords: Any) -> Any:
+        """Numba asks this for something to call, when it has no machine code for the arguments."""
+        if _rehearsing.jobs is None:
+            return super()._compile_for_args(*args, **keywords)
+        if _rehearsing.nested:
+            return self.py_func
+        _rehearsing.jobs[self.py_func.__module__, self.py_func.__name__, tuple(map(self.typeof_pyval, args))] = self
+        return self._interpret
+
+    def _interpret(self, *args: Any) -> Any:
+        _rehearsing.nested = True
+        try:
+            return self.py_func(*map(with_records, args))
+        finally:
+            _rehearsing.nested = False
+
+
+def expect(rehearsal: Rehearsal) -> None:
+    """As soon as anything has to be compiled, compile all that this rehearsal calls."""
+    _expected[rehearsal] = None
+
+
+def fill_cache(*rehearsals: Rehearsal) -> int:
+    """Compile what the rehearsals call and the cache lacks. Returns the number of those functions."""
+    _expected.clear()
+    missing = {job: entry for job, entry in _rehearse(rehearsals).items() if not entry.is_cached(job[2])}
+    shared = [job for job, entry in missing.items() if entry.has_cache]
+    with _progress(len(missing)) as advance:
+        done = _compile_in_workers(shared, advance)
+        for job, entry in missing.items():
+            entry.compile(job[2])
+            advance(job not in done)
+    return len(missing)
+
+
+def _rehearse(rehearsals: tuple[Rehearsal, ...]) -> dict[Job, Entry]:
+    _rehearsing.jobs = jobs = {}
+    try:
+        with np.errstate(all="ignore"):  # as in compiled code
+            for rehearsal in rehearsals:
+                rehearsal()
+    finally:
+        _rehearsing.jobs = None
+    return jobs
+
+
+def _compile_in_workers(jobs: list[Job], advance: Callable[[int], object]) -> set[Job]:
+    """The jobs that got done. A process that is itself a pool's worker has no core to spare."""
+    from concurrent.futures import as_completed
+
+    from joblib import cpu_count
+    from joblib.externals.loky import ProcessPoolExecutor
+
+    done: set[Job] = set()
+    workers = min(len(jobs), cpu_count(), numba.config.NUMBA_NUM_THREADS, MOST_WORKERS)  # type: ignore[attr-defined]
+    if workers < 2 or multiprocessing.parent_process() is not None:
+        return done
+    try:
+        with ExitStack() as stack:
+            pool = ProcessPoolExecutor(workers)
+            stack.callback(pool.shutdown, kill_workers=True)
+            futures = {pool.submit(_compile_job, job): job for job in jobs}
+            for future in as_completed(futures):
+                future.result()
+                done.add(futures[future])
+                advance(1)
+    except Exception as error:
+        _log.warning("Compiling on one core, as the workers failed: %s", error)
+    return done
+
+
+def _compile_job(job: Job) -> None:
+    global _quiet
+    _quiet = True
+    gc.disable()
+    module, name, signature = job
+    getattr(importlib.import_module(module), name).compile(signature)
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """The compiler makes millions of objects that stay, and searching them for cycles takes a tenth of its time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+@contextmanager
+def _progress(total: int | None) -> Iterator[Callable[[int], object]]:
+    """A bar on a terminal. Elsewhere it is one line of the log, which a notebook shows."""
+    global _quiet
+    if _quiet or total == 0:
+        yield lambda steps: None
+    elif not (sys.stderr and sys.stderr.isatty()):
+        _quiet = True
+        _log.log(logging.WARNING if "ipykernel" in sys.modules else logging.INFO, "%s ...", NOTICE)
+        yield lambda steps: None
+    else:
+        from rich.console import Console
+        from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
+
+        columns = NOTICE, BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+        with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+            task, _quiet = bar.add_task("", total=total), True
+            try:
+                yield lambda steps: bar.advance(task, steps)
+            finally:
+                _quiet = False
