@@ -48,5 +48,5 @@ $(BIN)/pip:
 
 .venv/all-installed: pyproject.toml constraints.txt .venv/torch-installed
 	@echo "Installing into .venv, with every extra ..."
-	@$(INSTALL) --editable '.[bench,cluster,commonroad,dev,rl]'
+	@$(INSTALL) --editable '.[bench,cluster,commonroad,dev,highway-env,rl,sumo]'
 	@touch $@ .venv/core-installed

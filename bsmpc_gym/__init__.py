@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from bsmpc_gym.agents.mpc import MPCAgent as MPCAgent
     from bsmpc_gym.agents.policy import PolicyAgent as PolicyAgent
     from bsmpc_gym.envs.catalog import load_scenario as load_scenario
+    from bsmpc_gym.envs.highway_env_wrapper import HighwayEnvWrapper as HighwayEnvWrapper
     from bsmpc_gym.evaluation.comparison import compare as compare
     from bsmpc_gym.evaluation.stored import load_results as load_results
     from bsmpc_gym.learning.env import make_sb3_env as make_sb3_env
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from bsmpc_gym.prediction.wrapper import PredictorWrapper as PredictorWrapper
     from bsmpc_gym.prediction.wrapper import VectorPredictorWrapper as VectorPredictorWrapper
     from bsmpc_gym.rendering.overlay import PlanOverlay as PlanOverlay
+    from bsmpc_gym.simulators.builder import ObservationBuilder as ObservationBuilder
     from bsmpc_gym.world.checks import InputError as InputError
     from bsmpc_gym.world.scenario import Scenario as Scenario
 
@@ -43,11 +45,13 @@ _HOMES = {
     "Branch": "planning.plan",
     "ConstantVelocity": "prediction.constant_velocity",
     "FeatureWrapper": "learning.wrappers",
+    "HighwayEnvWrapper": "envs.highway_env_wrapper",
     "IAIMMKF": "prediction.iaimm",
     "IDMAgent": "agents.idm",
     "InputError": "world.checks",
     "MPCAgent": "agents.mpc",
     "ManeuverWrapper": "learning.wrappers",
+    "ObservationBuilder": "simulators.builder",
     "Plan": "planning.plan",
     "PlanOverlay": "rendering.overlay",
     "Planner": "planning.planner",

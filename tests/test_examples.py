@@ -12,6 +12,7 @@ EXPECTED = {
     "custom_agent.py": "cruise control",
     "custom_predictor.py": "KeepOrChange",
     "custom_scenario.py": "lorry in a bend",
+    "own_simulator.py": "passed 3 of 3 cars",
     "train_and_compare.py": "my-ppo",
 }
 

@@ -24,7 +24,8 @@ MPC_AGENTS: dict[str, dict[str, Any]] = {
     "bsmpc-nosc": {"scenarios": "listed"},
     "bsmpc-nodtw": {"branching_step": 2},
 }
-AGENT_NAMES = (*MPC_AGENTS, "idm", "fsm")
+OWN_DRIVERS = ("sumo", "highway-env")  # each leaves the driving to that simulator
+AGENT_NAMES = (*MPC_AGENTS, "idm", "fsm", *OWN_DRIVERS)
 ALGORITHMS = ("ppo", "sac", "dqn")  # of `bsmpc train`, which people take for agents
 
 
@@ -71,6 +72,10 @@ def _from_name(name: str, settings: dict[str, Any]) -> Agent:
         from bsmpc_gym.agents.idm import IDMAgent
 
         return IDMAgent(**settings)
+    if name in OWN_DRIVERS:
+        from bsmpc_gym.simulators.base import OwnDriver
+
+        return OwnDriver(name, **settings)
     if name == "fsm":
         from bsmpc_gym.agents.fsm import FSMAgent
 

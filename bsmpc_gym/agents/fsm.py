@@ -13,8 +13,6 @@ from bsmpc_gym.world.checks import Checked, InputError, Within
 from bsmpc_gym.world.conventions import (
     ACCELERATION,
     D_RATE,
-    EGO_LENGTH,
-    EGO_WIDTH,
     MAX_BRAKING,
     MAX_JERK,
     S_RATE,
@@ -25,7 +23,7 @@ from bsmpc_gym.world.conventions import (
     S,
 )
 from bsmpc_gym.world.lanes import lane_at
-from bsmpc_gym.world.observation import Observation, read_view
+from bsmpc_gym.world.observation import Observation, read_ego_size, read_view
 
 TIME_TO_SPARE = 0.1  # s by which the ego must have passed a car before that reaches its side
 
@@ -66,8 +64,9 @@ class FSMAgent(PredictMixin):
         if not self._clock.advance(time):
             self._alarmed_for = 0.0
         period = self._clock.period
-        cars = zip(view.vehicles[present], view.vehicle_sizes[present], strict=True)
-        braking = max((self._braking_for(ego, car, size) for car, size in cars), default=0.0)
+        contacts = (view.vehicle_sizes[present] + read_ego_size(obs)[:2]) / 2
+        cars = zip(view.vehicles[present], contacts, strict=True)
+        braking = max((self._braking_for(ego, car, contact) for car, contact in cars), default=0.0)
         self._alarmed_for += period * (braking > 0)
         wanted = -braking if self._alarmed_for > self.settings.reaction_time else 0.0
         jerk = min(max((wanted - ego[ACCELERATION]) / (period * MAX_JERK), -1.0), 1.0)
@@ -79,11 +78,11 @@ class FSMAgent(PredictMixin):
         self.act(gymnasium.make("HighwayOvertake-v0").reset(seed=0)[0])
         self.reset()
 
-    def _braking_for(self, ego: Floats, car: Floats, size: Floats) -> float:
-        """The deceleration that this car calls for, in m/s^2."""
-        if not _is_in_the_way(ego, car, size):
+    def _braking_for(self, ego: Floats, car: Floats, contact: Floats) -> float:
+        """The deceleration that this car calls for, in m/s^2. At the distances ``contact``, the two touch."""
+        if not _is_in_the_way(ego, car, contact):
             return 0.0
-        settings, gap = self.settings, car[S] - ego[S] - (size[0] + EGO_LENGTH) / 2
+        settings, gap = self.settings, car[S] - ego[S] - contact[S]
         speed, other_speed = ego[SPEED], max(car[S_RATE], 0.0)
         if (urgency := critical(settings, gap, speed, other_speed, ego[ACCELERATION])) > 0:
             return settings.comfortable_braking + urgency * (settings.hardest_braking - settings.comfortable_braking)
@@ -116,13 +115,13 @@ def _unsafety(gap: float, safe: float, unsafe: float) -> float:
     return 1.0 if gap <= unsafe else (safe - gap) / (safe - unsafe)
 
 
-def _is_in_the_way(ego: Floats, car: Floats, size: Floats) -> bool:
+def _is_in_the_way(ego: Floats, car: Floats, contact: Floats) -> bool:
     """Whether a car is ahead, and overlaps the ego sideways or will before the ego has passed it."""
     ahead, aside = car[S] - ego[S], car[D] - ego[D]
-    side_gap = abs(aside) - (size[1] + EGO_WIDTH) / 2
+    side_gap = abs(aside) - contact[D]
     if ahead < 0 or side_gap <= 0:
         return ahead >= 0
     nearing, closing = -math.copysign(1.0, aside) * car[D_RATE], ego[SPEED] - car[S_RATE]
     if nearing <= 0 or closing <= 0:
         return False
-    return side_gap / nearing <= (ahead + (size[0] + EGO_LENGTH) / 2) / closing + TIME_TO_SPARE
+    return side_gap / nearing <= (ahead + contact[S]) / closing + TIME_TO_SPARE

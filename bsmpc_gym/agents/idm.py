@@ -12,8 +12,6 @@ from bsmpc_gym.agents.tracker import track_acceleration, track_lane
 from bsmpc_gym.world.checks import Checked, Within
 from bsmpc_gym.world.conventions import (
     D_RATE,
-    EGO_LENGTH,
-    EGO_WIDTH,
     HEADING,
     MAX_ACCELERATION,
     MAX_BRAKING,
@@ -24,7 +22,7 @@ from bsmpc_gym.world.conventions import (
     S,
 )
 from bsmpc_gym.world.lanes import NO_END, centre_at, is_usable, lane_at, lane_end
-from bsmpc_gym.world.observation import Observation, View, read_view
+from bsmpc_gym.world.observation import EgoSize, Observation, View, read_ego_size, read_view
 
 ANTICIPATION = 2.5  # s of an SV's sideways motion that count as occupied, as a driver notices a cut-in ...
 LONGEST_DRIFT = 2.0  # m; ... up to this, so that a lane change is not taken for two
@@ -73,7 +71,8 @@ class IDMAgent(PredictMixin):
 
     def act(self, obs: Observation) -> Array:
         view = read_view(obs)
-        situation, continues = _Situation(view, self.settings), self._clock.advance(float(view.time[0]))
+        situation = _Situation(view, read_ego_size(obs), self.settings)
+        continues = self._clock.advance(float(view.time[0]))
         self._lane, period = situation.choose_lane(self._lane if continues else situation.lane), self._clock.period
         jerk = track_acceleration(view.ego, situation.acceleration_towards(self._lane), period)
         return np.array([jerk, track_lane(view.lanes, view.ego, self._lane, 0.0, period)], np.float32)
@@ -87,9 +86,9 @@ class IDMAgent(PredictMixin):
 class _Situation:
     """One observation, as the two models see it."""
 
-    def __init__(self, view: View, settings: IDMSettings) -> None:
-        self.view, self.settings, self.lanes = view, settings, view.lanes
-        self.ego = Car(view.ego[S], view.ego[SPEED], EGO_LENGTH)
+    def __init__(self, view: View, size: EgoSize, settings: IDMSettings) -> None:
+        self.view, self.size, self.settings, self.lanes = view, size, settings, view.lanes
+        self.ego = Car(view.ego[S], view.ego[SPEED], size.length)
         self.lane = lane_at(self.lanes, self.ego.s, view.ego[D])
         present = view.vehicle_present != 0
         vehicles, (lengths, widths) = view.vehicles[present], view.vehicle_sizes[present].T
@@ -110,7 +109,7 @@ class _Situation:
 
     def acceleration_towards(self, lane: int) -> float:
         """IDM behind the leader of the target lane, and behind whatever is still in front of the ego's nose."""
-        nose = self.view.ego[D] + EGO_LENGTH / 2 * math.sin(self.view.ego[HEADING])
+        nose = self.view.ego[D] + self.size.length / 2 * math.sin(self.view.ego[HEADING])
         in_the_way = self._follow(self.ego, self._neighbours(nose)[0], self._desired_speed(lane))
         wanted = min(self._own_acceleration(lane), in_the_way)
         if self.ego.speed < STANDING:  # once stopped, do not creep on the noise of the measured gap
@@ -169,7 +168,7 @@ class _Situation:
 
     def _neighbours(self, d: float) -> tuple[Car | None, Car | None]:
         """The leader and the follower that the ego would have at this lateral position."""
-        reach = EGO_WIDTH / 2 + SIDE_MARGIN
+        reach = self.size.width / 2 + SIDE_MARGIN
         cars = [Car(*row) for row in self.cars[(self.rights < d + reach) & (self.lefts > d - reach)].tolist()]
         leader = min((car for car in cars if car.s >= self.ego.s), default=None)
         return leader, max((car for car in cars if car.s < self.ego.s), default=None)

@@ -9,9 +9,12 @@ from typer import Option
 
 from bsmpc_gym.world.checks import InputError
 
-SCENARIO_HELP = "A built-in name, a .toml file or a CommonRoad file. The default is the paper's study."
+SCENARIO_HELP = (
+    "A built-in name, a .toml, CommonRoad or .sumocfg file, or an id of highway-env. The default is the paper's study."
+)
 AGENT_HELP = (
-    "bsmpc, nmpc, smpc, smpc-joint, bmpc, bsmpc-nosc, bsmpc-nodtw, idm, fsm, a .toml or .zip file, or module:Class."
+    "bsmpc, nmpc, smpc, smpc-joint, bmpc, bsmpc-nosc, bsmpc-nodtw, idm, fsm, a .toml or .zip file, or module:Class;"
+    " or sumo or highway-env, for that simulator's own driver."
 )
 
 Scenario = Annotated[str | None, Option("--scenario", "-s", help=SCENARIO_HELP)]

@@ -6,12 +6,12 @@ from graphlib import CycleError, TopologicalSorter
 import numpy as np
 from scipy.ndimage import binary_dilation, binary_opening
 
-from bsmpc_gym.commonroad.frame import SPACING, Frame
 from bsmpc_gym.commonroad.network import Lanelet
 from bsmpc_gym.commonroad.route import Route
 from bsmpc_gym.commonroad.strands import Strand
 from bsmpc_gym.world.checks import InputError
 from bsmpc_gym.world.conventions import EGO_LENGTH, Array, Floats
+from bsmpc_gym.world.frame import SPACING, Frame
 from bsmpc_gym.world.lanes import USABLE_WIDTH, Lanes
 from bsmpc_gym.world.road import MAX_LANES
 from bsmpc_gym.world.roadway import Roadway

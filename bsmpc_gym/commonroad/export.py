@@ -27,8 +27,6 @@ from bsmpc_gym.world.conventions import (
     ACCELERATION,
     D_RATE,
     DT,
-    EGO_LENGTH,
-    EGO_WIDTH,
     HEADING,
     S_RATE,
     SPEED,
@@ -52,7 +50,7 @@ def export_episode(scenario: Scenario, snapshots: Sequence[Snapshot]) -> tuple[C
     ids, s = itertools.count(1), _stretch(scenario, snapshots)
     exported = CommonRoadScenario(DT, ScenarioID(map_name="Highway", configuration_id=1, obstacle_behavior="T"))
     ego = np.array([[step, *snapshot.ego_pose, snapshot.ego[SPEED]] for step, snapshot in enumerate(snapshots)])
-    for size, motion in [*_motions(scenario.roadway, snapshots), ((EGO_LENGTH, EGO_WIDTH), ego)]:
+    for size, motion in [*_motions(scenario.roadway, snapshots), (snapshots[0].ego_size[:2], ego)]:
         exported.add_objects(_obstacle(next(ids), size, motion))
     for lanelet, limit in _lanelets(scenario.roadway, s, ids):
         element = TrafficSignElement(TrafficSignIDZamunda.MAX_SPEED, [str(limit)])

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import shapely
 
-from bsmpc_gym.commonroad.frame import Frame
 from bsmpc_gym.commonroad.network import MAX_COORDINATE
 from bsmpc_gym.commonroad.shapes import covered_area, polygons
 from bsmpc_gym.commonroad.source import Source
 from bsmpc_gym.world.checks import InputError
 from bsmpc_gym.world.conventions import EGO_LENGTH, YAW, Array, Floats, X, Y
+from bsmpc_gym.world.frame import Frame
 from bsmpc_gym.world.goal import ANY, Goal, MapRegion
 from bsmpc_gym.world.roadway import Roadway, points_to_map
 

@@ -6,7 +6,6 @@ import numpy as np
 import shapely
 
 from bsmpc_gym.commonroad.carriageway import add_shoulders, build_roadway
-from bsmpc_gym.commonroad.frame import Frame
 from bsmpc_gym.commonroad.goals import goal_area, last_goal_time, least_goal_speed, read_goals
 from bsmpc_gym.commonroad.network import Lanelet, read_lanelets
 from bsmpc_gym.commonroad.obstacles import Track, moving_tracks, standing_tracks
@@ -16,6 +15,7 @@ from bsmpc_gym.commonroad.source import Source, open_source, quietly
 from bsmpc_gym.commonroad.strands import find_strands
 from bsmpc_gym.world.checks import InputError
 from bsmpc_gym.world.conventions import DT, MAX_ACCELERATION, MAX_BRAKING, YAW
+from bsmpc_gym.world.frame import Frame
 from bsmpc_gym.world.goal import Goal
 from bsmpc_gym.world.lanes import centre_at, lane_at
 from bsmpc_gym.world.paths import blaming

@@ -5,10 +5,10 @@ import math
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
-from bsmpc_gym.commonroad.frame import SPACING, Frame
 from bsmpc_gym.commonroad.obstacles import FASTEST, Track
 from bsmpc_gym.world.checks import InputError
 from bsmpc_gym.world.conventions import DT, N_MEASURED, SV_HEADING, YAW, Array, D, Floats, S
+from bsmpc_gym.world.frame import SPACING, Frame
 from bsmpc_gym.world.lanes import Lanes
 from bsmpc_gym.world.recording import Recording
 from bsmpc_gym.world.scenario import MAX_VEHICLES

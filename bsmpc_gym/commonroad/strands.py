@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from bsmpc_gym.commonroad.frame import SPACING, Frame
 from bsmpc_gym.commonroad.network import Lanelet
 from bsmpc_gym.world.conventions import YAW, Array, D, Floats, S
+from bsmpc_gym.world.frame import SPACING, Frame
 
 WIDEST = 70.0  # m either side of the reference line
 STEEPEST = 1.0  # the slope against the reference line beyond which a lanelet is another road

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from bsmpc_gym.simulators.catalog import MOTORWAY
 from bsmpc_gym.world.checks import choose
 from bsmpc_gym.world.scenario import Scenario
 
@@ -15,4 +16,4 @@ def built_in_scenarios() -> list[str]:
 
 
 def load_built_in(name: str) -> Scenario:
-    return Scenario.from_toml(_FOLDER / f"{choose('scenario', name, built_in_scenarios())}.toml")
+    return Scenario.from_toml(_FOLDER / f"{choose('scenario', name, [*built_in_scenarios(), MOTORWAY])}.toml")

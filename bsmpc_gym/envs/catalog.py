@@ -5,24 +5,31 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias
 
+import gymnasium
+
 from bsmpc_gym.envs.built_in import load_built_in
 from bsmpc_gym.envs.cases import read_case
+from bsmpc_gym.simulators.base import ExternalScenario
+from bsmpc_gym.simulators.catalog import read_external
 from bsmpc_gym.world.checks import InputError, Within, choose, convert
 from bsmpc_gym.world.paths import COMMONROAD_SUFFIXES, user_path
 from bsmpc_gym.world.road import MAX_LANES, Road
 from bsmpc_gym.world.scenario import MAX_VEHICLES, Scenario
 
-ScenarioSource: TypeAlias = str | os.PathLike[str] | Scenario
+ScenarioSource: TypeAlias = str | os.PathLike[str] | Scenario | gymnasium.Env
 
 DEFAULT_SCENARIO, ANY_TIME_SCENARIO = "overtake", "overtake-any-time"
 STUDY_DURATION, STUDY_VEHICLES = 5.0, 4  # beyond either, random traffic is reactive unless told otherwise
+_ENDINGS = ".toml, .xml, .pb or .sumocfg"
 
 
 def load_scenario(source: ScenarioSource, planning_problem: int | None = None) -> Scenario:
     """The scenario with this built-in name or this name of a case, or in this TOML or CommonRoad file.
 
+    It may also be one of another simulator: ``sumo-motorway``, a ``.sumocfg``, or an env of highway-env or its id.
     ``planning_problem`` picks one of a CommonRoad file's problems by its id; the default is the first.
     """
+    source = read_external(source) or source
     if not isinstance(source, str | os.PathLike | Scenario):
         raise InputError(f"scenario must be a name, a path or a Scenario, not {type(source).__name__}")
     path = Path() if isinstance(source, Scenario) else user_path(source)
@@ -42,8 +49,8 @@ def load_scenario(source: ScenarioSource, planning_problem: int | None = None) -
         if path.is_dir():
             raise InputError(f"{path} is a folder; name one scenario file in it, or give it to compare")
         if not (path.suffix or path.exists()):
-            raise InputError(f"{path}: there is no such folder, and a scenario file ends in .toml, .xml or .pb")
-        raise InputError(f"{path}: a scenario file must end in .toml, .xml or .pb")
+            raise InputError(f"{path}: there is no such folder, and a scenario file ends in {_ENDINGS}")
+        raise InputError(f"{path}: a scenario file must end in {_ENDINGS}")
     return load_built_in(str(source))
 
 
@@ -63,6 +70,11 @@ def configure_scenario(
         known = choose("keyword", name, configure_scenario.__kwdefaults__ or ())
         raise InputError(f"unknown keyword {name!r}; did you mean {known!r}?")
     base = load_scenario(DEFAULT_SCENARIO if scenario is None else scenario, planning_problem)
+    if isinstance(base, ExternalScenario):
+        wanted = {"n_lanes": n_lanes, "n_vehicles": n_vehicles, "duration": duration, "reactive": reactive}
+        wanted["lane_change_probability"] = lane_change_probability
+        wanted = {name: value for name, value in wanted.items() if value is not None}
+        return base.with_keywords(wanted) if wanted else base
     if duration is not None:
         base = replace(base, duration=duration)
     if n_lanes is not None:

@@ -6,18 +6,16 @@ import gymnasium
 import numpy as np
 
 from bsmpc_gym.envs.catalog import ScenarioSource, configure_scenario, load_scenario
-from bsmpc_gym.envs.dynamics import DRIVE, START, START_NEXT
+from bsmpc_gym.envs.dynamics import START, START_NEXT
+from bsmpc_gym.envs.external import make_simulator, replace_simulator
 from bsmpc_gym.envs.reward import TERMS
-from bsmpc_gym.envs.simulator import Simulator, read_actions, read_seed
+from bsmpc_gym.envs.simulator import read_seed
 from bsmpc_gym.rendering.renderer import Renderer
 from bsmpc_gym.rendering.trail import Trail
 from bsmpc_gym.world.checks import InputError, choose
-from bsmpc_gym.world.conventions import DT, N_INPUTS, Array, Floats
-from bsmpc_gym.world.observation import View
+from bsmpc_gym.world.conventions import DT, Array, Floats
 from bsmpc_gym.world.recording import Snapshot
 from bsmpc_gym.world.scenario import Scenario
-
-_DRIVE = np.array([DRIVE])
 
 
 class HighwayOvertakeEnv(gymnasium.Env[dict[str, Array], Array]):
@@ -36,8 +34,9 @@ class HighwayOvertakeEnv(gymnasium.Env[dict[str, Array], Array]):
         A collision or leaving the road terminates. The end of the time or of the map truncates, and so does
         closing the window.
     Arguments
-        ``scenario`` is a built-in name, a TOML or CommonRoad path, or a `Scenario`; the default is the paper's
-        study. ``n_lanes``, ``n_vehicles``, ``duration``, ``lane_change_probability`` and ``reactive`` change
+        ``scenario`` is a built-in name, a TOML, CommonRoad or SUMO path, an id of highway-env, or a `Scenario`;
+        the default is the paper's study.
+        ``n_lanes``, ``n_vehicles``, ``duration``, ``lane_change_probability`` and ``reactive`` change
         it, and ``planning_problem`` picks one from a CommonRoad file. ``render_mode`` is ``"human"`` or
         ``"rgb_array"``; `PlanOverlay` adds an agent's plan to either.
     """
@@ -50,7 +49,7 @@ class HighwayOvertakeEnv(gymnasium.Env[dict[str, Array], Array]):
         if render_mode is not None:
             self.render_mode = choose("render_mode", str(render_mode), self.metadata["render_modes"])
         self._scenario = configure_scenario(scenario, **keywords)
-        self._simulator = Simulator(self.scenario, 1)
+        self._simulator = make_simulator(self.scenario)
         self._started = False
         self._renderer, self._trail = Renderer(), Trail(self.scenario, "")
         self.action_space = self._simulator.action_space()
@@ -76,7 +75,7 @@ class HighwayOvertakeEnv(gymnasium.Env[dict[str, Array], Array]):
         if options:
             self.scenario = options["scenario"]
         if self._scenario is not self._simulator.scenario:
-            self._simulator = self._simulator.successor(self._scenario, self.fixed_spaces)
+            self._simulator = replace_simulator(self._simulator, self._scenario, self.fixed_spaces)
             if not self.fixed_spaces:
                 self.observation_space = self._simulator.observation_space()
         continues = seed is None and self._started
@@ -93,7 +92,8 @@ class HighwayOvertakeEnv(gymnasium.Env[dict[str, Array], Array]):
     def step(self, action: Array) -> tuple[dict[str, Array], float, bool, bool, dict[str, Any]]:
         if not self._started:
             raise gymnasium.error.ResetNeeded("call reset() before step()")
-        obs, info = self._outcome(self._simulator.move(_DRIVE, read_actions(action, (N_INPUTS,))))
+        obs, info = self._outcome(self._simulator.drive_one(action))
+        info |= self._simulator.remarks
         terminated = info["collision"] or info["off_road"]
         truncated = bool(self._simulator.episodes["truncated"][0])
         if self.render_mode is not None:
@@ -114,6 +114,7 @@ class HighwayOvertakeEnv(gymnasium.Env[dict[str, Array], Array]):
 
     def close(self) -> None:
         self._renderer.close()
+        self._simulator.close()
 
     def snapshot(self) -> Snapshot:
         """The true state, for drawing and scoring."""
@@ -133,7 +134,7 @@ class HighwayOvertakeEnv(gymnasium.Env[dict[str, Array], Array]):
 
     def _outcome(self, terms: Floats) -> tuple[dict[str, Array], dict[str, Any]]:
         episode = self._simulator.episodes[0]
-        obs = {key: array[0] for key, array in zip(View._fields, self._simulator.observe(), strict=True)}
+        obs = self._simulator.observe_one()
         info = {
             "collision": bool(episode["collision"]),
             "off_road": bool(episode["off_road"]),

@@ -11,23 +11,32 @@ from bsmpc_gym.envs.dynamics import DRIVE, run
 from bsmpc_gym.envs.reward import TERMS
 from bsmpc_gym.envs.sensing import observe
 from bsmpc_gym.envs.state import EPISODE, VEHICLE, compile_setting
+from bsmpc_gym.simulators.base import ExternalScenario, HandOver
+from bsmpc_gym.simulators.spaces import action_space, observation_space
 from bsmpc_gym.world.checks import InputError
 from bsmpc_gym.world.conventions import DT, N_INPUTS, Array, Floats
-from bsmpc_gym.world.observation import DTYPES, LARGEST, View, shapes
+from bsmpc_gym.world.observation import DTYPES, View, shapes
 from bsmpc_gym.world.recording import Snapshot
 from bsmpc_gym.world.scenario import Scenario
 
 # These fill most of an observation. As one allocation their memory is reused from step to step; as four, malloc
 # hands it back to the system each time, and the page faults of a large batch cost more than its simulation.
 _ROAD_KEYS = frozenset({"road_s", "road_curvature", "lane_edges", "speed_limits"})
+_DRIVE_ONE = np.array([DRIVE])
 
 
 class Simulator:
     """Holds the state of ``n_envs`` episodes, and moves and observes them all at once."""
 
     def __init__(self, scenario: Scenario, n_envs: int, n_slots: int = 1) -> None:
+        if isinstance(scenario, ExternalScenario):
+            raise InputError(
+                f"{scenario.name} runs in {scenario.simulator}, which steps one env at a time; "
+                "make several with gym.make_vec(..., vectorization_mode='async')"
+            )
         self.n_slots = n_slots = max(scenario.n_vehicles, n_slots)
         self.scenario = scenario
+        self.remarks: dict[str, Any] = {}  # on the latest step, for its ``info``
         self.episodes = np.zeros(n_envs, EPISODE)
         self._vehicles = np.zeros((n_envs, n_slots), VEHICLE)
         self._setting = compile_setting(scenario)
@@ -38,6 +47,12 @@ class Simulator:
     def require_fit(self, scenario: Scenario, fixed_spaces: bool) -> None:
         """Refuse a scenario whose observations would not lie in the spaces, if those cannot change."""
         lanes = self.scenario.n_lanes
+        external = [isinstance(each, ExternalScenario) for each in (scenario, self.scenario)]
+        if fixed_spaces and any(external) and not (all(external) and scenario.n_vehicles == self.n_slots):
+            raise InputError(
+                f"{scenario.name!r} and {self.scenario.name!r} differ in their observations' slots or keys; "
+                "make a new env, or use HighwayOvertakeRL-v0, whose spaces fit every scenario"
+            )
         if fixed_spaces and (scenario.n_lanes != lanes or scenario.n_vehicles > self.n_slots):
             raise InputError(
                 f"{scenario.name!r} has {scenario.n_lanes} lanes and {scenario.n_vehicles} vehicles, but the env's "
@@ -52,18 +67,10 @@ class Simulator:
         return successor
 
     def action_space(self) -> spaces.Box:
-        return spaces.Box(-1.0, 1.0, (N_INPUTS,), np.float32)
+        return action_space()
 
     def observation_space(self) -> spaces.Dict:
-        entries: dict[str, spaces.Space] = {}
-        for key, shape in self._shapes.items():
-            if DTYPES[key] == np.int8:
-                entries[key] = spaces.MultiBinary(shape[0])
-            elif DTYPES[key] == np.int64:
-                entries[key] = spaces.Box(-1, 2**62, shape, np.int64)
-            else:
-                entries[key] = spaces.Box(-LARGEST, LARGEST, shape, np.float64)
-        return spaces.Dict(entries)
+        return observation_space(self.n_slots, self.scenario.n_lanes)
 
     def move(self, moves: Array, actions: Floats | None = None) -> Floats:
         """Drive, hold or start each episode. Returns the (n_envs, terms) reward terms."""
@@ -80,12 +87,19 @@ class Simulator:
         """Go on from the present state, with the maneuvers and the duration of a scenario that began alike."""
         self.scenario, self._setting = scenario, compile_setting(scenario)
 
+    def drive_one(self, action: Any) -> Floats:
+        """`move` for a single env, with its action as the user gave it."""
+        return self.move(_DRIVE_ONE, read_actions(action, (N_INPUTS,)))
+
     def observe(self) -> View:
         """A fresh observation of every episode, with the episodes on the first axis."""
         road = np.empty((), self._road_block)
         view = View._make([road[k] if k in _ROAD_KEYS else np.empty(shape, dtype) for k, dtype, shape in self._layout])
         observe(self._setting, self.episodes, self._vehicles, view)
         return view
+
+    def observe_one(self) -> dict[str, Array]:
+        return {key: array[0] for key, array in zip(View._fields, self.observe(), strict=True)}
 
     def snapshot(self, env: int) -> Snapshot:
         episode, vehicles = self.episodes[env], self._vehicles[env]
@@ -107,6 +121,9 @@ class Simulator:
             goal_reached=bool(episode["goal_reached"]),
         )
 
+    def close(self) -> None:
+        """Ours holds nothing but arrays."""
+
     def _check_goal(self, episode: np.void) -> None:
         """Note an arrival. A goal's time window may outlast a recording, but only until the goal is reached."""
         scenario, time = self.scenario, episode["step"] * DT
@@ -120,6 +137,8 @@ class Simulator:
 
 def read_actions(actions: Any, shape: tuple[int, ...]) -> Floats:
     """Check actions of the given shape, and return them as (n_envs, 2) within [-1, 1]."""
+    if isinstance(actions, HandOver):
+        raise InputError(f"the agent {actions.simulator} drives only in a scenario of that simulator")
     try:
         checked = np.array(actions, np.float64, order="C")
     except (TypeError, ValueError, OverflowError):

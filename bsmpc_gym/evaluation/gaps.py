@@ -8,9 +8,11 @@ from bsmpc_gym.world.footprint import Footprint, overlap
 
 
 @kernel
-def least_gap(ego_pose: Floats, poses: Floats, sizes: Floats) -> float:
+def least_gap(
+    ego_pose: Floats, poses: Floats, sizes: Floats, length: float = EGO_LENGTH, width: float = EGO_WIDTH
+) -> float:
     """Metres from the ego to the nearest of the vehicles with (n, 3) poses and (n, 2) sizes; infinite for none."""
-    ego, least = Footprint(ego_pose[X], ego_pose[Y], ego_pose[YAW], EGO_LENGTH, EGO_WIDTH), math.inf
+    ego, least = Footprint(ego_pose[X], ego_pose[Y], ego_pose[YAW], length, width), math.inf
     for i in range(len(poses)):
         other = Footprint(poses[i, X], poses[i, Y], poses[i, YAW], sizes[i, 0], sizes[i, 1])
         if overlap(ego, other):

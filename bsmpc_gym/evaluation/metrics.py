@@ -144,7 +144,8 @@ class Tally:
         return lane_at(self.lanes, now.ego[S], now.ego[D])
 
     def _look_around(self, now: Snapshot) -> None:
-        self.gap = min(self.gap, least_gap(now.ego_pose, now.poses[now.present], now.sizes[now.present]))
+        gap = least_gap(now.ego_pose, now.poses[now.present], now.sizes[now.present], *now.ego_size[:2])
+        self.gap = min(self.gap, gap)
         ahead = now.states[now.present, S] > now.ego[S]
         for vehicle, is_ahead in zip(now.ids[now.present].tolist(), ahead.tolist(), strict=True):
             if self.first_ahead.setdefault(vehicle, is_ahead) and not is_ahead and self.first_overtake is None:

@@ -79,10 +79,10 @@ def drive_on(env: gymnasium.Env, agent: Agent, obs: Observation) -> Iterator[Ste
         start = perf_counter()
         action = agent.act(obs)
         seconds = perf_counter() - start
-        obs, reward, terminated, truncated, _ = env.step(action)
+        obs, reward, terminated, truncated, info = env.step(action)
         done = terminated or truncated
         plan = getattr(agent, "plan", None)
-        applied = np.clip(np.asarray(action, float), -1, 1)
+        applied = info["driven"] if "driven" in info else np.clip(np.asarray(action, float), -1, 1)
         yield Step(obs, world.snapshot(), applied, plan if isinstance(plan, Plan) else None, float(reward), seconds)
 
 

@@ -10,8 +10,6 @@ from bsmpc_gym.evaluation.rollout import Step
 from bsmpc_gym.world.conventions import (
     ACCELERATION,
     D_RATE,
-    EGO_LENGTH,
-    EGO_WIDTH,
     HEADING,
     INPUT_LIMITS,
     S_RATE,
@@ -36,7 +34,7 @@ def trajectory_rows(lanes: Lanes, step: Step) -> Iterator[dict[str, Any]]:
         return {"time": now.time, "vehicle": vehicle, "lane": lane_at(lanes, numbers["s"], numbers["d"])} | numbers
 
     inputs = (math.nan, math.nan) if step.action is None else step.action * INPUT_LIMITS
-    state = (*ego[[S, D, HEADING, SPEED]], *now.ego_pose, EGO_LENGTH, EGO_WIDTH)
+    state = (*ego[[S, D, HEADING, SPEED]], *now.ego_pose, *now.ego_size[:2])
     yield row("ego", state, (ego[ACCELERATION], ego[STEERING], *inputs))
     for slot in np.flatnonzero(now.present):
         other = now.states[slot]

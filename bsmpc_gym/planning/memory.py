@@ -3,15 +3,13 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from bsmpc_gym.planning.maneuvers.aim import Aim, new_aim
 from bsmpc_gym.planning.scene import Scene, build_scene
-from bsmpc_gym.planning.settings import SIZE, Settings
+from bsmpc_gym.planning.settings import Settings
 from bsmpc_gym.planning.solvers.base import Solver
 from bsmpc_gym.prediction.base import Prediction, read_prediction
 from bsmpc_gym.world.conventions import DT, Array
-from bsmpc_gym.world.observation import Observation, read_array, read_view
+from bsmpc_gym.world.observation import EgoSize, Observation, read_ego_size, read_view
 
 
 class Moment(NamedTuple):
@@ -26,7 +24,7 @@ class Moment(NamedTuple):
 
 class Memory:
     def __init__(self, settings: Settings) -> None:
-        self._settings, self._ego_size, self._numbers = settings, tuple[float, ...](), settings.as_record()
+        self._settings, self._ego_size, self._numbers = settings, EgoSize(), settings.as_record()
         self._aim, self._time = new_aim(), -math.inf
 
     def forget(self, solver: Solver) -> None:
@@ -47,6 +45,5 @@ class Memory:
         return Moment(*build_scene(view, read_prediction(obs), self._numbers, likeliest_only), self._aim, self._numbers)
 
     def _fit_car(self, obs: Observation) -> None:
-        size = tuple(read_array(obs, "ego_size", (len(SIZE),), np.dtype(float)).tolist()) if "ego_size" in obs else ()
-        if size != self._ego_size:
+        if (size := read_ego_size(obs)) != self._ego_size:
             self._numbers, self._ego_size = self._settings.as_record(size), size

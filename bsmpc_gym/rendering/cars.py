@@ -5,17 +5,16 @@ import numpy as np
 from bsmpc_gym.rendering import symbols, theme
 from bsmpc_gym.rendering.stage import VEHICLE_RANK, Stage
 from bsmpc_gym.rendering.text import SMALL, write
-from bsmpc_gym.world.conventions import ACCELERATION, EGO_LENGTH, EGO_WIDTH, S_RATE, YAW, D, Floats, S
+from bsmpc_gym.world.conventions import ACCELERATION, S_RATE, YAW, D, Floats, S
 
 BRAKE_LIGHTS_FROM = -1.0  # m/s^2
-_EGO_HALF = np.array([EGO_LENGTH, EGO_WIDTH]) / 2
 _BRAKE_LIGHT = np.array([(-1.04, 0.35), (-1.02, 0.95), (-0.86, 0.95), (-0.88, 0.35)])
 
 
 def label_cars(stage: Stage) -> None:
     """Keep the labels off all cars, and name the SVs: each by its id, and those that matter with their speed."""
     snapshot, camera, detailed = stage.frame.snapshot, stage.camera, stage.detailed()
-    stage.labels.avoid(camera.from_body(snapshot.ego_pose, symbols.CORNERS * _EGO_HALF))
+    stage.labels.avoid(camera.from_body(snapshot.ego_pose, symbols.CORNERS * snapshot.ego_size[:2] / 2))
     for slot in _in_sight(stage):
         pose, (length, width), state = snapshot.poses[slot], snapshot.sizes[slot], snapshot.states[slot]
         stage.labels.avoid(camera.from_body(pose, symbols.CORNERS * (length / 2, width / 2)))
@@ -40,12 +39,11 @@ def draw_vehicles(stage: Stage) -> None:
 
 def draw_ego(stage: Stage) -> None:
     snapshot = stage.frame.snapshot
-    _draw_car(
-        stage, snapshot.ego_pose, _EGO_HALF, theme.ALARM if snapshot.collision or snapshot.off_road else theme.EGO
-    )
+    half = np.array(snapshot.ego_size[:2]) / 2
+    _draw_car(stage, snapshot.ego_pose, half, theme.ALARM if snapshot.collision or snapshot.off_road else theme.EGO)
     if snapshot.ego[ACCELERATION] < BRAKE_LIGHTS_FROM:
         for side in (1, -1):
-            light = _BRAKE_LIGHT * _EGO_HALF * (1, side)
+            light = _BRAKE_LIGHT * half * (1, side)
             stage.canvas.fill(stage.camera.from_body(snapshot.ego_pose, light), theme.ALARM)
 
 

@@ -22,7 +22,8 @@ class PlanOverlay(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
     def __init__(self, env: gymnasium.Env, agent: object) -> None:
         if not hasattr(getattr(env, "unwrapped", None), "shows_itself"):
             raise InputError(
-                f"PlanOverlay takes a single HighwayOvertake-v0 env and an agent, not {type(env).__name__}"
+                f"PlanOverlay takes a single HighwayOvertake-v0 env and an agent, not {type(env).__name__}; "
+                'to draw a plan in highway-env, use gym.make("HighwayOvertake-v0", scenario="highway-v0")'
             )
         if env.render_mode == "rgb_array_list":
             raise InputError('use render_mode="rgb_array", and wrap the PlanOverlay in RenderCollection')

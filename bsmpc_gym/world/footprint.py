@@ -39,11 +39,13 @@ def _has_separating_side(a: Footprint, b: Footprint) -> bool:
 
 
 @kernel
-def ego_off_road(lanes: Lanes, s: float, d: float, heading: float) -> bool:
+def ego_off_road(
+    lanes: Lanes, s: float, d: float, heading: float, length: float = EGO_LENGTH, width: float = EGO_WIDTH
+) -> bool:
     """Whether a corner of the ego lies beyond the right or the left side of the road."""
     cos, sin, curvature = math.cos(heading), math.sin(heading), curvature_at(lanes, s)
-    for forward in (-EGO_LENGTH / 2, EGO_LENGTH / 2):
-        for left in (-EGO_WIDTH / 2, EGO_WIDTH / 2):
+    for forward in (-length / 2, length / 2):
+        for left in (-width / 2, width / 2):
             ahead = forward * cos - left * sin
             corner = d + forward * sin + left * cos - curvature * ahead**2 / 2
             if not edge_at(lanes, 0, s + ahead) <= corner <= edge_at(lanes, -1, s + ahead):

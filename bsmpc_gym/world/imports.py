@@ -13,6 +13,8 @@ from bsmpc_gym.world.own_modules import allow_named
 _EXTRAS = {  # what each is for, and the modules that it brings
     "cluster": ("a Dask scheduler", ["distributed"]),
     "commonroad": ("a CommonRoad file", ["commonroad", "defusedxml", "shapely"]),
+    "highway-env": ("a scenario of highway-env", ["highway_env"]),
+    "sumo": ("a scenario of SUMO", ["libsumo", "sumo"]),
     "rl": ("an RL policy", ["stable_baselines3"]),
 }
 

@@ -6,7 +6,17 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from bsmpc_gym.world.checks import InputError
-from bsmpc_gym.world.conventions import N_MEASURED, N_STATES, Array, Floats
+from bsmpc_gym.world.conventions import (
+    EGO_LENGTH,
+    EGO_WIDTH,
+    N_MEASURED,
+    N_STATES,
+    REAR_TO_CENTRE,
+    WHEELBASE,
+    Array,
+    Floats,
+    S,
+)
 from bsmpc_gym.world.lanes import Lanes
 
 Observation: TypeAlias = Mapping[str, Array]
@@ -16,6 +26,19 @@ ROAD_SAMPLES = 48
 ROAD_BEHIND = 40.0  # m, at least, that the samples reach behind the ego
 LARGEST = 1e7  # no observed number is larger in size
 MEASUREMENT_NOISE = (0.15, 0.08, 0.15, 0.08, 0.01)  # one sigma of each column of ``vehicles``
+ROUNDING = 0.05  # m; float32 rounds an s of 200 km by a third of this
+
+
+class EgoSize(NamedTuple):
+    """The optional key ``ego_size``, in metres. An observation without it is of the default car."""
+
+    length: float = EGO_LENGTH
+    width: float = EGO_WIDTH
+    wheelbase: float = WHEELBASE  # the path's curvature is tan(steering) / wheelbase
+    rear_to_centre: float = REAR_TO_CENTRE  # from the rear axle forward to the centre
+
+
+_DEFAULT_SIZE = EgoSize()
 
 
 class View(NamedTuple):
@@ -70,12 +93,46 @@ def read_view(obs: Observation, batch: tuple[int, ...] = ()) -> View:
     if not isinstance(obs, Mapping):
         hint = "; reset() returns (obs, info)" if isinstance(obs, tuple) else ""
         raise InputError(f"an observation is a dict of arrays, not a {type(obs).__name__}{hint}")
-    n_slots = np.shape(obs.get("vehicle_present", 0))[-1:] or (1,)
-    n_lanes = np.shape(obs.get("speed_limits", 0))[-1:] or (1,)
+    if missing := [key for key in View._fields if key not in obs]:
+        raise InputError(f"the observation has no {', '.join(map(repr, missing))}")
+    n_slots = np.shape(obs["vehicle_present"])[-1:] or (1,)
+    n_lanes = np.shape(obs["speed_limits"])[-1:] or (1,)
     expected = shapes(n_slots[0], max(n_lanes[0], 1))
     view = View(*[read_array(obs, key, batch + shape, DTYPES[key]) for key, shape in expected.items()])
     require_finite(view._fields, view)
+    _require_sense(view)
     return view
+
+
+def _require_sense(view: View) -> None:
+    """Refuse what a hand-made observation gets wrong, and what would then be misread."""
+    if (view.lane_edges[..., 1:] < view.lane_edges[..., :-1] - ROUNDING).any():
+        raise InputError("the observation's 'lane_edges' must rise from the right side of the road to the left")
+    if (view.vehicle_present * (view.vehicle_sizes[..., 0] <= 0)).any():
+        raise InputError("the observation's 'vehicle_sizes' gives no length for a vehicle that is present")
+    errors = np.abs(view.road_s[..., 1:] - view.road_s[..., :-1] - ROAD_SPACING)
+    along = view.ego[..., S] - view.road_s[..., 0]
+    if errors.max() > ROUNDING:
+        fault = f"rise in steps of {ROAD_SPACING:g} m, not {np.diff(view.road_s).flat[errors.argmax()]:g}"
+    elif along.min() < 0 or along.max() > (ROAD_SAMPLES - 1) * ROAD_SPACING:
+        fault = "reach from behind the ego's s to ahead of it"
+    else:
+        return
+    tables = (view.road_curvature[..., None], view.lane_edges, view.speed_limits)
+    if any(np.ptp(table, axis=-2).any() for table in tables):  # else it is the same road wherever it is sampled
+        raise InputError(f"the observation's 'road_s' must {fault}; ObservationBuilder samples any road for you")
+
+
+def read_ego_size(obs: Observation) -> EgoSize:
+    """The size of the car that one env's observation is of."""
+    if "ego_size" not in obs:
+        return _DEFAULT_SIZE
+    size = EgoSize(*read_array(obs, "ego_size", (len(EgoSize._fields),), np.dtype(float)).tolist())
+    if not (all(0 < metres < LARGEST for metres in size[:3]) and abs(size.rear_to_centre) <= size.length):
+        raise InputError(
+            f"ego_size must be a car's length, width, wheelbase and rear axle to centre, in metres, not {list(size)}"
+        )
+    return size
 
 
 def read_array(obs: Observation, key: str, shape: tuple[int, ...], dtype: np.dtype) -> Array:

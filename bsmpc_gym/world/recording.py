@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from bsmpc_gym.world.conventions import Array, Floats
+from bsmpc_gym.world.observation import EgoSize
 
 
 class Recording(NamedTuple):
@@ -31,3 +32,4 @@ class Snapshot:
     collision: bool
     off_road: bool
     goal_reached: bool
+    ego_size: EgoSize = EgoSize()  # noqa: RUF009 (a tuple)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias
 
+import gymnasium
 import joblib
 
 from bsmpc_gym.envs.built_in import built_in_scenarios
@@ -18,6 +19,8 @@ from bsmpc_gym.envs.catalog import (
     configure_scenario,
 )
 from bsmpc_gym.evaluation.study.sources import as_list, is_text, label_all
+from bsmpc_gym.simulators.base import ExternalScenario
+from bsmpc_gym.simulators.catalog import SUMO_SUFFIX, read_external
 from bsmpc_gym.world.checks import InputError, Within, convert
 from bsmpc_gym.world.paths import COMMONROAD_SUFFIXES, user_path
 from bsmpc_gym.world.scenario import Scenario
@@ -27,7 +30,8 @@ Scenarios: TypeAlias = ScenarioSource | Iterable[ScenarioSource] | None
 FIRST_SEED = 10_000  # the seeds below are for tuning and training
 GRID_EPISODES, OTHER_EPISODES = 360, 20
 MAX_EPISODES = 1_000_000
-SUFFIXES = (".toml", *COMMONROAD_SUFFIXES)
+SUFFIXES = (".toml", *COMMONROAD_SUFFIXES, SUMO_SUFFIX)
+SUMO_PARTS = tuple(f".{kind}.xml" for kind in ("net", "rou", "add", "nod", "edg", "con", "typ", "trips", "poly"))
 
 
 @dataclass(frozen=True)
@@ -79,7 +83,9 @@ def read_seeds(episodes: int | None, first_seed: int) -> tuple[int | None, int]:
 
 
 def _expand(source: Any) -> list[Any]:
-    """A folder stands for the scenario files in it and below it."""
+    """A folder stands for the scenario files in it and below it, and an env of highway-env for its scenario."""
+    if isinstance(source, gymnasium.Env):
+        return [read_external(source)]
     if not is_text(source) or source in built_in_scenarios() or not os.path.isdir(user_path(source)):  # noqa: PTH112
         return [source]
     folder = user_path(source)
@@ -92,6 +98,8 @@ def _expand(source: Any) -> list[Any]:
     ]
     if not files:
         raise InputError(f"{folder}: the folder holds no .toml, .xml or .pb file")
+    if any(path.suffix.lower() == SUMO_SUFFIX for path in files):  # SUMO's parts are no CommonRoad files
+        files = [path for path in files if not path.name.lower().endswith(SUMO_PARTS)]
     companions = {companion for path in files for companion in _companions(path)}
     return [path for path in files if path not in companions]
 
@@ -108,6 +116,8 @@ def _companions(path: Path) -> list[Path]:
 def _usual_episodes(scenario: Scenario) -> int:
     if scenario.recording is not None:
         return 1  # a seed changes only the measurement noise
+    if isinstance(scenario, ExternalScenario):
+        return OTHER_EPISODES
     is_study = scenario.duration <= STUDY_DURATION or scenario.name == ANY_TIME_SCENARIO
     return GRID_EPISODES if scenario.ego is None and is_study else OTHER_EPISODES
 

@@ -1,0 +1,76 @@
+"""Another simulator in the place of ours."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from bsmpc_gym.envs.chance import next_seed
+from bsmpc_gym.envs.dynamics import START_NEXT
+from bsmpc_gym.envs.reward import TERMS, score
+from bsmpc_gym.envs.simulator import Simulator, read_actions
+from bsmpc_gym.envs.state import EPISODE
+from bsmpc_gym.simulators.base import ExternalScenario, HandOver
+from bsmpc_gym.world.conventions import N_INPUTS, Array, Floats
+from bsmpc_gym.world.recording import Snapshot
+from bsmpc_gym.world.scenario import Scenario
+
+
+class ExternalSimulator(Simulator):
+    """Serves a single env. The reward and the seeds are ours."""
+
+    def __init__(self, scenario: ExternalScenario) -> None:
+        self.scenario, self.simulation, self.remarks = scenario, scenario.connect(), {}
+        self.episodes, self.n_slots = np.zeros(1, EPISODE), scenario.n_vehicles
+
+    def observation_space(self) -> spaces.Dict:
+        return self.simulation.builder.observation_space
+
+    def move(self, moves: Array, actions: Floats | None = None) -> Floats:
+        """Start the episode; `drive_one` drives it."""
+        episode = self.episodes[0]
+        if moves[0] == START_NEXT:
+            episode["seed"] = next_seed(episode["seed"])
+        self.simulation.reset(int(episode["seed"]))
+        self._copy_truth()
+        return np.zeros((1, len(TERMS)))
+
+    def drive_one(self, action: Any) -> Floats:
+        driven, terms = self.simulation.step(read_action(action)), np.zeros((1, len(TERMS)))
+        self.remarks = {"driven": driven} if isinstance(action, HandOver) else {}
+        self._copy_truth()
+        score(self.scenario.roadway.lanes, self.episodes[0], driven, terms[0])
+        return terms
+
+    def observe_one(self) -> dict[str, Array]:
+        return self.simulation.obs
+
+    def snapshot(self, env: int) -> Snapshot:
+        return self.simulation.truth
+
+    def close(self) -> None:
+        self.simulation.close()
+
+    def _copy_truth(self) -> None:
+        episode, truth = self.episodes[0], self.simulation.truth
+        episode["ego"], episode["truncated"] = truth.ego, self.simulation.truncated
+        episode["collision"], episode["off_road"] = truth.collision, truth.off_road
+
+
+def make_simulator(scenario: Scenario) -> Simulator:
+    """The simulator of a single env."""
+    return ExternalSimulator(scenario) if isinstance(scenario, ExternalScenario) else Simulator(scenario, 1)
+
+
+def replace_simulator(simulator: Simulator, scenario: Scenario, fixed_spaces: bool) -> Simulator:
+    """Close a single env's simulator, and return that of another scenario, which goes on from its seed."""
+    simulator.close()
+    if not isinstance(scenario, ExternalScenario):
+        return simulator.successor(scenario, fixed_spaces)
+    successor = ExternalSimulator(scenario)
+    successor.episodes["seed"] = simulator.episodes["seed"]
+    return successor
+
+
+def read_action(action: Any) -> Floats | HandOver:
+    return action if isinstance(action, HandOver) else read_actions(action, (N_INPUTS,))[0]

@@ -1,0 +1,208 @@
+"""`ObservationBuilder`: from a road, the ego's state and a list of cars to an observation."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+from gymnasium import spaces
+
+from bsmpc_gym.prediction.base import KEYS, Predictor
+from bsmpc_gym.simulators.cars import Car, Cars, read_cars, read_ego
+from bsmpc_gym.simulators.roads import RoadSource, read_road
+from bsmpc_gym.simulators.slots import Slots
+from bsmpc_gym.simulators.spaces import observation_space
+from bsmpc_gym.world.checks import Checked, InputError, Within, convert
+from bsmpc_gym.world.conventions import (
+    DT,
+    EGO_LENGTH,
+    EGO_WIDTH,
+    HEADING,
+    HORIZON,
+    REAR_TO_CENTRE,
+    SPEED,
+    WHEELBASE,
+    Array,
+    D,
+    Floats,
+    S,
+)
+from bsmpc_gym.world.footprint import ego_off_road
+from bsmpc_gym.world.goal import ANY
+from bsmpc_gym.world.lanes import Lanes
+from bsmpc_gym.world.observation import MEASUREMENT_NOISE, ROAD_BEHIND, ROAD_SAMPLES, ROAD_SPACING, EgoSize, View
+from bsmpc_gym.world.recording import Snapshot
+from bsmpc_gym.world.scenario import MAX_VEHICLES
+
+SLOTS = 32
+ROADSIDE = 3.0  # m beside the road within which a car's centre counts: one that is further out is on another road
+SEARCH = 500.0  # m ahead and behind within which a car is matched to the nearest part of a winding road
+
+
+@dataclass(frozen=True)
+class Sensor(Checked):
+    """What the ego sees of the other cars."""
+
+    slots: Annotated[int, Within(1, MAX_VEHICLES)] = SLOTS
+    sensor_range: Annotated[float, Within(1, 10_000)] | None = None  # m between centres; None is any distance
+    noise: Annotated[float, Within(0, 10)] = 0.0  # a factor on the noise of ``HighwayOvertake-v0``
+
+
+class ObservationBuilder:
+    """Makes the observation that every agent takes, from the state of any simulator or log.
+
+    Args:
+        road: Parallel lanes as in a scenario file, ``dict(lanes=3, lane_width=3.5, speed_limit=30)``; or the lanes of
+            a map from right to left, each ``dict(centre=[(x, y), ...], width=3.5, speed_limit=30)``.
+        predictor: If given, its prediction is added. The MPC agents need one, such as ``IAIMMKF()``.
+        slots: The rows of the observation. Of more cars than that, the nearest are shown.
+        sensor_range: Metres within which cars are seen; by default any distance.
+        noise: A factor on the measurement noise of ``HighwayOvertake-v0``; by default there is none.
+        length, width, wheelbase, rear_to_centre: The ego's, in metres.
+    """
+
+    def __init__(
+        self,
+        road: RoadSource,
+        *,
+        predictor: Predictor | None = None,
+        slots: int = SLOTS,
+        sensor_range: float | None = None,
+        noise: float = 0.0,
+        length: float = EGO_LENGTH,
+        width: float = EGO_WIDTH,
+        wheelbase: float = WHEELBASE,
+        rear_to_centre: float = REAR_TO_CENTRE,
+    ) -> None:
+        if predictor is not None and (isinstance(predictor, type) or not isinstance(predictor, Predictor)):
+            raise InputError(f"predictor must be an object with reset() and predict(obs), not {predictor!r}")
+        self.roadway, self.predictor, self.sensor = read_road(road), predictor, Sensor(slots, sensor_range, noise)
+        self.ego_size = EgoSize(
+            convert("length", length, Annotated[float, Within(1, 30)]),
+            convert("width", width, Annotated[float, Within(0.5, 4)]),
+            convert("wheelbase", wheelbase, Annotated[float, Within(0.5, 20)]),
+            convert("rear_to_centre", rear_to_centre, Annotated[float, Within(0, min(length, 20))]),
+        )
+        self.reset()
+
+    @property
+    def observation_space(self) -> spaces.Dict:
+        """For a Gymnasium env of your own. It leaves the prediction out, which `PredictorWrapper` then adds."""
+        return observation_space(self.sensor.slots, self.roadway.lanes.speed_limits.shape[1], with_ego_size=True)
+
+    def reset(self, seed: int | None = None) -> None:
+        """Begin a new episode. The ``seed`` fixes the noise."""
+        self._random = np.random.default_rng(seed and convert("seed", seed, Annotated[int, Within(0, 2**64)]))
+        self._slots, self._start = Slots(self.sensor.slots), 0.0
+        self._truth: Snapshot | None = None
+        if self.predictor is not None:
+            self.predictor.reset()
+
+    def build(self, ego: Car, cars: Iterable[Car] = (), time: float | None = None) -> dict[str, Array]:
+        """The observation of one moment.
+
+        Args:
+            ego: ``x``, ``y`` and ``yaw`` of its centre on the map, or ``s``, ``d`` and ``heading`` in the road frame;
+                its ``speed``; and its ``acceleration`` and ``steering`` angle, which are 0 if left out.
+            cars: For each other car an ``id``, its place and ``speed`` likewise, and if known its ``length``,
+                ``width`` and ``lateral_speed`` (to its own left).
+            time: Seconds on any clock. By default it is 0.1 s after the last call.
+        """
+        last = self._truth
+        state, pose = read_ego(self.roadway, ego, None if last is None else float(last.ego[S]))
+        if last is None:
+            _require_on_road(self.roadway.lanes, state)
+        others = read_cars(self.roadway, cars, state[S] - SEARCH, state[S] + SEARCH)
+        self._truth = self._arrange(self._elapsed(time), state, pose, others)
+        obs = self._observe(self._truth)
+        if self.predictor is not None:
+            obs |= dict(zip(KEYS, self.predictor.predict(obs), strict=True))
+        return obs
+
+    def snapshot(self) -> Snapshot:
+        """The latest moment without noise, for drawing and scoring. Collisions are the simulator's to judge."""
+        if self._truth is None:
+            raise InputError("call build() before snapshot()")
+        return self._truth
+
+    def _elapsed(self, time: float | None) -> float:
+        time = None if time is None else convert("time", time, float)
+        if self._truth is None:
+            self._start = time or 0.0
+            return 0.0
+        elapsed = round(self._truth.time + DT if time is None else time - self._start, 6)
+        if elapsed <= self._truth.time:
+            raise InputError(f"time must rise, but {time} follows {self._start + self._truth.time}; or call reset()")
+        return elapsed
+
+    def _arrange(self, time: float, ego: Floats, pose: Floats, cars: Cars) -> Snapshot:
+        seen = self._in_sight(ego, pose, cars)
+        names = [cars.names[index] for index in seen]
+        slots = self._slots.assign(names)
+
+        def in_slots(values: Array, absent: float = 0) -> Array:
+            rows = np.full((self.sensor.slots, *values.shape[1:]), absent, values.dtype)
+            rows[slots] = values
+            return rows
+
+        ids = in_slots(np.array([self._slots.number(name) for name in names], np.int64), absent=-1)
+        sizes, states, poses = (in_slots(values[seen]) for values in (cars.sizes, cars.states, cars.poses))
+        off_road = ego_off_road(self.roadway.lanes, ego[S], ego[D], ego[HEADING], *self.ego_size[:2])
+        return Snapshot(time, ego, pose, ids, sizes, ids >= 0, states, poses, False, off_road, False, self.ego_size)
+
+    def _in_sight(self, ego: Floats, pose: Floats, cars: Cars) -> Array:
+        """The indices of the cars that get a slot, the nearest first."""
+        distances = np.linalg.norm(cars.poses[:, :2] - pose[:2], axis=1)
+        in_range = distances <= (self.sensor.sensor_range or np.inf)
+        seen = np.flatnonzero(in_range & (_beside_road(self.roadway.lanes, cars.states) <= ROADSIDE))
+        seen = seen[np.argsort(distances[seen], kind="stable")]
+        if (distances[seen[self.sensor.slots :]] < ego[SPEED] * HORIZON * DT).any():
+            message = f"a car within {HORIZON * DT:g} s of the ego is not shown, as all {self.sensor.slots} slots are"
+            warnings.warn(f"{message} taken by nearer ones; set slots higher", stacklevel=1)
+        return seen[: self.sensor.slots]
+
+    def _observe(self, truth: Snapshot) -> dict[str, Array]:
+        errors = self.sensor.noise * self._random.normal(0.0, MEASUREMENT_NOISE, truth.states.shape)
+        first = np.floor((truth.ego[S] - ROAD_BEHIND) / ROAD_SPACING)
+        road_s, lanes = (first + np.arange(ROAD_SAMPLES)) * ROAD_SPACING, self.roadway.lanes
+        view = View(
+            ego=truth.ego.copy(),
+            vehicles=truth.states + errors * truth.present[:, None],
+            vehicle_sizes=truth.sizes.copy(),
+            vehicle_present=truth.present.astype(np.int8),
+            vehicle_ids=truth.ids.copy(),
+            road_s=road_s,
+            road_curvature=_sample(lanes, lanes.curvature[:, None], road_s)[:, 0].copy(),
+            lane_edges=_sample(lanes, lanes.edges, road_s),
+            speed_limits=lanes.speed_limits[_rows(lanes, road_s).astype(int)],
+            goal=np.tile(ANY, (5, 1)),
+            goal_active=np.zeros(1, np.int8),
+            time=np.array([truth.time]),
+        )
+        return view._asdict() | {"ego_size": np.array(self.ego_size)}
+
+
+def _require_on_road(lanes: Lanes, ego: Floats) -> None:
+    """Catch a wrong frame or unit at the start. Later, an ego may well leave the road or spin."""
+    if (beside := _beside_road(lanes, ego[None])[0]) > ROADSIDE:
+        raise InputError(f"the ego starts {beside:.0f} m beside the road; are both in the same coordinates?")
+    if abs(ego[HEADING]) > np.pi / 2:
+        raise InputError("the ego starts against the road's direction; yaw is in radians, anticlockwise from x")
+
+
+def _beside_road(lanes: Lanes, states: Floats) -> Floats:
+    """Metres by which each centre lies outside the road; negative inside."""
+    edges = _sample(lanes, lanes.edges, states[:, S])
+    return np.maximum(edges[:, 0] - states[:, D], states[:, D] - edges[:, -1])
+
+
+def _rows(lanes: Lanes, s: Floats) -> Floats:
+    return np.clip((s - lanes.start) / lanes.spacing, 0, len(lanes.curvature) - 1)
+
+
+def _sample(lanes: Lanes, table: Floats, s: Floats) -> Floats:
+    """Rows of one of the tables of ``lanes``, interpolated."""
+    rows = _rows(lanes, s)
+    before = rows.astype(int)
+    return table[before] + (rows - before)[:, None] * (table[np.minimum(before + 1, len(table) - 1)] - table[before])

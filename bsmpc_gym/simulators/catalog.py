@@ -1,0 +1,69 @@
+"""The names of scenarios in other simulators: ``sumo-motorway:traffic=pushy``, ``my.sumocfg``, ``highway-v0``."""
+
+import os
+import re
+from typing import Any
+
+import gymnasium
+
+from bsmpc_gym.simulators.base import ExternalScenario, split_sensor
+from bsmpc_gym.world.checks import InputError
+from bsmpc_gym.world.paths import user_path
+
+MOTORWAY = "sumo-motorway"
+SUMO_SUFFIX = ".sumocfg"
+
+_WITH_OPTIONS = re.compile(r"(?P<base>.*?)(?::(?P<options>\s*[\w-]+\s*=.*))?", re.DOTALL)
+_ENV_ID = re.compile(r"[A-Za-z][\w-]*-v\d+", re.IGNORECASE)
+
+
+def read_external(source: object) -> ExternalScenario | None:
+    """The scenario that this name, path or env of highway-env stands for; None if it is of no other simulator."""
+    if isinstance(source, gymnasium.Env):
+        return _of_env(source)
+    match = _WITH_OPTIONS.fullmatch(os.fspath(source)) if isinstance(source, str | os.PathLike) else None
+    if match is None:
+        return None
+    base, listed = match["base"], match["options"]
+    if base.lower().endswith(SUMO_SUFFIX):
+        from bsmpc_gym.simulators.sumo.configuration import read_configuration
+
+        return read_configuration(user_path(base), _options(listed))
+    if base.strip().lower().replace("_", "-") == MOTORWAY:
+        from bsmpc_gym.simulators.sumo.motorway import MotorwayScenario
+
+        return MotorwayScenario.named(_options(listed), match[0])
+    if _ENV_ID.fullmatch(base):
+        from bsmpc_gym.simulators.highway_env import HighwayEnvScenario
+
+        return HighwayEnvScenario.named(base, _options(listed), match[0])
+    return None
+
+
+def _of_env(env: gymnasium.Env) -> ExternalScenario:
+    from bsmpc_gym.simulators.highway_env import HighwayEnvScenario
+
+    sensor = env.get_wrapper_attr("sensor") if env.has_wrapper_attr("sensor") else split_sensor({})[0]
+    return HighwayEnvScenario.like(env, sensor)
+
+
+def _options(listed: str | None) -> dict[str, Any]:
+    options: dict[str, Any] = {}
+    for assignment in listed.split(",") if listed else ():
+        key, _, text = (part.strip() for part in assignment.partition("="))
+        key = key.lower().replace("-", "_")
+        if not (key and text):
+            raise InputError(f"a scenario's options are KEY=VALUE, with commas between them, not {assignment!r}")
+        if key in options:
+            raise InputError(f"{key} is given twice")
+        options[key] = text if key == "ego" else _value(text)
+    return options
+
+
+def _value(text: str) -> Any:
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return {"true": True, "false": False, "none": None}.get(text.lower(), text)

@@ -1,0 +1,128 @@
+"""From lanes as other simulators and logs describe them to a `Roadway`."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, TypeAlias
+
+import numpy as np
+
+from bsmpc_gym.world.checks import Checked, InputError, Within, convert
+from bsmpc_gym.world.conventions import Array, Floats, X, Y
+from bsmpc_gym.world.lanes import Lanes
+from bsmpc_gym.world.observation import LARGEST
+from bsmpc_gym.world.road import MAX_DISTANCE, MAX_LANES, Lane, Road
+from bsmpc_gym.world.roadway import Roadway
+
+RoadSource: TypeAlias = Mapping[str, Any] | Sequence[Mapping[str, Any]] | Road | Roadway
+
+GUIDE_SPACING = 2.0  # m between the points that the reference line is fitted to
+WIDEST_SEAM = 0.5  # m; a lane that is further from its neighbour is another road there, such as a ramp
+STEEPEST = 1.0  # the slope against the reference line beyond which a lane does not run along it
+
+
+@dataclass(frozen=True, eq=False)
+class MapLane(Checked):
+    """A lane on the map, or a piece of one. Pieces of one lane have the same ``number``; 0 is the rightmost."""
+
+    centre: object  # (points, 2) x and y, in the direction of travel
+    width: Annotated[float, Within(1, 10)]
+    speed_limit: Annotated[float, Within(1, 70)]
+    number: Lane | None = None  # None is its place in the list
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        try:
+            points = np.array(self.centre, float)
+        except (TypeError, ValueError):
+            points = np.zeros(0)
+        if points.ndim != 2 or points.shape[1] != 2 or not (np.abs(points) < LARGEST).all():
+            raise InputError("centre must be a list of finite points (x, y)")
+        if not 0 < distances(points)[-1] <= MAX_DISTANCE:
+            raise InputError(f"centre must be longer than 0 and at most {MAX_DISTANCE / 1000:g} km; are these metres?")
+        object.__setattr__(self, "centre", points)
+
+
+def read_road(road: RoadSource) -> Roadway:
+    """The road of a scenario file's ``[road]`` table, or that of a list of lanes on a map."""
+    if isinstance(road, Roadway):
+        return road
+    if isinstance(road, Mapping | Road):
+        return convert("road", road, Road).build()
+    lanes: tuple[MapLane, ...] = convert("road", road, tuple[MapLane, ...])
+    if not lanes:
+        raise InputError("road must hold at least one lane")
+    numbers = [index if lane.number is None else lane.number for index, lane in enumerate(lanes)]
+    if max(numbers) >= MAX_LANES:
+        raise InputError(f"the road has more lanes than the limit of {MAX_LANES}; give the pieces of a lane one number")
+    return _along_longest_lane(lanes, numbers)
+
+
+def _along_longest_lane(lanes: Sequence[MapLane], numbers: list[int]) -> Roadway:
+    from bsmpc_gym.world.frame import SPACING, Frame  # SciPy's splines are slow to load
+
+    lines = [resample(np.asarray(lane.centre), SPACING) for lane in lanes]
+    longest = int(np.bincount(numbers, [len(line) for line in lines]).argmax())
+    own = [line for line, number in zip(lines, numbers, strict=True) if number == longest]
+    guide = resample(np.concatenate(own), GUIDE_SPACING)
+    frame = Frame(guide, guide[0])
+
+    centres, widths, limits = np.full((3, len(frame.s), max(numbers) + 1), np.nan)
+    for index, (lane, line, number) in enumerate(zip(lanes, lines, numbers, strict=True)):
+        s, d, _ = frame.project(line)
+        along = np.abs(np.gradient(d)) < STEEPEST * np.gradient(s)
+        if not along.any():
+            raise InputError(f"road[{index}] does not run the way of the longest lane; leave oncoming lanes out")
+        s, d = np.maximum.accumulate(s[along]), d[along]
+        covered = (frame.s > s[0] - SPACING) & (frame.s < s[-1] + SPACING)
+        centres[covered, number] = np.interp(frame.s[covered], s, d)
+        widths[covered, number], limits[covered, number] = lane.width, lane.speed_limit
+    if (np.diff(centres) < -WIDEST_SEAM).any():
+        raise InputError("the lanes must be listed from the right to the left, with y to the left of x")
+
+    rights, lefts = centres - widths / 2, centres + widths / 2
+    joined = _joined(rights, lefts, longest)
+    kept = np.flatnonzero(joined[:, longest])
+    if (np.diff(kept) > 1).any():
+        raise InputError(f"the pieces of lane {longest}, the longest, must join end to end")
+    edges, limits = tabulate(np.where(joined, rights, np.nan)[kept], lefts[kept], limits[kept])
+    table = Lanes(float(frame.s[kept[0]]), SPACING, frame.curvature[kept], edges, limits)
+    return Roadway(table, frame.line[kept], float(frame.s[kept[-1]]))
+
+
+def _joined(rights: Floats, lefts: Floats, own: int) -> Array:
+    """(samples, lanes) whether each lane is there, with nothing but lanes between it and the lane ``own``."""
+    joined = np.isfinite(rights)
+    for lane in range(own + 1, rights.shape[1]):
+        joined[:, lane] = joined[:, lane - 1] & (rights[:, lane] - lefts[:, lane - 1] < WIDEST_SEAM)
+    for lane in reversed(range(own)):
+        joined[:, lane] = joined[:, lane + 1] & (rights[:, lane + 1] - lefts[:, lane] < WIDEST_SEAM)
+    return joined
+
+
+def tabulate(rights: Floats, lefts: Floats, limits: Floats) -> tuple[Floats, Floats]:
+    """The edges and limits of `Lanes`, from (samples, lanes) arrays. ``rights`` is NaN where a lane is absent."""
+    present, n_lanes = np.isfinite(rights), rights.shape[1]
+    first, last = present.argmax(axis=1)[:, None], n_lanes - 1 - present[:, ::-1].argmax(axis=1)[:, None]
+    edge = np.arange(n_lanes + 1)
+    of_right_lane = np.take_along_axis(lefts, np.clip(edge - 1, first, last), axis=1)
+    of_left_lane = np.take_along_axis(rights, np.clip(edge, first, last), axis=1)
+    edges = np.select([edge <= first, edge > last], [of_left_lane, of_right_lane], (of_left_lane + of_right_lane) / 2)
+    nearest = np.clip(np.arange(n_lanes), first, last)
+    return np.maximum.accumulate(edges, axis=1), np.take_along_axis(limits, nearest, axis=1)
+
+
+def distances(points: Floats) -> Floats:
+    """Metres along a polyline to each of its (n, 2) points."""
+    return np.append(0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1)))
+
+
+def points_at(points: Floats, wanted: Iterable[float] | Floats) -> Floats:
+    """The (n, 2) points at these distances along a polyline."""
+    along = distances(points)
+    return np.column_stack([np.interp(np.asarray(wanted), along, points[:, axis]) for axis in (X, Y)])
+
+
+def resample(points: Floats, spacing: float) -> Floats:
+    """Points evenly along a polyline, both ends included, at most ``spacing`` apart."""
+    length = distances(points)[-1]
+    return points_at(points, np.linspace(0, length, int(np.ceil(length / spacing)) + 1))

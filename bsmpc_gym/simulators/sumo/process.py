@@ -1,0 +1,92 @@
+"""The process in which SUMO runs, from the side of the env."""
+
+import os
+import pickle
+import shutil
+import subprocess
+import sys
+import tempfile
+import weakref
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import IO, Any, cast
+
+from bsmpc_gym.world.checks import InputError
+from bsmpc_gym.world.conventions import DT
+from bsmpc_gym.world.imports import require_extra
+
+LOG = "sumo.log"
+DIED = "its process has died."
+PATIENCE = 5.0  # s that SUMO has to close before it is killed
+DEEPEST_FOLDER = 32
+
+# These take the place of a configuration's own.
+OPTIONS = {
+    "step-length": DT,
+    "random": "false",  # the episode's seed decides
+    "collision.action": "warn",  # the episode ends; SUMO would teleport the cars
+    "collision.mingap-factor": 0,  # a collision is contact, and not a gap below minGap
+    "time-to-teleport": -1,
+    "no-step-log": "true",
+    "no-warnings": "true",
+}
+
+
+class SumoProcess:
+    """Calls the methods of `server.Server`. It has a scratch folder, which begins with ``files``.
+
+    The process ends with `close`, with this object, or with the program, however that ends.
+    """
+
+    def __init__(self, files: Mapping[str, bytes] | None = None) -> None:
+        require_extra("sumo")
+        self.folder = Path(tempfile.mkdtemp(prefix="bsmpc-sumo-")).resolve()
+        for name, content in (files or {}).items():
+            (self.folder / name).write_bytes(content)
+        command = [sys.executable, "-P", str(Path(__file__).with_name("server.py"))]
+        with (self.folder / LOG).open("ab") as log:
+            pipe = subprocess.PIPE  # a session of its own spares it Ctrl-C, on which the env closes it
+            child = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=log, start_new_session=True)
+        self.pid, self._calls, self._answers = child.pid, cast(IO[bytes], child.stdin), cast(IO[bytes], child.stdout)
+        self.close = weakref.finalize(self, _end, child, self.folder, os.getpid())
+
+    def load(self, configuration: Path, options: Mapping[str, Any], *wanted: str) -> dict[str, str]:
+        """Start a simulation, and return the values of the wanted options. A relative path is in the scratch folder."""
+        # SUMO puts this prefix before the name of each output file, so a user's own outputs stay as they are.
+        to_scratch = "../" * DEEPEST_FOLDER + self.folder.relative_to(self.folder.anchor).as_posix() + "/output-"
+        options = OPTIONS | {"configuration-file": self.folder / configuration, "output-prefix": to_scratch, **options}
+        return self.call("load", [text for key, value in options.items() for text in (f"--{key}", str(value))], wanted)
+
+    def call(self, method: str, *arguments: Any) -> Any:
+        try:
+            pickle.dump((method, arguments), self._calls)
+            self._calls.flush()
+            complaint, answer = pickle.load(self._answers)
+        except (EOFError, OSError):
+            complaint, answer = DIED, None
+        except BaseException:  # after Ctrl-C, the next answer would be that to this call
+            self.close()
+            raise
+        if complaint is not None:
+            raise InputError(f"SUMO: {self._explain(complaint)}")
+        return answer
+
+    def _explain(self, complaint: str) -> str:
+        """SUMO's exceptions often say only "Process Error", and its log says why."""
+        log = (self.folder / LOG).read_text(encoding="utf-8", errors="replace")
+        (self.folder / LOG).write_bytes(b"")
+        if complaint == DIED:
+            return " ".join([DIED, *log.splitlines()[-1:]])
+        first_error = log.partition("Error: ")[2].partition("Error: ")[0]
+        return " ".join((first_error or complaint).split())
+
+
+def _end(child: subprocess.Popen[bytes], folder: Path, owner: int) -> None:
+    if os.getpid() != owner:  # a fork's copy
+        return
+    with suppress(subprocess.TimeoutExpired, OSError):
+        child.communicate(pickle.dumps(("close", ())), PATIENCE)
+    child.kill()
+    child.wait()
+    shutil.rmtree(folder, ignore_errors=True)

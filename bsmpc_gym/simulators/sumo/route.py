@@ -1,0 +1,211 @@
+"""The ego's route as one road, and SUMO's lane positions in its frame.
+
+SUMO's cars move along lanes and across them; the shapes on its map are only drawn, and have kinks at junctions that
+no car there feels. So ``s`` and ``d`` are SUMO's own distances, and the map gives only the road's smoothed bends.
+"""
+
+import math
+from collections import defaultdict
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+from scipy.spatial import KDTree
+
+from bsmpc_gym.simulators.roads import distances, points_at, tabulate
+from bsmpc_gym.world.checks import InputError
+from bsmpc_gym.world.conventions import Floats, X, Y
+from bsmpc_gym.world.frame import SPACING
+from bsmpc_gym.world.lanes import Lanes
+from bsmpc_gym.world.road import MAX_LANES
+from bsmpc_gym.world.roadway import Roadway
+
+Plain: TypeAlias = dict[str, Any]  # as `server.Server` answers
+
+BEND_SMOOTHING = 20.0  # m, one sigma; it leaves under a tenth of the ripple of a polyline with 50 m sides
+FASTEST = 70.0  # m/s, the highest limit that a road can have
+HAS_PRIORITY, ZIPPER, YIELDS = "M", "Z", "m=sw"  # states of a link; all others are those of a traffic light
+
+
+class Piece(NamedTuple):
+    """One of SUMO's lanes, as a stretch of one of ours."""
+
+    name: str
+    number: int
+    start: float  # m, the s at which it begins
+    end: float
+    d: float  # m, of its centre
+    width: float
+    speed_limit: float
+    length: float  # m, by SUMO's count, which can differ between the lanes across a junction
+    shape: Floats  # (points, 2) on SUMO's map
+
+    def on_map(self, s: Floats) -> tuple[Floats, Floats]:
+        """The (n, 2) points of its centre at these ``s``, and its yaw there."""
+        along = distances(self.shape)
+        wanted = np.clip((s - self.start) / (self.end - self.start), 0, 1) * along[-1]
+        steps = np.diff(self.shape, axis=0)[np.searchsorted(along[1:-1], wanted)]
+        return points_at(self.shape, wanted), np.arctan2(steps[:, Y], steps[:, X])
+
+
+class Route:
+    """A network for left-hand traffic is mirrored, so that its slow lane is our lane 0 too."""
+
+    def __init__(self, survey: Plain, left_hand: bool) -> None:
+        self.edges: tuple[str, ...] = tuple(survey["route"])
+        self._mirror = np.array([1.0, -1.0 if left_hand else 1.0])
+        self._adjoining = {*self.edges, *(edge for junction in survey["junctions"] for edge in junction["edges"])}
+        self._sections = _renumbered(self._lay_out(survey))
+        self._starts = np.array([section[0].start for section in self._sections])
+        self._by_name: dict[str, list[Piece]] = defaultdict(list)  # a route may come round to an edge again
+        marks = []
+        for piece in (piece for section in self._sections for piece in section):
+            self._by_name[piece.name].append(piece)
+            if not piece.name.startswith(":"):
+                s = np.arange(piece.start, piece.end, 2 * SPACING)
+                marks.append(np.column_stack([*piece.on_map(s), s, np.full(len(s), piece.d)]))
+        self._marks = np.concatenate(marks)  # x, y, yaw, s and d
+        self._tree = KDTree(self._marks[:, :2])
+
+    def roadway(self) -> Roadway:
+        end = self._sections[-1][0].end
+        s = np.arange(0.0, max(end, 2 * SPACING), SPACING)
+        n_lanes = max(section[-1].number for section in self._sections) + 1
+        if n_lanes > MAX_LANES:
+            raise InputError(f"the route has {n_lanes} lanes, counting those that end, above the limit of {MAX_LANES}")
+        rights, lefts, limits = np.full((3, len(s), n_lanes), np.nan)
+        yaws = np.full(len(s), np.nan)
+        for section, here in zip(
+            self._sections, np.split(np.arange(len(s)), np.searchsorted(s, self._starts[1:])), strict=True
+        ):
+            for piece in section:
+                rights[here, piece.number], lefts[here, piece.number] = (
+                    piece.d - piece.width / 2,
+                    piece.d + piece.width / 2,
+                )
+                limits[here, piece.number] = min(piece.speed_limit, FASTEST)
+            if not section[0].name.startswith(":"):
+                yaws[here] = section[0].on_map(s[here])[1]
+        known = np.isfinite(yaws)
+        yaws = gaussian_filter1d(
+            np.interp(s, s[known], np.unwrap(yaws[known])), BEND_SMOOTHING / SPACING, mode="nearest"
+        )
+        between = (yaws[1:] + yaws[:-1]) / 2
+        steps = SPACING * np.column_stack([np.cos(between), np.sin(between)])
+        points = np.cumsum([self.to_map(0.0, 0.0)[1] * self._mirror, *steps], axis=0)
+        lanes = Lanes(0.0, SPACING, np.gradient(yaws, SPACING), *tabulate(rights, lefts, limits))
+        return Roadway(lanes, np.column_stack([points, yaws]), end)
+
+    def to_road(self, vehicle: Plain, near: float) -> tuple[float, float, float] | None:
+        """The s, d and heading of a vehicle's centre; None if it is on a road that does not join ours, or oncoming."""
+        if pieces := self._by_name.get(vehicle["lane"]):
+            piece = min(pieces, key=lambda piece: max(piece.start - near, near - piece.end))
+            front = piece.start + vehicle["position"] / piece.length * (piece.end - piece.start)
+            return front - vehicle["length"] / 2, piece.d + vehicle["offset"], 0.0
+        if vehicle["lane"].rpartition("_")[0] not in self._adjoining:
+            return None
+        yaw = math.radians(90 - vehicle["angle"]) * self._mirror[Y]
+        centre = vehicle["front"] * self._mirror - vehicle["length"] / 2 * np.array([math.cos(yaw), math.sin(yaw)])
+        x, y, road_yaw, s, d = self._marks[self._tree.query(centre)[1]]
+        (east, north), cos, sin = centre - (x, y), math.cos(road_yaw), math.sin(road_yaw)
+        heading = math.remainder(yaw - road_yaw, math.tau)
+        return (s + east * cos + north * sin, d + north * cos - east * sin, heading) if abs(heading) < 1.5 else None
+
+    def to_map(self, s: float, d: float) -> tuple[str, Floats, float]:
+        """The lane, the x and y, and the angle with which moveToXY puts a vehicle at a point of the road frame."""
+        section = self._sections[int(np.searchsorted(self._starts[1:], s, side="right"))]
+        piece = min(section, key=lambda piece: abs(d - piece.d) - piece.width / 2)
+        (point,), (yaw,) = piece.on_map(np.array([s]))
+        # moveToXY takes the map's left of a lane for its faster side, in left-hand traffic too.
+        offset = np.clip(d - piece.d, -piece.width, piece.width) * self._mirror[Y]
+        point = point + offset * np.array([-math.sin(yaw), math.cos(yaw)])
+        return piece.name, point * self._mirror, (90 - math.degrees(yaw * self._mirror[Y])) % 360
+
+    def _lay_out(self, survey: Plain) -> list[list[Piece]]:
+        """The lanes of each edge and each junction, from right to left. Lanes that go on keep their number and d."""
+        edges = [_open_lanes(name, lanes) for name, lanes in zip(self.edges, survey["edges"], strict=True)]
+        sections = [self._side_by_side(edges[0], 0.0, 0, 0, 0.0)]
+        for junction, lanes in zip(survey["junctions"], edges[1:], strict=True):
+            before, start = {piece.name: piece for piece in sections[-1]}, sections[-1][0].end
+            places = {lane["name"]: index for index, lane in enumerate(lanes)}
+            links = _through_links(junction, before, places)
+            if all(link["via"] for link in links):
+                end = start + float(np.mean([link["via"]["length"] for link in links]))
+                vias = [(before[link["start"]], link["via"]) for link in links]
+                sections.append(
+                    [self._piece(via, old.number, start, end, old.d)._replace(width=old.width) for old, via in vias]
+                )
+                start = end
+            middle = links[len(links) // 2]
+            anchor = before[middle["start"]]
+            sections.append(self._side_by_side(lanes, start, places[middle["end"]], anchor.number, anchor.d))
+        return sections
+
+    def _side_by_side(self, lanes: list[Plain], start: float, anchor: int, number: int, d: float) -> list[Piece]:
+        """An edge's lanes, of which the one at index ``anchor`` has this number and this d."""
+        widths = np.array([lane["width"] for lane in lanes])
+        centres, end = np.cumsum(widths) - widths / 2, start + lanes[0]["length"]
+        return [
+            self._piece(lane, number + index - anchor, start, end, d + centres[index] - centres[anchor])
+            for index, lane in enumerate(lanes)
+        ]
+
+    def _piece(self, lane: Plain, number: int, start: float, end: float, d: float) -> Piece:
+        shape = np.array(lane["shape"]) * self._mirror
+        return Piece(
+            lane["name"], number, start, end, float(d), lane["width"], lane["speed_limit"], lane["length"], shape
+        )
+
+
+def _open_lanes(edge: str, lanes: list[Plain]) -> list[Plain]:
+    """Without the pavements, bus lanes and shoulders at its sides."""
+    indices = [index for index, lane in enumerate(lanes) if lane["is_open"]]
+    if not indices or indices[-1] - indices[0] >= len(indices):
+        raise InputError(f"on edge {edge!r}, the lanes that are open to the ego are not side by side")
+    return lanes[indices[0] : indices[-1] + 1]
+
+
+def _through_links(junction: Plain, before: dict[str, Piece], places: dict[str, int]) -> list[Plain]:
+    """The links by which the most lanes go on side by side, from right to left. Any other lane ends here."""
+    by_shift = defaultdict(list)
+    for link in junction["links"]:
+        if link["start"] in before and link["end"] in places:
+            by_shift[places[link["end"]] - before[link["start"]].number].append(link)
+    if not by_shift:
+        raise InputError(f"at junction {junction['name']!r}, no lane that is open to the ego goes on along its route")
+    # Of equals, the left lanes go on: on motorways, it is mostly the slow lane that begins or ends.
+    links = max(
+        by_shift.values(),
+        key=lambda links: (_with_priority(links), before[links[-1]["start"]].number, places[links[-1]["end"]]),
+    )
+    for link in links:
+        if reason := _right_of_way(link):
+            raise InputError(
+                f"the ego's route passes junction {junction['name']!r}, where {reason}; the agents know no right of "
+                "way, so give the ego a route without it"
+            )
+    if before[links[-1]["start"]].number - before[links[0]["start"]].number >= len(links):
+        raise InputError(f"at junction {junction['name']!r}, a lane in the middle of the ego's road ends")
+    return links
+
+
+def _with_priority(links: list[Plain]) -> int:
+    return sum(not _right_of_way(link) for link in links)
+
+
+def _right_of_way(link: Plain) -> str:
+    """What about this link takes rules of right of way, if anything."""
+    if link["state"] in YIELDS or (link["state"] == ZIPPER and link["is_joined"]):
+        return "it must give way"
+    if link["state"] not in (HAS_PRIORITY, ZIPPER):
+        return "there is a traffic light"
+    return "other traffic crosses" if link["is_crossed"] else ""
+
+
+def _renumbered(sections: list[list[Piece]]) -> list[list[Piece]]:
+    """The rightmost lane becomes lane 0, and the lane that runs longest becomes the reference line."""
+    lengths: dict[float, float] = defaultdict(float)
+    for piece in (piece for section in sections for piece in section):
+        lengths[round(piece.d, 3)] += piece.end - piece.start
+    first, d = min(section[0].number for section in sections), max(lengths, key=lengths.__getitem__)
+    return [[piece._replace(number=piece.number - first, d=piece.d - d) for piece in section] for section in sections]
