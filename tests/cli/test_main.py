@@ -31,10 +31,10 @@ def test_it_introduces_itself(bsmpc, command, text):
         ("compare --experiment table-1", "did you mean 'table1'"),
         ("compare --experiment table1 --scenario dense", "no other scenario"),
         ("compare idm smpc --experiment predictor", "at most one agent"),
-        ("run --agent ~no-such-user/mine.toml", "No such file"),
-        ("run --scenario ~no-such-user/mine.toml", "No such file"),
+        ("run --agent ~no-such-user/mine.toml", "no folder"),
+        ("run --scenario ~no-such-user/mine.toml", "no folder"),
         ("run --video ~no-such-user/drive.gif", "no folder"),
-        ("compare idm --scenario ~no-such-user/scenes", "must end in"),
+        ("compare idm --scenario ~no-such-user/scenes", "no such folder"),
         pytest.param("compare idm --scenario " + "x" * 300, "unknown scenario", id="long-name"),
     ],
 )

@@ -25,7 +25,7 @@ ENV = "HighwayOvertake-v0"
         ({"scenario": "cutin"}, "did you mean 'cut-in'"),
         ({"scenario": {"duration": 3}}, "a name, a path or a Scenario"),
         ({"scenario": "scene.yaml"}, "must end in .toml, .xml, .pb or .sumocfg"),
-        ({"scenario": "~no-such-user/scene.toml"}, "No such file"),
+        ({"scenario": "~no-such-user/scene.toml"}, "no folder"),
         ({"scenario": "a\0.toml"}, "not a valid path"),
         ({"scenario": "cut-in", "n_vehicles": 3}, "needs random traffic"),
     ],
