@@ -1,5 +1,6 @@
 """``bsmpc compile``."""
 
+from dataclasses import replace
 from time import perf_counter
 
 from bsmpc_gym.world.checks import InputError
@@ -22,12 +23,13 @@ def compile() -> None:
 
 def _score_drivers() -> None:
     from bsmpc_gym.agents.factory import make_agent
+    from bsmpc_gym.envs.catalog import load_scenario
     from bsmpc_gym.evaluation.metrics import measure
     from bsmpc_gym.evaluation.rollout import drive, make_env
 
-    env = make_env(duration=0.2)
+    scenario = replace(load_scenario("cut-in"), duration=0.2)
     for name in ("idm", "fsm"):
-        measure(env.unwrapped.scenario, drive(env, make_agent(name), 0))  # type: ignore[attr-defined]
+        measure(scenario, drive(make_env(scenario), make_agent(name), 0))
 
 
 def _step_learning_envs() -> None:

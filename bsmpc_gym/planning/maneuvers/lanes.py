@@ -64,14 +64,20 @@ def _end_cost(ego: Floats, candidates: Candidates, j: int, end: float, settings:
 
 @kernel
 def _speed_loss(scene: Scene, lane: int, wanted: float, settings: Settings) -> float:
-    """How much slower than it wants the ego would be in a lane, on average over the outlook."""
+    """How much slower than it wants the ego would be in a lane, on average over the outlook.
+
+    An SV that changes lane counts in both until it has left the old one, since it may yet turn back.
+    """
     ego = scene.ego
     speed = min(wanted, (_end_of(scene, lane, settings) - ego[S]) / OUTLOOK)
     for slot in range(len(scene.modes)):
         mode, path = scene.modes[slot, LIKELIEST], scene.paths[slot, LIKELIEST]
         last = path[-1]
         if mode.probability > 0 and path[0].s > ego[S]:
-            apart = abs(mode.settled_d - centre_at(scene.lanes, lane, last.s))
+            apart = min(
+                abs(mode.settled_d - centre_at(scene.lanes, lane, last.s)),
+                abs(path[0].d - centre_at(scene.lanes, lane, path[0].s)),
+            )
             if apart < last.half_width + settings.side_clearance:
                 end = last.s + last.speed * (OUTLOOK - settings.horizon * DT - settings.headway) - last.half_length
                 speed = min(speed, max((end - ego[S]) / OUTLOOK, last.speed))

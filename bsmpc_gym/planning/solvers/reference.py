@@ -18,10 +18,19 @@ from bsmpc_gym.planning.solvers.tree import PRECISION
 from bsmpc_gym.world.conventions import Floats
 
 # The fastest that were found on the paper's study. The precision is the tree solver's.
-_COMMON = {"print_level": 0, "max_iter": 200, "tol": PRECISION, "mu_init": 1e-3}
+_COMMON = {"print_level": 0, "max_iter": 200, "tol": PRECISION}
+_WARM_START = {"warm_start_init_point": "yes", "mu_strategy": "adaptive", "mu_init": 1e-3}
+_LINEAR_ALGEBRA = {
+    "fast_step_computation": "yes",
+    "min_refinement_steps": 0,
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 0,
+    "mumps_pivot_order": 0,
+    "mumps_mem_percent": 100,
+}
 OPTIONS: dict[str, dict[str, Any]] = {
-    "ipopt": {"ipopt": _COMMON | {"sb": "yes", "warm_start_init_point": "yes"}},
-    "fatrop": {"structure_detection": "auto", "fatrop": _COMMON},
+    "ipopt": {"ipopt": _COMMON | _WARM_START | _LINEAR_ALGEBRA | {"sb": "yes"}},
+    "fatrop": {"structure_detection": "auto", "fatrop": _COMMON | {"mu_init": 0.1}},
 }
 OUTER, ALL = (UNCERTAINTY, ROAD), tuple(range(N_LAYERS))
 
