@@ -18,6 +18,8 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core.caching import NullCache
+from numba.core.dispatcher import OmittedArg
+from numba.core.types import Omitted
 
 from bsmpc_gym.world.linking import Caller
 from bsmpc_gym.world.records import with_records
@@ -47,7 +49,10 @@ class Entry(Caller):
         if self.is_cached(signature):
             return super().compile(signature)
         if _expected:
-            fill_cache(*_expected)
+            try:
+                fill_cache(*_expected)
+            except Exception as error:  # if it concerns the caller, the call itself will raise it
+                _log.warning("Compiling each function at its first call, as the rehearsal failed: %r", error)
         with _progress(None), self._turn(), _collector_paused():
             return super().compile(signature)
 
@@ -74,17 +79,17 @@ class Entry(Caller):
         """Numba asks this for something to call, when it has no machine code for the arguments."""
         if _rehearsing.jobs is None:
             return super()._compile_for_args(*args, **keywords)
-        if _rehearsing.nested:
-            return self.py_func
-        _rehearsing.jobs[self.py_func.__module__, self.py_func.__name__, tuple(map(self.typeof_pyval, args))] = self
+        if not _rehearsing.nested:
+            types = tuple(Omitted(arg.value) if isinstance(arg, OmittedArg) else self.typeof_pyval(arg) for arg in args)
+            _rehearsing.jobs[self.py_func.__module__, self.py_func.__name__, types] = self
         return self._interpret
 
     def _interpret(self, *args: Any) -> Any:
-        _rehearsing.nested = True
+        nested, _rehearsing.nested = _rehearsing.nested, True
         try:
-            return self.py_func(*map(with_records, args))
+            return self.py_func(*(arg.value if isinstance(arg, OmittedArg) else with_records(arg) for arg in args))
         finally:
-            _rehearsing.nested = False
+            _rehearsing.nested = nested
 
 
 def expect(rehearsal: Rehearsal) -> None:
