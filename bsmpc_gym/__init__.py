@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from bsmpc_gym.evaluation.comparison import compare as compare
     from bsmpc_gym.evaluation.stored import load_results as load_results
     from bsmpc_gym.learning.env import make_sb3_env as make_sb3_env
+    from bsmpc_gym.learning.shielding import ShieldWrapper as ShieldWrapper
     from bsmpc_gym.learning.training import train as train
     from bsmpc_gym.learning.wrappers import FeatureWrapper as FeatureWrapper
     from bsmpc_gym.learning.wrappers import ManeuverWrapper as ManeuverWrapper
@@ -60,6 +61,7 @@ _HOMES = {
     "Predictor": "prediction.base",
     "PredictorWrapper": "prediction.wrapper",
     "Scenario": "world.scenario",
+    "ShieldWrapper": "learning.shielding",
     "VectorPredictorWrapper": "prediction.wrapper",
     "compare": "evaluation.comparison",
     "load_results": "evaluation.stored",

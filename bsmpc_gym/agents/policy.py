@@ -2,6 +2,7 @@
 
 import math
 import os
+import warnings
 from typing import Any
 
 import gymnasium
@@ -14,6 +15,9 @@ from bsmpc_gym.agents.batch import batch_of_one
 from bsmpc_gym.agents.features import encode
 from bsmpc_gym.agents.inputs import Inputs
 from bsmpc_gym.agents.models import live_policy, read_settings, stored_policy
+from bsmpc_gym.agents.shield import PLANNER_KEYWORDS, Shield, propose
+from bsmpc_gym.planning.plan import NO_PROPOSAL, Plan
+from bsmpc_gym.planning.settings import Settings
 from bsmpc_gym.prediction.wrapper import PredictorWrapper
 from bsmpc_gym.world.checks import InputError
 from bsmpc_gym.world.conventions import DT, Array
@@ -27,10 +31,12 @@ class PolicyAgent(PredictMixin):
     """Drives by a policy, deterministically, from the env's ordinary observation.
 
     ``path`` is a ``.zip`` of any stable-baselines3 algorithm, or the model itself. The keywords are the fields of
-    `PolicySettings`. Loading runs no code from a file, unless a warning says so first.
+    `PolicySettings` and, with a shield, those of `Planner`. Loading runs no code from a file, unless a warning
+    says so first.
     """
 
     def __init__(self, path: str | os.PathLike[str] | Any, **settings: Any) -> None:
+        for_planner = {name: settings.pop(name) for name in list(settings) if name in PLANNER_KEYWORDS}
         if is_model(path):
             policy = live_policy(path, read_settings(settings))
         else:
@@ -39,7 +45,18 @@ class PolicyAgent(PredictMixin):
                 policy = stored_policy(archive, str(file), read_settings(settings))
         self._network, self.preprocessing = policy.network, policy.preprocessing
         self._inputs = Inputs(policy.network.observation_space, policy.normalization)
+        self._shield = _make_shield(self.preprocessing.shield, for_planner)
         self.reset()
+
+    @property
+    def plan(self) -> Plan | None:
+        """The shield's plan behind the last action, with the policy's ``proposal`` and whether it ``intervened``."""
+        return self._shield.plan if self._shield else None
+
+    @property
+    def settings(self) -> Settings | None:
+        """Those of the shield's planner."""
+        return self._shield.settings if self._shield else None
 
     def reset(self) -> None:
         """Begin a new episode. `act` does so by itself when the time has not moved on."""
@@ -55,6 +72,9 @@ class PolicyAgent(PredictMixin):
             action, self._memory = self._network.choose(self._inputs.read(obs), self._memory, masks)
             self._commands = decide(kind, view, np.asarray(action)[None])
             self._next_decision = self._clock.time + self.preprocessing.hold * DT
+            self._proposal = propose(kind, view, self._commands) if self._shield else NO_PROPOSAL
+        if self._shield:
+            return self._shield.drive(obs, self._proposal)
         return follow(kind, view, self._commands, self._clock.period)[0]
 
     def warm_up(self) -> None:
@@ -64,11 +84,16 @@ class PolicyAgent(PredictMixin):
             self.act(obs)
         view = batch_of_one(obs)
         follow("continuous", view, decide("continuous", view, np.zeros((1, 2))))
+        if self._shield:
+            propose("raw", view, np.zeros((1, 2)))
+            self._shield.warm_up()
         self.reset()
 
     def _forget(self) -> None:
         self._commands, self._next_decision, self._memory = np.empty(0), -math.inf, None
         self._inputs.reset()
+        if self._shield:
+            self._shield.reset()
 
     def _unbatch(self, observation: Any) -> tuple[list[Any], bool]:
         """On an env that gives features, `predict` answers with the policy's own action."""
@@ -76,6 +101,8 @@ class PolicyAgent(PredictMixin):
             return super()._unbatch(observation)
         if observation.ndim not in (1, 2) or observation.shape[-1] != self._inputs.features:
             raise InputError(f"the policy was not trained on features of shape {observation.shape}")
+        if self._shield:
+            warnings.warn("on features a policy only proposes; the env needs ShieldWrapper to be safe", stacklevel=3)
         return list(np.atleast_2d(observation)), observation.ndim == 2
 
     def _respond(self, observation: Any) -> Array:
@@ -84,3 +111,11 @@ class PolicyAgent(PredictMixin):
         masks = lane_masks(observation[None])[0] if self.preprocessing.actions == "discrete" else None
         action, self._memory = self._network.choose(self._inputs.stack(observation), self._memory, masks)
         return action
+
+
+def _make_shield(setting: bool | dict, for_planner: dict[str, Any]) -> Shield | None:
+    if setting is not False:
+        return Shield(**(setting if isinstance(setting, dict) else {}) | for_planner)
+    if for_planner:
+        raise InputError(f"{min(for_planner)} is a setting of the planner, which a policy has only with shield=true")
+    return None

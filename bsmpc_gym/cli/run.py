@@ -86,11 +86,13 @@ def _report(agent: str, scenario: str, seed: int, metrics: "Metrics", finished: 
 
 
 def _summary(report: dict[str, Any]) -> str:
+    interventions = report["intervention_steps"]
     verdicts = (
         (report["collision"], "collision"),
         (report["off_road"], "left the road"),
         (not (report["collision"] or report["off_road"]), "no collision"),
         (report["fallback_steps"], f"the fail-safe drove {_count(report['fallback_steps'], 'step')}"),
+        (interventions is not None, f"the shield stepped in at {_count(interventions or 0, 'step')}"),
         ("goal_reached" in report, "goal reached" if report.get("goal_reached") else "goal not reached"),
         (not report["finished"], "stopped early"),
     )

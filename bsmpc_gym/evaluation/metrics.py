@@ -49,6 +49,7 @@ class Metrics:
     branches: float | None  # the mean over the plans
     act_ms: float | None  # the median wall time of ``agent.act``
     hard_braking_steps: int | None = None  # beyond `HARD_BRAKING`; None in a stored study that did not count them
+    intervention_steps: int | None = None  # at which a shield departed from the proposal; None without a shield
 
     @property
     def failed(self) -> bool:
@@ -97,6 +98,7 @@ class Tally:
         self.first_overtake: float | None = None
         self.seconds: list[float] = []
         self.branches: list[int] = []
+        self.interventions: list[bool] = []
         self.first_ahead: dict[int, bool] = {}
         self.last_ahead: dict[int, bool] = {}
         self._look_around(start)
@@ -113,6 +115,8 @@ class Tally:
         if step.plan is not None:
             self.fallback_steps += bool(step.plan.fallback)
             self.branches.append(len(step.plan.branches))
+            if step.plan.proposal is not None:
+                self.interventions.append(bool(step.plan.intervened))
         self.lane_changes += self._lane(step.snapshot) != self._lane(self.last)
         self.last = step.snapshot
         self._look_around(step.snapshot)
@@ -138,6 +142,7 @@ class Tally:
             branches=float(np.mean(self.branches)) if self.branches else None,
             act_ms=1e3 * float(np.median(self.seconds)) if steps else None,
             hard_braking_steps=self.hard_braking_steps,
+            intervention_steps=sum(self.interventions) if self.interventions else None,
         )
 
     def _lane(self, now: Snapshot) -> int:

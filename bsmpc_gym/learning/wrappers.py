@@ -1,6 +1,8 @@
 """Wrappers that make a single env easy to learn from: ``FeatureWrapper(ManeuverWrapper(env))``."""
 
 import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, SupportsFloat
 
 import gymnasium
@@ -18,8 +20,11 @@ from bsmpc_gym.learning.batch import labelled_space, maneuver_preprocessing, rea
 from bsmpc_gym.prediction.base import KEYS
 from bsmpc_gym.prediction.wrapper import require_keys
 from bsmpc_gym.world.checks import InputError
-from bsmpc_gym.world.conventions import Array
+from bsmpc_gym.world.conventions import Array, Floats
 from bsmpc_gym.world.observation import Observation, View
+
+# From the observation, its batch of one and the maneuver to the env's action.
+Driver = Callable[[Observation, View, Floats], Array]
 
 
 class ManeuverWrapper(gymnasium.Wrapper, RecordConstructorArgs):
@@ -41,10 +46,11 @@ class ManeuverWrapper(gymnasium.Wrapper, RecordConstructorArgs):
         if "render_fps" in env.metadata:  # a recorder takes one frame for each action
             self.metadata = env.metadata | {"render_fps": env.metadata["render_fps"] / self.hold}
         self._view: View | None = None
+        self._driver: Driver | None = None
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         obs, info = self.env.reset(seed=seed, options=options)
-        self._view = batch_of_one(obs)
+        self._obs, self._view = obs, batch_of_one(obs)
         return obs, info
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
@@ -53,9 +59,9 @@ class ManeuverWrapper(gymnasium.Wrapper, RecordConstructorArgs):
         maneuver = decide(self.maneuver_kind, self._view, read_policy_actions(self.maneuver_kind, action))
         total, terms = 0.0, dict[str, float]()
         for _ in range(self.hold):
-            inputs = follow(self.maneuver_kind, self._view, maneuver)[0]
+            inputs = (self._driver or self._track)(self._obs, self._view, maneuver)
             obs, reward, terminated, truncated, info = self.env.step(inputs)
-            self._view, total = batch_of_one(obs), total + float(reward)
+            self._obs, self._view, total = obs, batch_of_one(obs), total + float(reward)
             terms = {name: terms.get(name, 0.0) + term for name, term in info.get("reward_terms", {}).items()}
             if terminated or truncated:
                 break
@@ -66,6 +72,18 @@ class ManeuverWrapper(gymnasium.Wrapper, RecordConstructorArgs):
         if self.maneuver_kind != "discrete" or self._view is None:
             raise InputError("action masks need discrete=True, and an env that has been reset")
         return lane_masks(encode(self._view))[0]
+
+    @contextmanager
+    def driven_by(self, driver: Driver) -> Iterator[None]:
+        """Let ``driver`` take the tracker's place for a while."""
+        self._driver = driver
+        try:
+            yield
+        finally:
+            self._driver = None
+
+    def _track(self, obs: Observation, view: View, maneuver: Floats) -> Array:
+        return follow(self.maneuver_kind, view, maneuver)[0]
 
 
 class FeatureWrapper(gymnasium.ObservationWrapper, RecordConstructorArgs):

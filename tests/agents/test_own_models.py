@@ -1,5 +1,6 @@
 """Models from users' own scripts drive as they did on the env that they learnt in."""
 
+import copy
 import warnings
 
 import gymnasium as gym
@@ -36,7 +37,7 @@ def learner(**keywords):
 
 def stirred(algorithm, envs, policy="MlpPolicy", **keywords):
     """A model with weights large enough for its actions to depend on all that it sees, and with some statistics."""
-    model = algorithm(policy, envs, seed=0, **keywords)
+    model = algorithm(policy, envs, seed=0, **copy.deepcopy(keywords))
     for weights in model.policy.parameters():
         weights.data += 0.1 * torch.randn_like(weights)
     envs.reset()
@@ -54,7 +55,11 @@ def assert_drives_alike(model, agent):
     envs.seed(SEED)
     obs, expected = envs.reset(), []
     for _ in range(10):
-        masks = {"action_masks": envs.env_method("action_masks")} if isinstance(model, contrib.MaskablePPO) else {}
+        masks = (
+            {"action_masks": np.array(envs.env_method("action_masks"))}
+            if isinstance(model, contrib.MaskablePPO)
+            else {}
+        )
         action, state = model.predict(obs, state, deterministic=True, **masks)
         obs, _, done, _ = envs.step(action)
         if done[0]:

@@ -18,13 +18,15 @@ def safety(summaries: Mapping[str, Summary]) -> Table:
         | {"Failed %": percent(summary.failure), "Collision %": percent(summary.collision)}
         | {"Off road %": percent(summary.off_road), "Fail-safe %": percent(summary.fallback)}
         | {"Error %": percent(summary.error), "Goal reached %": percent(summary.goal_reached)}
-        | {"Hard braking %": hard_braking(summary)}
+        | {"Hard braking %": hard_braking(summary), "Shield %": number(100 * summary.interventions.value, ".1f")}
         for agent, summary in summaries.items()
     ]
     if not any(summary.error.value for summary in summaries.values()):
         rows = [row | {"Error %": BLANK} for row in rows]
     note = "An episode fails by a collision, by leaving the road, by any fail-safe step, or by an error."
     note += f" Hard braking, beyond {HARD_BRAKING:g} m/s², is no failure."
+    if any(row["Shield %"] != BLANK for row in rows):
+        note += " Shield is the share of steps at which it drove another maneuver than the policy proposed."
     return Table("Safety", rows, note)
 
 
