@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from bsmpc_gym.world.checks import InputError
+from bsmpc_gym.world.compiled import kernel
 from bsmpc_gym.world.conventions import (
     EGO_LENGTH,
     EGO_WIDTH,
@@ -106,21 +107,45 @@ def read_view(obs: Observation, batch: tuple[int, ...] = ()) -> View:
 
 def _require_sense(view: View) -> None:
     """Refuse what a hand-made observation gets wrong, and what would then be misread."""
-    if (view.lane_edges[..., 1:] < view.lane_edges[..., :-1] - ROUNDING).any():
+    batch = view.ego.size // N_STATES
+    crossed, no_length, uneven, out_of_reach = _find_faults(
+        view.lane_edges.reshape(batch * ROAD_SAMPLES, -1),
+        view.vehicle_present.reshape(-1),
+        view.vehicle_sizes.reshape(-1, 2),
+        view.road_s.reshape(batch, -1),
+        view.ego.reshape(batch, -1),
+    )
+    if crossed:
         raise InputError("the observation's 'lane_edges' must rise from the right side of the road to the left")
-    if (view.vehicle_present * (view.vehicle_sizes[..., 0] <= 0)).any():
+    if no_length:
         raise InputError("the observation's 'vehicle_sizes' gives no length for a vehicle that is present")
-    errors = np.abs(view.road_s[..., 1:] - view.road_s[..., :-1] - ROAD_SPACING)
-    along = view.ego[..., S] - view.road_s[..., 0]
-    if errors.max() > ROUNDING:
-        fault = f"rise in steps of {ROAD_SPACING:g} m, not {np.diff(view.road_s).flat[errors.argmax()]:g}"
-    elif along.min() < 0 or along.max() > (ROAD_SAMPLES - 1) * ROAD_SPACING:
+    if uneven:
+        steps = np.diff(view.road_s).ravel()
+        fault = f"rise in steps of {ROAD_SPACING:g} m, not {steps[np.abs(steps - ROAD_SPACING).argmax()]:g}"
+    elif out_of_reach:
         fault = "reach from behind the ego's s to ahead of it"
     else:
         return
     tables = (view.road_curvature[..., None], view.lane_edges, view.speed_limits)
     if any(np.ptp(table, axis=-2).any() for table in tables):  # else it is the same road wherever it is sampled
         raise InputError(f"the observation's 'road_s' must {fault}; ObservationBuilder samples any road for you")
+
+
+@kernel
+def _find_faults(
+    edges: Floats, present: Array, sizes: Floats, road_s: Floats, egos: Floats
+) -> tuple[bool, bool, bool, bool]:
+    crossed = no_length = uneven = out_of_reach = False
+    for sample in range(len(edges)):
+        for lane in range(edges.shape[1] - 1):
+            crossed |= edges[sample, lane + 1] < edges[sample, lane] - ROUNDING
+    for slot in range(len(present)):
+        no_length |= present[slot] != 0 and sizes[slot, 0] <= 0
+    for env in range(len(egos)):
+        for sample in range(ROAD_SAMPLES - 1):
+            uneven |= abs(road_s[env, sample + 1] - road_s[env, sample] - ROAD_SPACING) > ROUNDING
+        out_of_reach |= not 0 <= egos[env, S] - road_s[env, 0] <= (ROAD_SAMPLES - 1) * ROAD_SPACING
+    return crossed, no_length, uneven, out_of_reach
 
 
 def read_ego_size(obs: Observation) -> EgoSize:

@@ -96,12 +96,18 @@ def add_road_cost(lanes: Lanes, candidates: Candidates, settings: Settings, tabl
     right, left = corridor(lanes, candidates.s[0, 0], settings)
     allowed = max(_beyond(right, left, candidates.d[0, 0], candidates.heading[0, 0], settings), 0.0) + EDGE_CLEARANCE
     for k in range(len(candidates.s) - 1, FIRST_FREE_STEP - 1, -ROAD_STRIDE):
+        on_road = (-1, 0.0, 0.0)  # the last tick and corridor at which no target was too far out
         for j in range(N_SPEEDS):
-            right, left = corridor(lanes, candidates.s[k, j], settings)
+            tick, (right, left) = candidates.tick[k, j], corridor(lanes, candidates.s[k, j], settings)
+            if tick == on_road[0] and right <= on_road[1] and left >= on_road[2]:
+                continue
+            furthest = 0.0
             for t in range(len(table)):
-                tick = candidates.tick[k, j]
                 beyond = _beyond(right, left, candidates.d[tick, t], candidates.heading[tick, t], settings) - allowed
                 table[t, j] += INTRUSION_COST * LAYER_FACTOR**ROAD * max(beyond, 0.0)
+                furthest = max(furthest, beyond)
+            if furthest == 0:
+                on_road = (tick, right, left)
 
 
 @kernel
