@@ -11,6 +11,7 @@ from bsmpc_gym import __version__
 from bsmpc_gym.cli.bench import bench
 from bsmpc_gym.cli.compare import compare
 from bsmpc_gym.cli.compile import compile
+from bsmpc_gym.cli.fit import fit
 from bsmpc_gym.cli.options import as_typed
 from bsmpc_gym.cli.report import report
 from bsmpc_gym.cli.run import run
@@ -18,7 +19,7 @@ from bsmpc_gym.cli.train import train
 from bsmpc_gym.world import own_modules
 from bsmpc_gym.world.checks import InputError
 
-COMMANDS = (run, compare, report, train, bench, compile)
+COMMANDS = (run, compare, report, train, fit, bench, compile)
 BAD_INPUT, INTERRUPTED = 2, 130  # exit codes
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"]})

@@ -30,7 +30,10 @@ PlanningProblem = Annotated[int | None, Option("--planning-problem", help="The i
 Settings = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="An agent setting, as in solver=ipopt; repeatable.")
 ]
-PREDICTOR_HELP = "iaimm, constant-velocity, module:Class, or oracle (reads the true future; for evaluation only)."
+PREDICTOR_HELP = (
+    "iaimm, a .toml file from bsmpc fit, constant-velocity, module:Class, "
+    "or oracle (reads the true future; for evaluation only)."
+)
 Predictor = Annotated[str, Option("--predictor", help=PREDICTOR_HELP)]
 
 

@@ -42,8 +42,8 @@ def compare(
         experiment: The name of a built-in study, which has its own agents, scenarios and report.
         episodes: For each agent and scenario: by default 360 on the two studies, 1 on a recording, else 20.
         first_seed: The episodes have the seeds from this one on.
-        predictor: A name, ``module:Class`` or an object; by default ``iaimm``. With several, each agent
-            drives with each.
+        predictor: A name, a file from ``bsmpc fit``, ``module:Class`` or an object; by default ``iaimm``. With
+            several, each agent drives with each.
         settings: Keywords for every agent.
         sweep: One setting with its values, as ``{"headway": [0.5, 1, 2]}``. The first agent drives with each.
         out: A folder for the results and the report. A study that was cut off there is resumed.

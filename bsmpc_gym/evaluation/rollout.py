@@ -46,7 +46,7 @@ def make_env(
     render_mode: str | None = None,
     **env_keywords: Any,
 ) -> PredictorWrapper:
-    """The env with predictions. ``predictor`` is one of `PREDICTOR_NAMES`, ``module:Class`` or an object.
+    """The env with predictions. ``predictor`` is a name, a parameter file, ``module:Class`` or an object.
 
     ``horizon`` is for a built-in predictor. Any other has its own.
     """
@@ -93,6 +93,8 @@ def seed_global_generators(seed: int) -> None:
 
 
 def _make_predictor(spec: str, env: HighwayOvertakeEnv, horizon: int) -> Predictor:
+    if spec.lower().endswith(".toml"):
+        return IAIMMKF(horizon=horizon, parameters=spec)
     if ":" in spec:
         return instantiate("predictor", spec, {})
     name = choose("predictor", spec, PREDICTOR_NAMES)

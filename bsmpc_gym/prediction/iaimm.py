@@ -1,17 +1,20 @@
 """The interaction-aware interacting multiple model Kalman filter (Lefkopoulos et al., 2020)."""
 
+import os
 from typing import Annotated
 
 import numpy as np
 
 from bsmpc_gym.prediction.base import Prediction, check_horizon, prediction_shapes
+from bsmpc_gym.prediction.clock import TOLERANCE, elapsed_steps, remember, skipped
 from bsmpc_gym.prediction.interaction import ROAD_USER, describe_ego, describe_vehicle, forecast, priority_order
-from bsmpc_gym.prediction.models import N_MODES, ROUGH, SMOOTH, Models, build_models
+from bsmpc_gym.prediction.models import N_MODES, Models, build_models, without_measurements
+from bsmpc_gym.prediction.parameters import US101, Parameters, read_parameters
 from bsmpc_gym.prediction.roughness import MOST_EVIDENCE, ROUGH_FROM, first_evidence, vote
 from bsmpc_gym.prediction.tracking import empty_tracks, follow
 from bsmpc_gym.world.checks import Within, convert
 from bsmpc_gym.world.compiled import jit
-from bsmpc_gym.world.conventions import HORIZON, Array, Floats
+from bsmpc_gym.world.conventions import DT, HORIZON, Array, Floats
 from bsmpc_gym.world.lanes import Lanes
 from bsmpc_gym.world.observation import ROAD_SPACING, Observation, View, read_view
 
@@ -20,38 +23,76 @@ class IAIMMKF:
     """Predicts three modes for each SV: keep its lane (0), change to the left (1), change to the right (2).
 
     It takes the observations of one env, or the batched ones of a vector env, where it starts an env afresh
-    whenever its time is 0. ``process_noise`` scales how erratic it assumes drivers to be, and
-    ``horizon`` is the number of steps that it predicts.
+    whenever its time is 0. They may be any whole number of steps apart. ``process_noise`` scales how erratic it
+    assumes drivers to be, and ``horizon`` is the number of steps that it predicts.
+
+    ``parameters`` is a file from ``bsmpc fit``. Without one, it takes the simulator's parameters for smooth tracks,
+    and those fitted to US101 for rough ones.
     """
 
     n_modes = N_MODES
     batched = True
 
-    def __init__(self, process_noise: float = 1.0, horizon: int = HORIZON) -> None:
+    def __init__(
+        self,
+        process_noise: float = 1.0,
+        horizon: int = HORIZON,
+        parameters: str | os.PathLike[str] | Parameters | None = None,
+    ) -> None:
         noise = convert("process_noise", process_noise, Annotated[float, Within(0.1, 10)])
         self.horizon = check_horizon(horizon)
         self._steps = max(self.horizon, HORIZON)  # drivers look this far ahead, however little of it is wanted
-        self._smooth, self._rough = (build_models(tuning, noise, self._steps) for tuning in (SMOOTH, ROUGH))
+        if parameters is None:
+            smooth, rough = Parameters(), read_parameters(US101)
+        else:
+            smooth = rough = parameters if isinstance(parameters, Parameters) else read_parameters(parameters)
+        self._models = build_models(smooth, noise, self._steps), build_models(rough, noise, self._steps)
         self.reset()
 
     def reset(self) -> None:
         self._tracks, self._estimates = empty_tracks((0, 0))
+        self._last: tuple[View, Prediction] | None = None
 
     def predict(self, obs: Observation) -> Prediction:
         batch = np.shape(obs["ego"])[:-1] if isinstance(obs, dict) and "ego" in obs else ()
         view = read_view(obs, batch)
         if not batch:
             view = View._make([array[None] for array in view])
-        n_envs, n_slots = view.vehicle_present.shape
-        if self._tracks.shape != (n_envs, n_slots):
-            self._tracks, self._estimates = empty_tracks((n_envs, n_slots))
-            self._roughness = np.zeros(n_envs)
-        shapes = prediction_shapes(n_slots, N_MODES, self._steps)
-        out = Prediction._make([np.zeros((n_envs, *shape)) for shape in shapes])
-        _predict(self._smooth, self._rough, self._roughness, view, self._tracks, self._estimates, out)
+        shape = view.vehicle_present.shape
+        if self._tracks.shape != shape:
+            self._tracks, self._estimates = empty_tracks(shape)
+            self._roughness, self._last = np.zeros(shape[0]), None
+        if self._last is None or np.abs(view.time - self._last[0].time - DT).max() < TOLERANCE * DT:
+            out = self._step(view)
+        else:
+            out = self._catch_up(*self._last, view)
+        self._last = remember(view), out
         if self.horizon < self._steps:
             out = Prediction(out.probabilities, *(array[:, :, :, : self.horizon + 1].copy() for array in out[1:]))
         return out if batch else Prediction._make([array[0] for array in out])
+
+    def _step(self, view: View, envs: Array | slice = slice(None), measured: bool = True) -> Prediction:
+        """One cycle of the filter for some of the envs, of which alone ``view`` is."""
+        n_envs, n_slots = view.vehicle_present.shape
+        out = Prediction._make([np.zeros((n_envs, *own)) for own in prediction_shapes(n_slots, N_MODES, self._steps)])
+        smooth, rough = self._models if measured else map(without_measurements, self._models)
+        state = roughness, tracks, estimates = self._roughness[envs], self._tracks[envs], self._estimates[envs]
+        _predict(smooth, rough, roughness, view, tracks, estimates, out)
+        if not isinstance(envs, slice):
+            self._roughness[envs], self._tracks[envs], self._estimates[envs] = state
+        return out
+
+    def _catch_up(self, before: View, previous: Prediction, view: View) -> Prediction:
+        """Coast through the steps that an env skipped. One whose time stands still keeps its prediction."""
+        steps = elapsed_steps(before, view)
+        for envs, moment in skipped(before, view, steps):
+            self._step(moment, envs, measured=False)
+        if steps.all():
+            return self._step(view)
+        out, moved = Prediction._make([array.copy() for array in previous]), np.flatnonzero(steps)
+        for array, new in zip(out, self._step(View._make([array[moved] for array in view]), moved), strict=True):
+            array[moved] = new
+        return out
 
 
 @jit

@@ -105,8 +105,8 @@ def position_at(axis: Axis, model: int, k: int, estimate: Record) -> float:
 
 @kernel
 def variance_at(axis: Axis, model: int, k: int, estimate: Record) -> float:
-    """Of the position at step ``k``: from today's estimate, and from the process noise until then."""
-    variance = axis.spread[model, k]
+    """The part of the position's variance at step ``k`` that stems from today's estimate."""
+    variance = 0.0
     for a in range(SIZE):
         row = axis.response[model, k, a] * estimate.covariance[a, a]
         for b in range(a):

@@ -1,6 +1,6 @@
 """The interaction-aware half of IAIMM-KF: priority, collision-free projection, and a mode's effort.
 
-A change of target speed is counted as a shift: the metres by which it moves the vehicle within the default horizon.
+`longitudinal` says what a shift is.
 """
 
 import math
@@ -8,10 +8,12 @@ import math
 import numpy as np
 
 from bsmpc_gym.prediction.base import MAX_HORIZON, Prediction
-from bsmpc_gym.prediction.imm import POSITION, TARGET, VELOCITY, position_at, variance_at
+from bsmpc_gym.prediction.following import anticipated_shift, following_shift
+from bsmpc_gym.prediction.imm import POSITION, VELOCITY
 from bsmpc_gym.prediction.lateral import roll_out_across
-from bsmpc_gym.prediction.models import AGITATED, CALM, KEEP, LEFT, N_MODES, RIGHT, Models
-from bsmpc_gym.prediction.tracking import ALONG, ALONG_BANK, mode_exists, mode_lane, weigh_modes
+from bsmpc_gym.prediction.longitudinal import roll_out_alone, roll_out_along, share_of_shift
+from bsmpc_gym.prediction.models import KEEP, LEFT, N_MODES, RIGHT, Models
+from bsmpc_gym.prediction.tracking import ALONG, mode_exists, mode_lane, weigh_modes
 from bsmpc_gym.world.compiled import jit, kernel
 from bsmpc_gym.world.conventions import DT, EGO_LENGTH, EGO_WIDTH, HEADING, HORIZON, SPEED, Array, D, Floats, Record, S
 from bsmpc_gym.world.lanes import Lanes, lane_at
@@ -21,28 +23,34 @@ _FIELDS = [
     ("present", np.int64),
     ("lane", np.int64),
     ("speed", float),
+    ("trend", float),  # m/s by which it is faster than it has lately been
     ("length", float),
     ("width", float),
     ("path", float, (MAX_HORIZON + 1, 2)),
+    ("alone", float, MAX_HORIZON + 1),  # its s on an empty road
+    ("alone_variance", float, MAX_HORIZON + 1),
+    ("anticipated", float),  # the shift that the trend of the traffic ahead causes
     ("forbidden", float, 2),  # the shifts that would run the mode at hand into this one
 ]
 ROAD_USER = np.dtype((np.record, _FIELDS))
 
-FIRST_STEERABLE_STEP = 10  # before it, the target speed hardly moves a vehicle
-STANDING_GAP, TIME_GAP = 2.0, 0.4  # m and s: the distance that an SV wants to keep
-SPURT = 2.5  # m, the largest shift forwards
-DROP_BACK = 2.0  # m; a driver who yields keeps today's gap, and widens it by this at most
+FIRST_STEERABLE_STEP = 10  # before it, the target speed has moved a vehicle by under a tenth of a shift
+STANDING_GAP, TIME_GAP = 2.0, 0.4  # m and s: the least distance that an SV keeps, as the simulator's closest followers
+SIDE_GAP = 0.2  # m, a mirror's width; vehicles that are nearer side by side share a strip of road
+SPURT = 2.5  # m, the largest shift forwards: about 0.5 m/s^2 for 3 s
+DROP_BACK = 2.0  # m; a driver who yields keeps today's gap, and widens it by a standing gap at most
+CONTENT = 0.8  # the share of today's distance that is enough for a driver who already follows closer than wanted
+REACH = 30.0  # m, with a second's travel and all that the speed difference can close: no vehicle matters beyond it
+SLOW = 10.0  # m/s; above it, `STEEPEST_DRIFT` limits no lane change, so a shift leaves the lateral path as it is
 
-SHIFT_EFFORT = 0.01  # the fall in a mode's log-likelihood at each step, per m^2 of shift
-MOST_EFFORT = 0.1  # so that what an SV visibly does always outweighs what it should do
+SHIFT_EFFORT = 0.01  # the fall in a mode's log-likelihood at each step, per m^2 of shift; tuned on the study
+MOST_EFFORT = 0.1  # a nat a second, so that what an SV visibly does always outweighs what it should do
 
-# The probability, at each step, that a driver begins a lane change.
+# The probability, at each step, that a driver begins a lane change to one side: once in 50 s, as in the simulator's
+# endless traffic; once in 5 min with an SV alongside; once in 7 s where it saves 1 m/s^2 of braking.
 START, START_HEMMED_IN, START_MOST = 0.002, 0.0003, 0.015
-START_PER_BRAKING, IDLE_BRAKING = 0.02, 0.3  # per m/s^2 that the change saves, beyond so many
+START_PER_BRAKING, IDLE_BRAKING = 0.02, 0.3  # per m/s^2 that the change saves, beyond what coasting gives
 SOON = 10  # steps; a change that begins within so many still reaches the line within the default horizon
-
-PROJECTION_SPREAD = 0.4  # one sigma of a shift, as a share
-AGITATION_AHEAD = 0.1  # the share of the horizon for which an agitated driver is expected to stay so
 
 
 @jit
@@ -86,6 +94,7 @@ def describe_ego(lanes: Lanes, ego: Floats, user: Record) -> None:
 def describe_vehicle(track: Record, estimates: Array, size: Floats, user: Record) -> None:
     along = estimates[ALONG].state
     user.present, user.lane, user.speed = True, track.lane, along[VELOCITY]
+    user.trend = along[VELOCITY] - track.usual_speed
     user.length, user.width, user.path[0, S] = size[0], size[1], along[POSITION]
 
 
@@ -95,42 +104,74 @@ def forecast(
 ) -> None:
     """Predict the SV ``order[-1]``, which yields to the rest of ``order``, and settle its mode probabilities.
 
-    The ego makes a change into its way less likely. It never bends a mode, nor makes an SV likely to go round
-    it: nothing says that the SV will yield.
+    The ego cannot count on being seen. So it never bends a mode, nor adds to the effort of a change into its way,
+    nor makes an SV likely to go round it.
     """
-    own, ego = users[order[-1]], len(users) - 1
+    own, others = users[order[-1]], order[:-1] if models.interaction else order[:0]
     for mode in (LEFT, RIGHT):
-        exists = mode_exists(lanes, track, mode, own.path[0, S])
-        track.start_chance[mode] = _start_chance(users, own, mode_lane(track, mode)) if exists else 0.0
+        chance = _start_chance(users, own, mode_lane(track, mode)) if models.interaction else START
+        track.start_chance[mode] = chance if mode_exists(lanes, track, mode, own.path[0, S]) else 0.0
+    roll_out_alone(models, estimates, out.means.shape[1], own)
+    own.anticipated = anticipated_shift(models, users, own) if models.interaction and models.anticipation > 0 else 0.0
     for mode in range(N_MODES):
-        about_to = _about_to(track, estimates, mode)
-        if estimates[mode].probability + about_to == 0:
-            continue
-        path, covariances = out.means[mode], out.covariances[mode]
-        _roll_out_along(models, estimates, 0.0, path)
-        roll_out_across(models, lanes, track, estimates, mode, about_to, path, covariances)
-        limit = 0.0
-        for other in order[:-1]:
-            limit = min(limit, _forbid(models, own, path, users[other]))
-        shift = models.yielding * max(project(users, order[:-1], ego), limit)
-        if shift != 0:
-            _roll_out_along(models, estimates, shift, path)
-            roll_out_across(models, lanes, track, estimates, mode, about_to, path, covariances)
-        _roll_out_variances(models, estimates, shift, covariances)
-        yielded = project(users, order[:-1], ego if mode == KEEP else -1)
-        estimates[mode].log_likelihood = -min(SHIFT_EFFORT * yielded**2, MOST_EFFORT) if track.age > 0 else 0.0
+        if estimates[mode].probability + _about_to(track, estimates, mode) > 0:
+            effort = _forecast_mode(models, lanes, track, estimates, mode, users, own, others, out)
+            estimates[mode].log_likelihood = -effort if track.age > 0 else 0.0
     weigh_modes(estimates)
-
-    likeliest = KEEP
-    out.probabilities[KEEP] = estimates[KEEP].probability
-    for mode in (LEFT, RIGHT):
-        out.probabilities[mode] = estimates[mode].probability + _about_to(track, estimates, mode)
-        out.probabilities[KEEP] -= _about_to(track, estimates, mode)
-    for mode in (LEFT, RIGHT):
-        if out.probabilities[mode] > max(out.probabilities[KEEP], out.probabilities[LEFT + RIGHT - mode]):
-            likeliest = mode
+    _report_probabilities(track, estimates, out.probabilities)
+    likeliest = _likeliest(out.probabilities)
     for k in range(out.means.shape[1]):
         own.path[k, S], own.path[k, D] = out.means[likeliest, k, S], out.means[likeliest, k, D]
+
+
+@kernel
+def _forecast_mode(
+    models: Models,
+    lanes: Lanes,
+    track: Record,
+    estimates: Array,
+    mode: int,
+    users: Array,
+    own: Record,
+    others: Array,
+    out: Prediction,
+) -> float:
+    """Follow the leaders, then project clear of all others. Returns the effort that this costs the mode."""
+    path, covariances, ego = out.means[mode], out.covariances[mode], len(users) - 1
+    about_to, drawn = _about_to(track, estimates, mode), 0.0
+    if models.following > 0 or models.spacing > 0:
+        drawn = following_shift(models, users, others, own, track.lane)
+        if mode != KEEP:  # it spends about half of the horizon in either lane
+            drawn = (drawn + following_shift(models, users, others, own, mode_lane(track, mode))) / 2
+    drawn += own.anticipated
+    roll_out_along(models, own, drawn, path, covariances)
+    roll_out_across(models, lanes, track, estimates, mode, about_to, path, covariances)
+    limit = 0.0
+    for other in others:
+        limit = min(limit, _forbid(models, own, path, users[other]))
+    needed = project(users, others, ego)
+    shift = models.yielding * max(needed, limit)
+    if shift != 0:
+        roll_out_along(models, own, drawn + shift, path, covariances)
+        if path[-1, S] - path[-2, S] < SLOW * DT:
+            roll_out_across(models, lanes, track, estimates, mode, about_to, path, covariances)
+    return min(SHIFT_EFFORT * needed**2, MOST_EFFORT)
+
+
+@kernel
+def _report_probabilities(track: Record, estimates: Array, probabilities: Floats) -> None:
+    probabilities[KEEP] = estimates[KEEP].probability
+    for mode in (LEFT, RIGHT):
+        probabilities[mode] = estimates[mode].probability + _about_to(track, estimates, mode)
+        probabilities[KEEP] -= _about_to(track, estimates, mode)
+
+
+@kernel
+def _likeliest(probabilities: Floats) -> int:
+    """A tie between the two sides goes to neither, so that a mirrored road gets the mirrored answer."""
+    if probabilities[LEFT] > max(probabilities[KEEP], probabilities[RIGHT]):
+        return LEFT
+    return RIGHT if probabilities[RIGHT] > max(probabilities[KEEP], probabilities[LEFT]) else KEEP
 
 
 @kernel
@@ -157,7 +198,10 @@ def project(users: Array, others: Array, ignored: int) -> float:
 
 @kernel
 def _start_chance(users: Array, own: Record, lane: int) -> float:
-    """How likely a driver is to begin a change: more so if it saves braking, and hardly with someone alongside."""
+    """How likely a driver is to begin a change: more so if it saves braking, and hardly with an SV alongside.
+
+    With the ego alongside, a change is as likely as one without a reason: the driver may not have looked.
+    """
     here, there, ego = 0.0, 0.0, len(users) - 1
     for index, other in enumerate(users):
         if not other.present or other.lane not in (lane, own.lane):
@@ -165,7 +209,7 @@ def _start_chance(users: Array, own: Record, lane: int) -> float:
         ahead, closing = other.path[0, S] - own.path[0, S], own.speed - other.speed
         near = (own.length + other.length) / 2 + STANDING_GAP
         if other.lane == lane and min(abs(ahead), abs(ahead - closing)) < near:
-            return START_HEMMED_IN
+            return START if index == ego else START_HEMMED_IN
         if ahead > 0 and closing > 0 and index != ego:
             braking = closing**2 / (2 * max(ahead - near - TIME_GAP * own.speed, closing))
             here, there = (here, max(there, braking)) if other.lane == lane else (max(here, braking), there)
@@ -180,39 +224,15 @@ def _forbid(models: Models, own: Record, path: Floats, other: Record) -> float:
     """
     low, high = math.inf, -math.inf
     ahead, last = other.path[0, S] - path[0, S], len(path) - 1
-    if other.present and abs(ahead) < 30 + abs(own.speed - other.speed) * last * DT + own.speed:
-        touching, beside = (own.length + other.length) / 2, (own.width + other.width) / 2 + 0.2
+    if other.present and abs(ahead) < REACH + abs(own.speed - other.speed) * last * DT + own.speed:
+        touching, beside = (own.length + other.length) / 2, (own.width + other.width) / 2 + SIDE_GAP
         distance = touching + STANDING_GAP + TIME_GAP * max(other.speed, 0.0)
-        if abs(other.path[0, D] - path[0, D]) < beside:  # a driver who follows closer than that is content to
-            distance = min(distance, max(0.8 * ahead, touching))
+        if abs(other.path[0, D] - path[0, D]) < beside:
+            distance = min(distance, max(CONTENT * ahead, touching))
         for k in range(FIRST_STEERABLE_STEP, len(path)):
             if abs(other.path[k, D] - path[k, D]) < beside:
-                offset, gain = other.path[k, S] - path[k, S], _share_of_shift(models, k)
+                offset, gain = other.path[k, S] - path[k, S], share_of_shift(models, k)
                 low, high = min(low, (offset - distance) / gain), max(high, (offset + distance) / gain)
     other.forbidden[0], other.forbidden[1] = low, high
     widest = min(other.path[last, S] - path[last, S] - ahead, 0.0) - DROP_BACK
-    return widest / _share_of_shift(models, last) if low < high else 0.0
-
-
-@kernel
-def _share_of_shift(models: Models, k: int) -> float:
-    return models.along.response[CALM, k, TARGET] / models.along.response[CALM, HORIZON, TARGET]
-
-
-@kernel
-def _roll_out_along(models: Models, estimates: Array, shift: float, path: Floats) -> None:
-    """The mean of ``s``. Unlike the linear model, a vehicle does not reverse."""
-    path[0, S] = estimates[ALONG].state[POSITION]
-    for k in range(1, len(path)):
-        s = position_at(models.along, CALM, k, estimates[ALONG]) + _share_of_shift(models, k) * shift
-        path[k, S] = max(s, path[k - 1, S])
-
-
-@kernel
-def _roll_out_variances(models: Models, estimates: Array, shift: float, covariances: Floats) -> None:
-    along, agitation = models.along, AGITATION_AHEAD * estimates[ALONG_BANK + AGITATED].probability
-    for k in range(len(covariances)):
-        unforeseen = (
-            agitation * along.spread[AGITATED, k] + (PROJECTION_SPREAD * shift * _share_of_shift(models, k)) ** 2
-        )
-        covariances[k, S, S] = variance_at(along, CALM, k, estimates[ALONG]) + unforeseen
+    return widest / share_of_shift(models, last) if low < high else 0.0

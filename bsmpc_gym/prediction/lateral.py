@@ -1,6 +1,6 @@
 """A mode's path across the road: the mixture of its paces, as one Gaussian at each step."""
 
-from bsmpc_gym.prediction.imm import ACCELERATION, POSITION, TARGET, VELOCITY, Axis, absorb, position_at, variance_at
+from bsmpc_gym.prediction.imm import ACCELERATION, POSITION, TARGET, VELOCITY, absorb, position_at, variance_at
 from bsmpc_gym.prediction.models import DRIFT, KEEP, TYPICAL, Models
 from bsmpc_gym.prediction.tracking import ALONG, SCRATCH, aim, lateral_target, mode_lane, paces
 from bsmpc_gym.world.compiled import kernel
@@ -10,7 +10,7 @@ from bsmpc_gym.world.lanes import Lanes, centre_at, is_usable
 STEEPEST_DRIFT = 0.35  # m sideways for each m forwards: a heading of 20 degrees, unless a steeper one is measured
 STEERING_TIME = 0.5  # s for which a measured lateral acceleration is trusted to steepen that heading
 WALKING_PACE = 1.5  # m/s; below it, the ratio of two measured speeds is noise and no heading
-NEGLIGIBLE = 0.01  # a pace with less than this share of its mode is left out
+NEGLIGIBLE = 0.03  # a pace with less than this share of its mode is left out
 PACE_SPREAD = 0.1  # one sigma of a pace, as a share: a quarter of the step from one in the bank to the next
 NEW_PACE_SPREAD = 0.2  # the same for a change that has not begun: the spread of the bank's shares
 
@@ -37,13 +37,13 @@ def roll_out_across(
     for index, pace in enumerate(estimates[paces(mode)]):
         if pace.probability > least:
             total += pace.probability
-            _add(models.lateral, index, pace, total, PACE_SPREAD, lane_shift, speed, path, covariances)
+            _add(models, index, pace, total, PACE_SPREAD, lane_shift, speed, path, covariances)
     if about_to > least:
         new = estimates[SCRATCH]
         new.probability = 0.0
         absorb(new, estimates[KEEP], about_to)
         aim(new, lateral_target(models, lanes, track, mode, path[0, S], new.state[POSITION]))
-        _add(models.lateral, TYPICAL, new, total + about_to, NEW_PACE_SPREAD, lane_shift, speed, path, covariances)
+        _add(models, TYPICAL, new, total + about_to, NEW_PACE_SPREAD, lane_shift, speed, path, covariances)
 
 
 @kernel
@@ -56,7 +56,7 @@ def _lane_shift(lanes: Lanes, lane: int, path: Floats) -> float:
 
 @kernel
 def _add(
-    axis: Axis,
+    models: Models,
     model: int,
     pace: Record,
     total: float,
@@ -70,6 +70,7 @@ def _add(
 
     Unlike the linear model, a vehicle does not slide sideways, and a drift ends at the centre of the lane.
     """
+    axis = models.lateral
     share, d, target = pace.probability / total, pace.state[POSITION], pace.state[TARGET] + lane_shift
     measured = abs(pace.state[VELOCITY]) + STEERING_TIME * abs(pace.state[ACCELERATION])
     steepest = max(STEEPEST_DRIFT, measured / speed) if speed > WALKING_PACE else STEEPEST_DRIFT
@@ -80,6 +81,7 @@ def _add(
         reach = steepest * (path[k, S] - path[max(k - 1, 0), S])
         step = min(max(wanted - d, -reach), reach)
         d += step
-        variance, apart = variance_at(axis, model, k, pace) + (pace_spread * k * step) ** 2, d - path[k, D]
+        variance = variance_at(axis, model, k, pace) + axis.spread[model, k] + (pace_spread * k * step) ** 2
+        variance, apart = models.spread**2 * variance, d - path[k, D]
         path[k, D] += share * apart
         covariances[k, D, D] = (1 - share) * (covariances[k, D, D] + share * apart**2) + share * variance

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bsmpc_gym.prediction.imm import SIZE, TARGET, Axis
-from bsmpc_gym.world.conventions import D_RATE, S_RATE, D, Floats, S
+from bsmpc_gym.prediction.parameters import Parameters
+from bsmpc_gym.world.conventions import D, Floats, S
 from bsmpc_gym.world.observation import MEASUREMENT_NOISE
 from bsmpc_gym.world.point_mass import advance, lateral_jerk, speed_jerk
 
@@ -22,32 +23,34 @@ AGILITIES = (0.65, 1.0, 1.6)  # 1/s: highD's median lane change, a typical cut-i
 DRIFT_DAMPING = 5.0  # 1/s, at which a drifting car's lateral acceleration dies away: within two steps
 PACE_NOISE = (0.7, 1.5, 4.0, 0.3)  # m/s^3, one sigma of the jerk: lane keepers wander by 0.2 m, a drift is steady
 
+# An agitated driver brakes or speeds up hard, and goes on doing so, whatever the parameters say of a calm one.
+AGITATED_EAGERNESS = 0.5  # 1/s, the middle of highD's range
+AGITATED_NOISE = (3.0, 1.5)  # one sigma a step of the jerk (m/s^3) and the target speed (m/s): a full stop within 2 s
 
-class Tuning(NamedTuple):
-    eagerness: float  # 1/s, the bandwidth of the speed LQR
-    along_noise: tuple[tuple[float, float], ...]  # by model, one sigma a step: jerk (m/s^3), target speed (m/s)
-    lateral_noise: float  # m/s^3, one sigma of the jerk that every pace has on top of its own
-    measurement_noise: tuple[float, ...]  # one sigma of s, d and their rates
-    kept_offset: float  # the share of its usual offset from the lane's centre that a lane keeper is expected to keep
-    yielding: float  # the share of a projection that a driver is expected to carry out
-
-
-SMOOTH = Tuning(0.5, ((0.3, 0.03), (3.0, 1.5)), 0.0, MEASUREMENT_NOISE, kept_offset=0.2, yielding=1.0)
-ROUGH = Tuning(2.5, ((20.0, 0.25), (20.0, 0.3)), 4.0, (0.2, 0.1, 0.2, 0.2), kept_offset=0.9, yielding=0.5)
+UNMEASURED = 1e12  # the variance of a measurement that says nothing
 
 
 class Models(NamedTuple):
+    """`Parameters`, in the form that compiled code needs."""
+
     along: Axis
     lateral: Axis
     kept_offset: float
+    interaction: bool
+    following: float
+    sight: float
+    spacing: float
+    time_gap: float
+    anticipation: float
     yielding: float
+    spread: float
 
 
-def build_models(tuning: Tuning, noise: float, horizon: int) -> Models:
+def build_models(parameters: Parameters, noise: float, horizon: int) -> Models:
     """Both axes, with their process noise scaled by ``noise``."""
 
-    def along(_: float, speed: float, acceleration: float, target: float) -> float:
-        return speed_jerk(speed - target, acceleration, tuning.eagerness)
+    def cruise(eagerness: float, _s: float, speed: float, acceleration: float, target: float) -> float:
+        return speed_jerk(speed - target, acceleration, eagerness)
 
     def steer(agility: float, d: float, rate: float, acceleration: float, target: float) -> float:
         return lateral_jerk(d - target, rate, acceleration, agility)
@@ -55,15 +58,21 @@ def build_models(tuning: Tuning, noise: float, horizon: int) -> Models:
     def drift(_d: float, _rate: float, acceleration: float, _target: float) -> float:
         return -DRIFT_DAMPING * acceleration
 
-    sensor = tuning.measurement_noise
+    tempers = [partial(cruise, eagerness) for eagerness in (parameters.eagerness, AGITATED_EAGERNESS)]
+    along_noise = np.array([(parameters.jerk_noise, parameters.target_speed_noise), AGITATED_NOISE])
     paces: list[Callable[..., float]] = [*(partial(steer, agility) for agility in AGILITIES), drift]
-    lateral_noise = np.outer(np.hypot(PACE_NOISE, tuning.lateral_noise), [1, 0])
+    lateral_noise = np.outer(np.hypot(PACE_NOISE, parameters.lateral_jerk_noise), [1, 0])
     return Models(
-        _axis([along, along], noise * np.array(tuning.along_noise), sensor[S], sensor[S_RATE], horizon),
-        _axis(paces, noise * lateral_noise, sensor[D], sensor[D_RATE], horizon),
-        tuning.kept_offset,
-        tuning.yielding,
+        _axis(tempers, noise * along_noise, MEASUREMENT_NOISE[S], parameters.speed_noise, horizon),
+        _axis(paces, noise * lateral_noise, MEASUREMENT_NOISE[D], parameters.lateral_speed_noise, horizon),
+        *(getattr(parameters, name) for name in Models._fields[2:]),
     )
+
+
+def without_measurements(models: Models) -> Models:
+    """For a step at which nothing was measured: the filter then only predicts."""
+    along, lateral = (axis._replace(position_variance=UNMEASURED, velocity_variance=UNMEASURED) for axis in models[:2])
+    return models._replace(along=along, lateral=lateral)
 
 
 def _axis(

@@ -33,6 +33,7 @@ _FIELDS = [
     ("age", np.int64),  # steps since it was first seen
     ("lane", np.int64),  # -1 or the number of lanes for an SV beside the road
     ("usual_offset", float),  # m from the centre of its lane, as a running average
+    ("usual_speed", float),  # m/s, likewise
     ("start_chance", float, N_MODES),  # at each step, that it begins this change; see `interaction`
     ("rates", float, (2, HISTORY)),  # the latest measured, along and across the road
 ]
@@ -60,6 +61,7 @@ ABORT_CHANGE = 0.01  # at each step; one lane change in five is given up before 
 
 SLOWEST_DRIFT = 0.12  # m/s; the slowest cut-in of UN Regulation 157 has 0.2
 OFFSET_MEMORY = 5.0  # s over which the usual offset is averaged: longer than a lane keeper's swing
+SPEED_MEMORY = 2.0  # s, the same for the speed: longer than the jumps of a track from video
 FIRST_ACCELERATION_SIGMA = 0.25  # m/s^2, of cars in free flow
 FIRST_TARGET_SPEED_SIGMA = 0.7  # m/s, likewise
 LOST_DISTANCE = 5.0  # m, a car's length; a measurement this far from its track starts a new one
@@ -101,6 +103,7 @@ def follow(models: Models, lanes: Lanes, track: Record, estimates: Array, identi
         _filter_across(models, lanes, track, estimates, measured)
         _filter_along(models, estimates, measured)
     pool(estimates[ALONG_BANK:_LATERAL_BANKS], along)
+    track.usual_speed += max(DT / SPEED_MEMORY, 1 / (1 + track.age)) * (along.state[VELOCITY] - track.usual_speed)
     for mode in range(N_MODES):
         pool(estimates[paces(mode)], estimates[mode])
 
@@ -193,7 +196,7 @@ def _log_chance_of_headway(drift: Record) -> float:
 def _begin(models: Models, lanes: Lanes, track: Record, estimates: Array, measured: Floats) -> None:
     """Start from one measurement, with every mode equally likely."""
     s, d = measured[S], measured[D]
-    track.age, track.lane = 0, _lane_or_verge(lanes, s, d)
+    track.age, track.lane, track.usual_speed = 0, _lane_or_verge(lanes, s, d), 0.0
     track.usual_offset = d - centre_at(lanes, track.lane, s) if is_usable(lanes, track.lane, s) else 0.0
     for mode in range(N_MODES):
         shares, exists = KEEPING.shares if mode == KEEP else CHANGING.shares, mode_exists(lanes, track, mode, s)

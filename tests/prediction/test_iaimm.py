@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+from dataclasses import replace
 
 import gymnasium as gym
 import numpy as np
@@ -14,7 +15,8 @@ from bsmpc_gym import IAIMMKF, ConstantVelocity, InputError, PredictorWrapper, S
 from bsmpc_gym.prediction import imm
 from bsmpc_gym.prediction.base import KEYS, read_prediction
 from bsmpc_gym.prediction.interaction import ROAD_USER, priority_order
-from bsmpc_gym.prediction.models import KEEP, LEFT, RIGHT, SMOOTH, build_models
+from bsmpc_gym.prediction.models import KEEP, LEFT, RIGHT, build_models
+from bsmpc_gym.prediction.parameters import Parameters
 
 COAST = np.zeros(2, np.float32)
 FAR_BEHIND = {"s": -500.0, "speed": 10.0}
@@ -33,7 +35,7 @@ def car(s, speed, lane=0, *maneuvers):
 
 
 def test_one_cycle_is_the_textbook_imm():
-    rng, axis, measured = np.random.default_rng(0), build_models(SMOOTH, 1.0, 30).lateral, np.array([0.3, -0.2])
+    rng, axis, measured = np.random.default_rng(0), build_models(Parameters(), 1.0, 30).lateral, np.array([0.3, -0.2])
     roots, shares, staying = rng.normal(0, 0.3, (4, 4, 4)), rng.dirichlet(np.ones(4)), 0.7
     mu, x, p = rng.dirichlet(np.ones(4)), rng.normal(0, 0.3, (4, 4)), roots @ roots.transpose(0, 2, 1)
     bank, (newcomers, scratch) = np.zeros(4, imm.ESTIMATE), np.zeros(2, imm.ESTIMATE)
@@ -84,6 +86,19 @@ def test_a_mode_is_projected_clear_of_the_leader_and_the_leader_is_left_alone():
     assert leader[-1] - 4.5 < 25 * 3  # at its present speed it would have hit
     assert (leader - follower > 4.5).all()
     assert leader[-1] == pytest.approx(30 + 15 * 3)
+
+
+@pytest.mark.parametrize(("speed", "lane", "sign"), [(16, 0, -1), (24, 0, 1), (16, 1, 0)])
+def test_a_follower_is_drawn_to_the_speed_of_the_leader_in_its_own_lane(speed, lane, sign):
+    drivers = Parameters(following=1.0)
+    ends = [
+        watch([car(0, 20), car(45, speed, lane)], 0, predictor=IAIMMKF(parameters=own))[0]["mode_means"][:, KEEP, -1, 0]
+        for own in (drivers, replace(drivers, interaction=False))
+    ]
+    follower, leader = ends[0] - ends[1]
+    weight = np.exp(-40.5 / drivers.sight)
+    assert follower == pytest.approx(sign * 12 * weight / (1 + weight), abs=1e-6)
+    assert leader == 0
 
 
 def test_priority_goes_by_position_within_a_lane_and_by_progress_between_lanes():

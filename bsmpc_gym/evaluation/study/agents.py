@@ -13,7 +13,7 @@ from bsmpc_gym.agents.base import Agent, is_model
 from bsmpc_gym.agents.factory import make_agent
 from bsmpc_gym.evaluation.rollout import PREDICTOR_NAMES, horizon_of, make_env
 from bsmpc_gym.evaluation.study.fingerprints import source_fingerprint
-from bsmpc_gym.evaluation.study.sources import as_list, is_import, is_text, label_all
+from bsmpc_gym.evaluation.study.sources import as_list, is_agent_file, is_import, is_text, label_all
 from bsmpc_gym.prediction.base import Predictor
 from bsmpc_gym.world.checks import InputError, choose
 
@@ -95,6 +95,8 @@ def _copier(original: Any) -> Callable[[], Any]:
 
 
 def _canonical(predictor: Any) -> Any:
+    if is_agent_file(predictor):
+        return os.fspath(predictor)
     is_name = isinstance(predictor, str) and not is_import(predictor)
     return choose("predictor", predictor, PREDICTOR_NAMES) if is_name else predictor
 

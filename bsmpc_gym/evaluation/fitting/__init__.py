@@ -1,0 +1,1 @@
+"""Fitting IAIMM-KF's parameters to traffic."""
