@@ -20,7 +20,7 @@ RESULTS_FOLDER = Path("results")
 
 _AGENTS_HELP = f"{options.AGENT_HELP} The first is set against the others. The default is {' '.join(USUAL_AGENTS)}."
 _SCENARIOS_HELP = "A built-in name, an id of highway-env, a scenario file, or a folder of them; repeatable."
-_EXPERIMENT_HELP = "One of table1, cut-in, clearing-lane, scaling, predictor, r157, exposure, branching and risk."
+_EXPERIMENT_HELP = "table1, cut-in, clearing-lane, scaling, predictor, r157, exposure, takeover, branching or risk."
 _SWEEP_HELP = "Drive the first agent with each of these values of one setting, as in headway=0.5,1,2."
 _EPISODES_HELP = "For each agent and scenario. The default is 360 on the two studies, 1 on a recording, else 20."
 _OUT_HELP = "The folder for the results; a study that was cut off there is resumed. The default is one in results/."
@@ -49,6 +49,7 @@ def compare(
     reactive: options.Reactive = None,
     lane_change_probability: options.LaneChangeProbability = None,
     planning_problem: options.PlanningProblem = None,
+    take_over: options.TakeOver = None,
 ) -> None:
     """Drive agents on the same scenarios and seeds; print the tables, and write a report."""
     from bsmpc_gym.evaluation.comparison import design_study, run_study
@@ -57,7 +58,9 @@ def compare(
     from bsmpc_gym.evaluation.study.workers import StudyCutOffError
 
     given = [*(agents or ()), *(more_agents or ())] or (USUAL_AGENTS if experiment is sweep is None else [])
-    keywords = options.env_keywords(lanes, vehicles, duration, reactive, lane_change_probability, planning_problem)
+    keywords = options.env_keywords(
+        lanes, vehicles, duration, reactive, lane_change_probability, planning_problem, take_over
+    )
     chosen, swept = options.parse_settings(settings), options.parse_sweep(sweep)
     request = Request(given, scenarios or None, episodes, first_seed, predictors, chosen, keywords, swept)
     study = design_study(request, experiment)

@@ -28,6 +28,7 @@ class Drive:
         self._steps = roll_out(env, agent, seed)
         self.now = next(self._steps)
         self._tally = Tally(scenario.roadway.lanes, self.now.snapshot)
+        self._snapshots = [self.now.snapshot]  # only beside a human
 
     def advance(self) -> None:
         """Take a step. The trail gets the moment before it with the plan made for that, and at last the end."""
@@ -37,6 +38,8 @@ class Drive:
         else:
             self.now = step
             self._tally.add(step)
+            if self.trail.scenario.human is not None:
+                self._snapshots.append(step.snapshot)
         if self._drawn:
             self.trail.record(before.snapshot, before.obs, self.now.plan, step.seconds if step else 0.0)
 
@@ -46,6 +49,15 @@ class Drive:
 
     def metrics(self) -> Metrics:
         return self._tally.metrics(has_goal=self.trail.scenario.goal is not None)
+
+    def beside_human(self) -> dict[str, dict[str, float | None]]:
+        """After a takeover, the figures of this drive and of the recorded one."""
+        if self.trail.scenario.human is None:
+            return {}
+        from bsmpc_gym.evaluation.human import beside_human  # SciPy's filters are slow to import
+
+        own, human = beside_human(self.trail.scenario, self._snapshots)
+        return {"own": own._asdict(), "human": human._asdict()}
 
 
 def drive_together(drives: list[Drive], outputs: Outputs) -> None:

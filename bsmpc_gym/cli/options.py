@@ -21,11 +21,14 @@ Scenario = Annotated[str | None, Option("--scenario", "-s", help=SCENARIO_HELP)]
 Lanes = Annotated[int | None, Option("--lanes", help="The number of lanes.")]
 Vehicles = Annotated[int | None, Option("--vehicles", help="The number of random SVs.")]
 Duration = Annotated[float | None, Option("--duration", help="Seconds an episode.")]
-Reactive = Annotated[bool | None, Option("--reactive/--no-reactive", help="Whether random SVs keep clear of the ego.")]
+Reactive = Annotated[
+    bool | None, Option("--reactive/--no-reactive", help="Whether random or recorded SVs keep clear of the ego.")
+]
 LaneChangeProbability = Annotated[
     float | None, Option("--lane-change-probability", help="How likely a random SV is to change lane.")
 ]
 PlanningProblem = Annotated[int | None, Option("--planning-problem", help="The id of a CommonRoad file's problem.")]
+TakeOver = Annotated[int | None, Option("--take-over", metavar="ID", help="Drive in place of this CommonRoad car.")]
 
 Settings = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="An agent setting, as in solver=ipopt; repeatable.")
@@ -44,6 +47,7 @@ def env_keywords(
     reactive: bool | None = None,
     lane_change_probability: float | None = None,
     planning_problem: int | None = None,
+    take_over: int | None = None,
 ) -> dict[str, Any]:
     """The scenario options that were given, under the env's names for them."""
     keywords = {
@@ -53,6 +57,7 @@ def env_keywords(
         "reactive": reactive,
         "lane_change_probability": lane_change_probability,
         "planning_problem": planning_problem,
+        "take_over": take_over,
     }
     return {name: value for name, value in keywords.items() if value is not None}
 

@@ -37,6 +37,7 @@ def run(
     reactive: options.Reactive = None,
     lane_change_probability: options.LaneChangeProbability = None,
     planning_problem: options.PlanningProblem = None,
+    take_over: options.TakeOver = None,
     render: Annotated[str, Option(metavar="MODE", help=_RENDER_HELP)] = "none",
     video: Annotated[Path | None, Option(help="Film the run: a .gif or .mp4.")] = None,
     width: Annotated[int, Option(min=LEAST_WIDTH, max=GREATEST_WIDTH, help="Of the picture, in pixels.")] = WIDTH,
@@ -52,6 +53,8 @@ def run(
         raise InputError(f"run takes one or two agents, not {len(specs)}; use bsmpc compare for more")
     if len(specs) > 1 and (solution or export):
         raise InputError("--solution and --export take the drive of one agent, and two were given")
+    if solution and take_over is not None:
+        raise InputError("--solution answers a planning problem, and --take-over drives none; use --export")
     view = View(hidden=frozenset(choose("layer", layer, LAYERS) for layer in hide or ()))
     outputs = Outputs(scenario, planning_problem, video, solution, export, trajectory)
     outputs.prepare(choose("--render", render, RENDER_MODES), view, width, [*specs, predictor])
@@ -59,7 +62,9 @@ def run(
     from bsmpc_gym.cli.drives import Drive, drive_together
     from bsmpc_gym.envs.catalog import configure_scenario
 
-    keywords = options.env_keywords(lanes, vehicles, duration, reactive, lane_change_probability, planning_problem)
+    keywords = options.env_keywords(
+        lanes, vehicles, duration, reactive, lane_change_probability, planning_problem, take_over
+    )
     scene = configure_scenario(scenario, **keywords)
     chosen = options.parse_settings(settings)
     with closing(outputs):
@@ -67,7 +72,11 @@ def run(
             drives = [Drive(spec, chosen, scene, predictor, seed, outputs.draws) for spec in specs]
             with outputs.writing(scene):
                 drive_together(drives, outputs)
-        _print([_report(drive.name, scene.name, seed, drive.metrics(), drive.finished) for drive in drives], as_json)
+        reports = [
+            _report(drive.name, scene.name, seed, drive.metrics(), drive.finished) | drive.beside_human()
+            for drive in drives
+        ]
+        _print(reports, as_json)
         outputs.linger()
 
 
@@ -88,7 +97,7 @@ def _report(agent: str, scenario: str, seed: int, metrics: "Metrics", finished: 
 def _summary(report: dict[str, Any]) -> str:
     interventions = report["intervention_steps"]
     verdicts = (
-        (report["collision"], "collision"),
+        (report["collision"], "collision from behind" if report["hit_from_behind"] else "collision"),
         (report["off_road"], "left the road"),
         (not (report["collision"] or report["off_road"]), "no collision"),
         (report["fallback_steps"], f"the fail-safe drove {_count(report['fallback_steps'], 'step')}"),
@@ -104,7 +113,20 @@ def _summary(report: dict[str, Any]) -> str:
         (report["act_ms"] is not None, f"{report['act_ms'] or 0:.2f} ms a step"),
     )
     verdict, numbers = (", ".join(text for holds, text in parts if holds) for parts in (verdicts, figures))
-    return f"{report['agent']} on {report['scenario']}, seed {report['seed']}: {verdict}\n  {numbers}"
+    lines = [f"{report['agent']} on {report['scenario']}, seed {report['seed']}: {verdict}", numbers]
+    return "\n  ".join(lines + ([_against_human(report["own"], report["human"])] if "human" in report else []))
+
+
+def _against_human(own: dict[str, float | None], human: dict[str, float | None]) -> str:
+    wording = {
+        "distance": "{:.1f} m to {:.1f}",
+        "least_gap": "least gap {:.2f} m to {:.2f}",
+        "rms_acceleration": "acceleration {:.2f} m/s² to {:.2f}",
+    }
+    parts = [
+        text.format(own[name], human[name]) for name, text in wording.items() if None not in (own[name], human[name])
+    ]
+    return f"against the recorded driver: {', '.join(parts)}"
 
 
 def _count(number: int, noun: str) -> str:

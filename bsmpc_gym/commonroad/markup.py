@@ -35,18 +35,19 @@ def parse_xml(content: bytes) -> Element:
         raise InputError(f"not valid XML: {error}") from None
     if _spell(root.tag) != "commonRoad":
         raise InputError(f"not a CommonRoad scenario: its root is {reprlib.repr(root.tag)}, not 'commonRoad'")
+    _check_header(root)  # first, because another version breaks the other rules for a good reason
     _tidy(root, [])
-    _check_header(root)
     return root
 
 
 def _check_header(root: Element) -> None:
+    root.attrib = {_spell(name): value.strip() for name, value in root.attrib.items()}
     for name in ("commonRoadVersion", "timeStepSize"):
         if name not in root.attrib:
             raise InputError(f"<commonRoad> has no {name}")
     version = root.attrib["commonRoadVersion"].lower()
     if version not in VERSIONS:
-        raise InputError(f"format version {reprlib.repr(version)} is unknown; XML is read in {' and '.join(VERSIONS)}")
+        raise InputError(f"format version {reprlib.repr(version)} cannot be read, only {' and '.join(VERSIONS)}")
     root.set("commonRoadVersion", version)
     _number(root.attrib["timeStepSize"], "timeStepSize")
 

@@ -10,6 +10,7 @@ import numpy as np
 import shapely
 from commonroad.scenario.lanelet import LaneletNetwork
 
+from bsmpc_gym.commonroad.signs import Signs, speed_limit
 from bsmpc_gym.world.checks import InputError
 from bsmpc_gym.world.conventions import Floats, X, Y
 
@@ -101,11 +102,11 @@ def closure(seeds: Iterable[Lanelet], links: Callable[[Lanelet], Iterable[Lanele
     return found
 
 
-def read_lanelets(network: LaneletNetwork) -> list[Lanelet]:
+def read_lanelets(network: LaneletNetwork, signs: Signs) -> list[Lanelet]:
     """The map's lanelets, with every link in both directions. Links to missing lanelets are dropped."""
     if not network.lanelets:
         raise InputError("the file has no lanelets")
-    by_id = {given.lanelet_id: _read_lanelet(network, given) for given in network.lanelets}
+    by_id = {given.lanelet_id: _read_lanelet(given, signs) for given in network.lanelets}
     follows, touches = set(), set()
     for given in network.lanelets:
         own = given.lanelet_id
@@ -120,31 +121,21 @@ def read_lanelets(network: LaneletNetwork) -> list[Lanelet]:
     return list(by_id.values())
 
 
-def _read_lanelet(network: LaneletNetwork, given: Any) -> Lanelet:
+def _read_lanelet(given: Any, signs: Signs) -> Lanelet:
     right, left = given.right_vertices[:, :2].astype(float), given.left_vertices[:, :2].astype(float)
     if not np.abs([right, left]).max() < MAX_COORDINATE:
         raise InputError(f"lanelet {given.lanelet_id} has a point that is not finite, or beyond {MAX_COORDINATE:g} m")
     sides = [(given.adj_left, given.adj_left_same_direction), (given.adj_right, given.adj_right_same_direction)]
+    try:
+        limit = speed_limit(signs[given.lanelet_id])
+    except InputError as error:
+        raise InputError(f"lanelet {given.lanelet_id}: {error}") from None
     return Lanelet(
         id=given.lanelet_id,
         right=right,
         left=left,
-        speed_limit=_speed_limit(network, given),
+        speed_limit=limit,
         for_driving=not any(kind.name in NOT_FOR_DRIVING for kind in given.lanelet_type),
         has_traffic_light=bool(given.traffic_lights),
         beside_oncoming=any(other is not None and not same for other, same in sides),
     )
-
-
-def _speed_limit(network: LaneletNetwork, given: Any) -> float:
-    signs = filter(None, (network.find_traffic_sign_by_id(own_id) for own_id in given.traffic_signs if own_id >= 0))
-    elements = [element for sign in signs for element in sign.traffic_sign_elements]
-    limits = []
-    for element in elements:
-        if element.traffic_sign_element_id.name == "MAX_SPEED" and element.additional_values:
-            try:
-                limits.append(float(element.additional_values[0]))
-            except (TypeError, ValueError):
-                value = element.additional_values[0]
-                raise InputError(f"lanelet {given.lanelet_id}: speed limit {value!r} is not a number of m/s") from None
-    return min((limit for limit in limits if 0 < limit < math.inf), default=math.nan)

@@ -7,11 +7,14 @@ import numpy as np
 import shapely
 from commonroad.common.util import Interval
 from commonroad.geometry.obstacle_shapes.obstacle_shape import ObstacleShape
+from commonroad.geometry.obstacle_shapes.polygon_obstacle_shape import PolygonObstacleShape
 from commonroad.geometry.obstacle_shapes.rect_obstacle_shape import RectObstacleShape
 from commonroad.geometry.occupancy.occupancy import Occupancy
 from commonroad.geometry.occupancy.rect_occupancy import RectOccupancy
 from commonroad.prediction.prediction import SetBasedPrediction
-from commonroad.scenario.obstacle import DynamicObstacle
+from commonroad.scenario.obstacle import DynamicObstacle, StaticObstacle
+from commonroad.scenario.scenario import Scenario
+from shapely.affinity import translate
 
 from bsmpc_gym.commonroad.network import MAX_COORDINATE
 from bsmpc_gym.commonroad.shapes import covered_area
@@ -21,6 +24,7 @@ from bsmpc_gym.world.conventions import YAW, Floats
 from bsmpc_gym.world.roadway import Roadway, points_to_map
 
 FASTEST = 150.0  # m/s; anything faster is a flaw of the recording
+SAME_PLACE = 0.001  # m; two readings of a shape that are nearer than this differ by rounding
 TILE = 20  # samples of the road
 OWN_CAR = 0.5  # m; a vehicle that starts this near to the ego is the recorded car that the ego replaces
 
@@ -36,7 +40,7 @@ class Track(NamedTuple):
 def moving_tracks(source: Source) -> list[Track]:
     """The dynamic obstacles. An uncertain state becomes the rectangle around all that it allows."""
     obstacles = source.scenario.dynamic_obstacles
-    return [_moving_track(source, obstacle) for obstacle in obstacles if not _is_own_car(source, obstacle)]
+    return [moving_track(source, obstacle) for obstacle in obstacles if not _is_own_car(source, obstacle)]
 
 
 def standing_tracks(source: Source, roadway: Roadway, duration: float) -> list[Track]:
@@ -47,15 +51,32 @@ def standing_tracks(source: Source, roadway: Roadway, duration: float) -> list[T
     for obstacle in source.scenario.static_obstacles:
         occupancy = obstacle.occupancy_at_time(0)
         if isinstance(occupancy, RectOccupancy):
-            boxes = [_box(occupancy, 0.0)]
+            boxes = [_exact_box(occupancy)]
         else:
-            area = covered_area(occupancy)
+            area = _by_both_readings(occupancy, obstacle.obstacle_shape, obstacle.initial_state)
             parts = shapely.get_parts(shapely.intersection(tiles.geometries[tiles.query(area)], area))
             boxes = [_box_around(part, _long_axis(part)) for part in parts if part.area > 0]
         for index, box in enumerate(boxes):
             own_id = spare_id + len(tracks) if index else obstacle.obstacle_id
             tracks.append(_track(own_id, np.array([0.0, duration]), np.array([box, box]), np.zeros(2)))
     return tracks
+
+
+def ambiguous_obstacles(scenario: Scenario) -> list[int]:
+    """The ids of those that the checker and the library put in different places. They take up both."""
+    return [
+        obstacle.obstacle_id
+        for obstacle in (*scenario.static_obstacles, *scenario.dynamic_obstacles)
+        if any(_checkers_shift(obstacle.obstacle_shape, state).any() for state in recorded_states(obstacle))
+    ]
+
+
+def recorded_states(obstacle: StaticObstacle | DynamicObstacle) -> list[Any]:
+    """In the order of time."""
+    trajectory = getattr(getattr(obstacle, "prediction", None), "trajectory", None)
+    later = trajectory.state_list if trajectory else []
+    states = {_middle(state.time_step): state for state in [*later, obstacle.initial_state]}
+    return [states[step] for step in sorted(states)]
 
 
 def _tiles(roadway: Roadway) -> shapely.STRtree:
@@ -70,26 +91,25 @@ def _tiles(roadway: Roadway) -> shapely.STRtree:
 
 def _is_own_car(source: Source, obstacle: DynamicObstacle) -> bool:
     start = source.problem.initial_state
-    if isinstance(obstacle.prediction, SetBasedPrediction):
+    if obstacle.obstacle_id == source.taken_over:
+        return True
+    if source.taken_over is not None or isinstance(obstacle.prediction, SetBasedPrediction):
         return False
     position = getattr(obstacle.state_at_time(start.time_step), "position", None)
     return isinstance(position, np.ndarray) and math.dist(position[:YAW], start.position[:YAW]) < OWN_CAR
 
 
-def _moving_track(source: Source, obstacle: DynamicObstacle) -> Track:
+def moving_track(source: Source, obstacle: DynamicObstacle) -> Track:
     name = f"obstacle {obstacle.obstacle_id}"
     if isinstance(obstacle.prediction, SetBasedPrediction):
         raise InputError(f"{name} has a set-based prediction; only recorded trajectories can be replayed")
-    later = obstacle.prediction.trajectory.state_list if obstacle.prediction else []
-    states = {_middle(state.time_step): state for state in [*later, obstacle.initial_state]}
-    steps = sorted(states)
-    boxes = []
-    for state in map(states.__getitem__, steps):
+    states, boxes = recorded_states(obstacle), []
+    for state in states:
         if getattr(state, "position", None) is None or getattr(state, "orientation", None) is None:
             raise InputError(f"{name} has no position or no orientation at time step {state.time_step}")
         boxes.append(_box_at(obstacle.obstacle_shape, state))
-    times = np.array([source.seconds(step) for step in steps])
-    speeds = np.array([_middle(getattr(states[step], "velocity", None)) for step in steps])
+    times = np.array([source.seconds(_middle(state.time_step)) for state in states])
+    speeds = np.array([_middle(getattr(state, "velocity", None)) for state in states])
     return _track(obstacle.obstacle_id, times, np.array(boxes), speeds)
 
 
@@ -106,13 +126,28 @@ def _box_at(shape: ObstacleShape, state: Any) -> list[float]:
     is_exact = not (state.is_uncertain_position or state.is_uncertain_orientation)
     if is_exact and isinstance(shape, RectObstacleShape) and not shape.origin_x_shift:  # nearly all, so made quick
         return [*state.position[:YAW], state.orientation, shape.length, shape.width]
-    return _box(shape.compute_occupancy(state), _middle(state.orientation))
-
-
-def _box(occupancy: Occupancy, yaw: float) -> list[float]:
+    occupancy = shape.compute_occupancy(state)
     if isinstance(occupancy, RectOccupancy):
-        return [occupancy.center.x, occupancy.center.y, occupancy.orientation, occupancy.length, occupancy.width]
-    return _box_around(covered_area(occupancy), yaw)
+        return _exact_box(occupancy)
+    return _box_around(_by_both_readings(occupancy, shape, state), _middle(state.orientation))
+
+
+def _exact_box(occupancy: RectOccupancy) -> list[float]:
+    return [occupancy.center.x, occupancy.center.y, occupancy.orientation, occupancy.length, occupancy.width]
+
+
+def _by_both_readings(occupancy: Occupancy, shape: ObstacleShape, state: Any) -> shapely.Geometry:
+    area, shift = covered_area(occupancy), _checkers_shift(shape, state)
+    return area.union(translate(area, *shift)) if shift.any() else area
+
+
+def _checkers_shift(shape: ObstacleShape, state: Any) -> Floats:
+    """The checker turns a polygon about its centroid, and commonroad-io since 2026 about its origin."""
+    if not isinstance(shape, PolygonObstacleShape):
+        return np.zeros(2)
+    centroid = shapely.Polygon(shape.vertices).centroid
+    shift = complex(centroid.x, centroid.y) * (1 - np.exp(1j * _middle(state.orientation)))
+    return np.array([shift.real, shift.imag]) * (abs(shift) > SAME_PLACE)
 
 
 def _box_around(area: shapely.Geometry, yaw: float) -> list[float]:

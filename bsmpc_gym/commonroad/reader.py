@@ -1,5 +1,7 @@
 """A CommonRoad file as a `Scenario`."""
 
+import warnings
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -8,13 +10,15 @@ import shapely
 from bsmpc_gym.commonroad.carriageway import add_shoulders, build_roadway
 from bsmpc_gym.commonroad.goals import goal_area, last_goal_time, least_goal_speed, read_goals
 from bsmpc_gym.commonroad.network import Lanelet, read_lanelets
-from bsmpc_gym.commonroad.obstacles import Track, moving_tracks, standing_tracks
+from bsmpc_gym.commonroad.obstacles import Track, ambiguous_obstacles, moving_tracks, standing_tracks
 from bsmpc_gym.commonroad.replay import build_recording
 from bsmpc_gym.commonroad.route import Route, find_route
-from bsmpc_gym.commonroad.source import Source, open_source, quietly
+from bsmpc_gym.commonroad.signs import Signs, unplaced
+from bsmpc_gym.commonroad.source import Content, Source, open_content, pick_problem, quietly
 from bsmpc_gym.commonroad.strands import find_strands
+from bsmpc_gym.commonroad.takeover import problem_of_car, require_clear_start
 from bsmpc_gym.world.checks import InputError
-from bsmpc_gym.world.conventions import DT, MAX_ACCELERATION, MAX_BRAKING, YAW
+from bsmpc_gym.world.conventions import DT, EGO_WIDTH, MAX_ACCELERATION, MAX_BRAKING, YAW
 from bsmpc_gym.world.frame import Frame
 from bsmpc_gym.world.goal import Goal
 from bsmpc_gym.world.lanes import centre_at, lane_at
@@ -29,18 +33,64 @@ EGO_TOP_SPEED = 50.0  # m/s, of the BMW 320i
 LOOK_AHEAD = 250.0  # m of road beyond where that speed leads
 
 
-def read_scenario(path: Path, planning_problem: int | None = None) -> Scenario:
-    """Read XML (2018b, 2020a) or three-file protobuf. ``planning_problem`` is an id; the default is the first."""
-    source = open_source(path, planning_problem)
+def read_scenario(path: Path, planning_problem: int | None = None, take_over: int | None = None) -> Scenario:
+    """Read XML (2018b, 2020a) or three-file protobuf.
+
+    The ego solves the ``planning_problem`` with this id, by default the first, or takes over the car with this id.
+    """
+    if planning_problem is not None and take_over is not None:
+        raise InputError("give a planning problem or a car to take over, not both")
+    content = _open(path)
     with blaming(path), quietly():
-        return _convert(source, path.stem)
+        if take_over is not None:
+            return _take_over(content, take_over, path.stem)
+        source = Source(content.scenario, pick_problem(content.problems, planning_problem))
+        return _convert(source, content.signs, goal_area(source), path.stem)
 
 
-def _convert(source: Source, name: str) -> Scenario:
-    lanelets = read_lanelets(source.scenario.lanelet_network)
-    start, area = source.problem.initial_state, goal_area(source)
-    tracks = moving_tracks(source)
-    duration = _duration(source, tracks)
+def read_takeovers(path: Path) -> Iterator[tuple[int, Scenario | InputError]]:
+    """For each car of a file: its id, and the scenario in which the ego takes it over, or why there is none."""
+    content = _open(path)
+    for obstacle in content.scenario.dynamic_obstacles:
+        outcome: Scenario | InputError
+        try:
+            with quietly():
+                outcome = _take_over(content, obstacle.obstacle_id, path.stem)
+        except InputError as error:
+            outcome = error
+        yield obstacle.obstacle_id, outcome
+
+
+def _open(path: Path) -> Content:
+    content = open_content(path)
+    for sign in unplaced(content.signs):
+        warnings.warn(
+            f"{path}: traffic sign {sign.number!r} with the value {sign.value!r} is unknown, and ignored; "
+            "if it is a speed limit, give it the number 274",
+            stacklevel=3,
+        )
+    if ids := ambiguous_obstacles(content.scenario):
+        warnings.warn(
+            f"{path}: commonroad-io 2026.1 and the official checker turn an off-centre polygon about different "
+            f"points, so it takes up both places (obstacle {', '.join(map(str, ids))})",
+            stacklevel=3,
+        )
+    return content
+
+
+def _take_over(content: Content, car: int, name: str) -> Scenario:
+    source, human = problem_of_car(content.scenario, car)
+    destination = shapely.Point(human.poses[-1, :YAW]).buffer(EGO_WIDTH / 2)
+    scenario = _convert(source, content.signs, destination, f"{name}, car {human.id}", human)
+    require_clear_start(scenario)
+    return scenario
+
+
+def _convert(source: Source, signs: Signs, area: shapely.Geometry, name: str, human: Track | None = None) -> Scenario:
+    """``area`` is where the route leads. In place of a ``human``, the ego has no goal, and drives for as long."""
+    lanelets = read_lanelets(source.scenario.lanelet_network, signs)
+    start, tracks = source.problem.initial_state, moving_tracks(source)
+    duration = _duration(source, [human] if human else tracks)
 
     position = shapely.Point(start.position[:YAW])
     lanelets, shoulders = _sort_out_shoulders(lanelets, position, area)
@@ -57,9 +107,10 @@ def _convert(source: Source, name: str) -> Scenario:
         road=roadway,
         ego=_ego(source, roadway),
         recording=build_recording(tracks, frame, roadway.lanes),
-        goal=goals[0],
+        goal=None if human else goals[0],
         other_goals=tuple(goals[1:]),
         name=name,
+        human=build_recording([human], frame, roadway.lanes) if human else None,
     )
 
 

@@ -50,16 +50,10 @@ def _drop_unused(root: Element) -> None:
     lanelets, kinds = root.findall("lanelet"), {kind.value for kind in LaneletType}
     if len(lanelets) > MAX_LANELETS:
         raise InputError(f"{len(lanelets)} lanelets are more than the limit of {MAX_LANELETS}")
-    signs = {reference.get("ref") for reference in root.findall("lanelet/trafficSignRef")}
-    root[:] = [child for child in root if child.tag != "trafficSign" or child.get("id") in signs]
     for parent in (root, *root, *root.findall("lanelet/*")):
         parent[:] = [child for child in parent if child.tag not in _UNUSED]
     for kind in root.findall("*/type") + [kind for kind in root.iter("laneletType") if kind.text not in kinds]:
         kind.text = "unknown"
-    for sign in root.findall("trafficSign"):  # without a place, the library walks the lanelets, perhaps for ever
-        sign[:] = sign.findall("trafficSignElement")
-        point = SubElement(SubElement(sign, "position"), "point")
-        SubElement(point, "x").text = SubElement(point, "y").text = "0"
     SubElement(root, "scenarioTags")
     root.attrib = {"benchmarkID": "ZAM_Unnamed-1"} | root.attrib | {"tags": ""}
 

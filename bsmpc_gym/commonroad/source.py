@@ -16,6 +16,7 @@ from commonroad.scenario.scenario import Scenario
 
 from bsmpc_gym.commonroad.markup import parse_xml
 from bsmpc_gym.commonroad.repairs import repair
+from bsmpc_gym.commonroad.signs import Signs, network_signs, take_signs
 from bsmpc_gym.world.checks import InputError, convert
 from bsmpc_gym.world.files import read_bytes
 from bsmpc_gym.world.paths import blaming
@@ -24,11 +25,20 @@ MAX_FILE_BYTES = 100_000_000
 PERIODS = (0.001, 1.0)  # s, the shortest and the longest time step of a file
 
 
+class Content(NamedTuple):
+    """A file as commonroad-io holds it, and its traffic signs."""
+
+    scenario: Scenario
+    problems: PlanningProblemSet
+    signs: Signs
+
+
 class Source(NamedTuple):
-    """A file's content as commonroad-io holds it, with one of its planning problems."""
+    """A file's scenario, with the problem to solve in it."""
 
     scenario: Scenario
     problem: PlanningProblem
+    taken_over: int | None = None  # the id of the car from whose recording the problem was made
 
     def seconds(self, time_step: float) -> float:
         """A time step of the file on the episode's clock, which starts with the planning problem."""
@@ -37,18 +47,26 @@ class Source(NamedTuple):
 
 def open_source(path: Path, planning_problem: int | None) -> Source:
     """Read a file. ``planning_problem`` is an id; the default is the first."""
+    content = open_content(path)
+    with blaming(path):
+        return Source(content.scenario, pick_problem(content.problems, planning_problem))
+
+
+def open_content(path: Path) -> Content:
     is_protobuf = path.suffix.lower() == ".pb"
     contents = [read_bytes(part, MAX_FILE_BYTES) for part in (_protobuf_parts(path) if is_protobuf else [path])]
     with blaming(path):
         if is_protobuf:
             scenario, problems = _parse(CommonRoadFileReader(None, *contents))
+            signs = network_signs(scenario.lanelet_network)
         else:
             root = parse_xml(contents[0])
             repair(root)
+            signs = take_signs(root)
             scenario, problems = _parse(CommonRoadFileReader(tostring(root)))
         if not PERIODS[0] <= scenario.dt <= PERIODS[1]:
             raise InputError(f"the time step must be between {PERIODS[0]} and {PERIODS[1]:g} s, not {scenario.dt:g}")
-        return Source(scenario, _pick_problem(problems, planning_problem))
+        return Content(scenario, problems, signs)
 
 
 @contextmanager
@@ -90,7 +108,7 @@ def _protobuf_parts(path: Path) -> list[Path]:
     return parts
 
 
-def _pick_problem(problems: PlanningProblemSet, wanted: int | None) -> PlanningProblem:
+def pick_problem(problems: PlanningProblemSet, wanted: int | None) -> PlanningProblem:
     by_id = problems.planning_problem_dict
     if not by_id:
         raise InputError("the file has no planning problem, so the ego has no start")

@@ -2,6 +2,7 @@
 
 import math
 import tempfile
+import warnings
 from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
@@ -23,6 +24,7 @@ from commonroad.scenario.state import KSState
 from commonroad.scenario.trajectory import Trajectory
 
 from bsmpc_gym.commonroad.export import export_episode
+from bsmpc_gym.commonroad.feasibility import first_fault
 from bsmpc_gym.commonroad.source import Source, open_source, quietly
 from bsmpc_gym.world.bicycle import drive
 from bsmpc_gym.world.checks import InputError
@@ -37,7 +39,8 @@ def write_solution(
 ) -> None:
     """Write the ego's trajectory (KS model, BMW 320i) at the time steps of the file that it drove.
 
-    ``snapshots`` are those of one episode, from its start. An existing file is replaced.
+    ``snapshots`` are those of one episode, from its start. An existing file is replaced. A warning says if the
+    official checker will find the drive infeasible, and why.
     """
     path, source_path = user_path(path), user_path(source_path)
     if source_path.suffix.lower() not in COMMONROAD_SUFFIXES:
@@ -46,15 +49,18 @@ def write_solution(
     source = open_source(source_path, planning_problem)
     if same_file(path, source_path):
         raise InputError(f"{path}: the solution would overwrite its own scenario")
+    states = _states(source, snapshots)
     driven = PlanningProblemSolution(
         source.problem.planning_problem_id,
         VehicleModel.KS,
         VehicleType.BMW_320i,
         CostFunction.WX1,
-        _trajectory(source, snapshots),
+        _trajectory(source.problem.initial_state.time_step, states),
     )
     solution = Solution(source.scenario.scenario_id, [driven], datetime.now())
     replace_file(path, CommonRoadSolutionWriter(solution).dump().encode())
+    if fault := first_fault(states, source.scenario.dt):
+        warnings.warn(f"{path}: CommonRoad's checker will find this solution infeasible: {fault}", stacklevel=2)
 
 
 def write_scenario(path: str | Path, scenario: Scenario, snapshots: Sequence[Snapshot]) -> None:
@@ -85,18 +91,25 @@ def _require_episode(snapshots: Sequence[Snapshot]) -> None:
         raise InputError("give the snapshots of one episode: one after reset(), then one after each step()")
 
 
-def _trajectory(source: Source, snapshots: Sequence[Snapshot]) -> Trajectory:
+def _states(source: Source, snapshots: Sequence[Snapshot]) -> Floats:
+    """(n, 6) the ego on the map, at the time steps of the file."""
     start, period = source.problem.initial_state, source.scenario.dt
     driven = np.array([[*snapshot.ego_pose, *snapshot.ego[SPEED:]] for snapshot in snapshots])
     driven[:, YAW] += math.tau * round((start.orientation - driven[0, YAW]) / math.tau)
     # An episode may end between two time steps of the file. A failure must still be in the solution.
     steps, failed = round(snapshots[-1].time / period, 6), snapshots[-1].collision or snapshots[-1].off_road
-    states = []
-    for step in range(max(math.ceil(steps) if failed else math.floor(steps), 1) + 1):
-        x, y, yaw, speed, _, steering = _state_at(driven, step * period).tolist()
-        position, time_step = np.array([x, y]), start.time_step + step
-        states.append(KSState(time_step, position, steering_angle=steering, velocity=speed, orientation=yaw))
-    return Trajectory(start.time_step, states)
+    last = max(math.ceil(steps) if failed else math.floor(steps), 1)
+    return np.array([_state_at(driven, step * period) for step in range(last + 1)])
+
+
+def _trajectory(first_step: int, states: Floats) -> Trajectory:
+    return Trajectory(
+        first_step,
+        [
+            KSState(step, np.array([x, y]), steering_angle=steering, velocity=speed, orientation=yaw)
+            for step, (x, y, yaw, speed, _, steering) in enumerate(states.tolist(), first_step)
+        ],
+    )
 
 
 def _state_at(driven: Floats, time: float) -> Floats:

@@ -23,11 +23,14 @@ STUDY_DURATION, STUDY_VEHICLES = 5.0, 4  # beyond either, random traffic is reac
 _ENDINGS = ".toml, .xml, .pb or .sumocfg"
 
 
-def load_scenario(source: ScenarioSource, planning_problem: int | None = None) -> Scenario:
+def load_scenario(
+    source: ScenarioSource, planning_problem: int | None = None, take_over: int | None = None
+) -> Scenario:
     """The scenario with this built-in name or this name of a case, or in this TOML or CommonRoad file.
 
     It may also be one of another simulator: ``sumo-motorway``, a ``.sumocfg``, or an env of highway-env or its id.
-    ``planning_problem`` picks one of a CommonRoad file's problems by its id; the default is the first.
+    ``planning_problem`` picks one of a CommonRoad file's problems by its id; the default is the first. With
+    ``take_over``, the ego drives in place of the recorded car with this id.
     """
     source = read_external(source) or source
     if not isinstance(source, str | os.PathLike | Scenario):
@@ -36,9 +39,9 @@ def load_scenario(source: ScenarioSource, planning_problem: int | None = None) -
     if path.suffix.lower() in COMMONROAD_SUFFIXES:
         from bsmpc_gym.commonroad.reader import read_scenario
 
-        return read_scenario(path, planning_problem)
-    if planning_problem is not None:
-        raise InputError("planning_problem applies to CommonRoad files only")
+        return read_scenario(path, planning_problem, take_over)
+    if planning_problem is not None or take_over is not None:
+        raise InputError(f"{'planning_problem' if take_over is None else 'take_over'} applies to CommonRoad files only")
     if isinstance(source, Scenario):
         return source
     if isinstance(source, str) and (case := read_case(source)):
@@ -63,13 +66,14 @@ def configure_scenario(
     lane_change_probability: float | None = None,
     reactive: bool | None = None,
     planning_problem: int | None = None,
+    take_over: int | None = None,
     **unknown: Any,
 ) -> Scenario:
     """A scenario with the env's keywords applied to it."""
     for name in unknown:
         known = choose("keyword", name, configure_scenario.__kwdefaults__ or ())
         raise InputError(f"unknown keyword {name!r}; did you mean {known!r}?")
-    base = load_scenario(DEFAULT_SCENARIO if scenario is None else scenario, planning_problem)
+    base = load_scenario(DEFAULT_SCENARIO if scenario is None else scenario, planning_problem, take_over)
     if isinstance(base, ExternalScenario):
         wanted = {"n_lanes": n_lanes, "n_vehicles": n_vehicles, "duration": duration, "reactive": reactive}
         wanted["lane_change_probability"] = lane_change_probability
@@ -84,6 +88,8 @@ def configure_scenario(
         base = replace(base, road=replace(base.road, lanes=lanes))
     if n_vehicles is not None:
         n_vehicles = convert("n_vehicles", n_vehicles, Annotated[int, Within(0, MAX_VEHICLES)])
+    if reactive is not None and base.recording is not None:
+        base, reactive = replace(base, reactive_replay=convert("reactive", reactive, bool)), None
     if reactive is None and base.name == DEFAULT_SCENARIO and base.traffic is not None:
         reactive = base.duration > STUDY_DURATION or (n_vehicles or 0) > STUDY_VEHICLES or None
 

@@ -3,6 +3,7 @@
 import math
 
 from bsmpc_gym.envs.chance import next_seed
+from bsmpc_gym.envs.replay import replay
 from bsmpc_gym.envs.reward import score
 from bsmpc_gym.envs.spawn import place_ego, place_vehicles
 from bsmpc_gym.envs.state import Setting
@@ -10,7 +11,6 @@ from bsmpc_gym.envs.traffic import drive_vehicles
 from bsmpc_gym.world.bicycle import drive
 from bsmpc_gym.world.compiled import kernel
 from bsmpc_gym.world.conventions import (
-    D_RATE,
     DT,
     EGO_LENGTH,
     EGO_WIDTH,
@@ -19,11 +19,9 @@ from bsmpc_gym.world.conventions import (
     MAX_JERK,
     MAX_STEERING_RATE,
     N_STATES,
-    S_RATE,
     SPEED,
     STEERING,
     STEERING_RATE,
-    SV_HEADING,
     WHEELBASE,
     YAW,
     Array,
@@ -36,7 +34,6 @@ from bsmpc_gym.world.conventions import (
 )
 from bsmpc_gym.world.footprint import Footprint, ego_off_road, overlap
 from bsmpc_gym.world.lanes import curvature_at
-from bsmpc_gym.world.recording import Recording
 from bsmpc_gym.world.roadway import Roadway, to_map, to_road, wrap_angle
 
 DRIVE, HOLD, START, START_NEXT = range(4)  # what a pass does to an episode; START_NEXT moves on to a new seed
@@ -57,7 +54,7 @@ def run(setting: Setting, episodes: Array, vehicles: Array, moves: Array, action
         else:
             _start(setting, episode, vehicles[env])
         if len(setting.recording.ids):
-            _replay(setting.recording, episode.step, vehicles[env, : len(setting.recording.ids)])
+            replay(setting.recording, episode.step, vehicles[env, : len(setting.recording.ids)])
         else:
             _put_on_map(setting.roadway, vehicles[env])
         if moves[env] == DRIVE:
@@ -88,19 +85,6 @@ def _drive_ego(roadway: Roadway, episode: Record, action: Floats) -> None:
     ego[HEADING] = wrap_angle(pose[YAW] - road_yaw)
     for i in range(SPEED, N_STATES):
         ego[i] = pose[i]
-
-
-@kernel
-def _replay(recording: Recording, step: int, vehicles: Array) -> None:
-    for slot, vehicle in enumerate(vehicles):
-        vehicle.present = step < len(recording.present) and recording.present[step, slot]
-        vehicle.id = recording.ids[slot]
-        vehicle.length, vehicle.width = recording.sizes[slot, 0], recording.sizes[slot, 1]
-        if vehicle.present:
-            state, pose = recording.states[step, slot], recording.poses[step, slot]
-            vehicle.s, vehicle.d, vehicle.heading = state[S], state[D], state[SV_HEADING]
-            vehicle.speed, vehicle.d_rate = state[S_RATE], state[D_RATE]
-            vehicle.x, vehicle.y, vehicle.yaw = pose[X], pose[Y], pose[YAW]
 
 
 @kernel

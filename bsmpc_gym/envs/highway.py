@@ -37,8 +37,8 @@ class HighwayOvertakeEnv(gymnasium.Env[dict[str, Array], Array]):
         ``scenario`` is a built-in name, a TOML, CommonRoad or SUMO path, an id of highway-env, or a `Scenario`;
         the default is the paper's study.
         ``n_lanes``, ``n_vehicles``, ``duration``, ``lane_change_probability`` and ``reactive`` change
-        it, and ``planning_problem`` picks one from a CommonRoad file. ``render_mode`` is ``"human"`` or
-        ``"rgb_array"``; `PlanOverlay` adds an agent's plan to either.
+        it. In a CommonRoad file, ``planning_problem`` picks a problem, or ``take_over`` a car to drive.
+        ``render_mode`` is ``"human"`` or ``"rgb_array"``; `PlanOverlay` adds an agent's plan to either.
     """
 
     metadata = {"render_modes": ["human", "rgb_array"], "render_fps": round(1 / DT)}  # noqa: RUF012

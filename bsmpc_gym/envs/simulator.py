@@ -8,6 +8,7 @@ import numpy as np
 from gymnasium import spaces
 
 from bsmpc_gym.envs.dynamics import DRIVE, run
+from bsmpc_gym.envs.replay import hold_back
 from bsmpc_gym.envs.reward import TERMS
 from bsmpc_gym.envs.sensing import observe
 from bsmpc_gym.envs.state import EPISODE, VEHICLE, compile_setting
@@ -77,6 +78,9 @@ class Simulator:
         terms = np.zeros((len(moves), len(TERMS)))
         if actions is None:
             actions = np.zeros((len(moves), N_INPUTS))
+        if self.scenario.reactive_replay and self.scenario.n_vehicles:  # apart, so that only its users compile it
+            for env in np.flatnonzero(moves == DRIVE):
+                hold_back(self._setting.recording, self.episodes[env], self._vehicles[env, : self.scenario.n_vehicles])
         run(self._setting, self.episodes, self._vehicles, moves, actions, terms)
         if self.scenario.goal is not None:
             for env in np.flatnonzero(moves == DRIVE):

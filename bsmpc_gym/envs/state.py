@@ -33,6 +33,8 @@ VEHICLE = with_attributes(
         *_PACE,
         ("began_at", float),  # s, when its scripted lane change began; NEVER while it has none
         ("began_from", float),  # m, its d at that time
+        ("delay", float),  # steps by which a replayed vehicle is behind its recording
+        ("lag", float),  # the share of the last step that it added to that
         ("first_step", np.int64),  # at which it appears
         ("gaps_met", np.int64),  # how many of its maneuvers that wait for a gap have begun
         ("lane", np.int64),  # the lane that it tracks

@@ -32,6 +32,7 @@ HARDEST_BRAKING = 9.0  # m/s^2, unless a maneuver asks for more
 STRONGEST_ACCELERATION = 3.0  # m/s^2
 EASY_BRAKING = 3.0  # m/s^2 that a driver counts on when following and when judging a gap
 STANDING_GAP = 2.0  # m
+TIGHT_HEADWAY = 0.4  # s, of the closest followers
 STEEPEST_DRIFT = 0.35  # lateral speed over forward speed
 LANE_END_SIGHT = 150.0  # m
 ROOM_IN_TAPER = 12.0  # m past the end of a lane that a vehicle may use to get out of it
@@ -54,7 +55,7 @@ def drive_vehicles(setting: Setting, episode: Record, vehicles: Array) -> None:
     lanes, n_listed = setting.roadway.lanes, len(setting.listed)
     vehicles = vehicles[: n_listed + setting.traffic.n_vehicles]
     give_orders(setting.orders, episode, vehicles)
-    ego = _ego_as_neighbour(episode.ego)
+    ego = ego_as_neighbour(episode.ego)
     for slot in range(len(vehicles)):
         vehicle, key = vehicles[slot], draw_key(episode.seed, episode.step + 1, slot)
         if not vehicle.present:
@@ -101,14 +102,14 @@ def _as_neighbour(lanes: Lanes, vehicle: Record, lane: int) -> Neighbour:
 
 
 @kernel
-def _ego_as_neighbour(ego: Floats) -> Neighbour:
+def ego_as_neighbour(ego: Floats) -> Neighbour:
     soon = ego[D] + 1.5 * ego[SPEED] * math.sin(ego[HEADING])  # where it is heading within 1.5 s
     right, left = min(ego[D], soon) - EGO_WIDTH / 2, max(ego[D], soon) + EGO_WIDTH / 2
     return Neighbour(ego[S], ego[SPEED], ego[ACCELERATION], EGO_LENGTH, right, left)
 
 
 @kernel
-def _share_a_strip(a: Neighbour, b: Neighbour) -> bool:
+def share_a_strip(a: Neighbour, b: Neighbour) -> bool:
     return a.right < b.left + 0.4 and b.right < a.left + 0.4
 
 
@@ -134,8 +135,14 @@ def _has_room(lanes: Lanes, vehicles: Array, slot: int, ego: Neighbour) -> bool:
 
 @kernel
 def _blocks(other: Neighbour, now: Neighbour, moving: Neighbour, polite: bool) -> bool:
-    if not _share_a_strip(moving, other) or (_share_a_strip(now, other) and _gap(now, other) > STANDING_GAP):
+    if not share_a_strip(moving, other) or (share_a_strip(now, other) and _gap(now, other) > STANDING_GAP):
         return False
+    return is_too_near(now, other, polite)
+
+
+@kernel
+def is_too_near(now: Neighbour, other: Neighbour, polite: bool) -> bool:
+    """Whether the rear one of the two could not brake easily for the other, were they in line."""
     rear, front = (now, other) if now.s < other.s else (other, now)
     closing = max(rear.speed - front.speed, 0.0)
     courtesy = 0.4 * rear.speed + closing if polite else 0.0
@@ -146,20 +153,20 @@ def _blocks(other: Neighbour, now: Neighbour, moving: Neighbour, polite: bool) -
 def _acceleration_ceiling(lanes: Lanes, vehicles: Array, slot: int, ego: Neighbour, end: float) -> float:
     """The most that the SV may accelerate, given all who are ahead of it and the end of its lane."""
     vehicle = vehicles[slot]
-    own, headway = _as_neighbour(lanes, vehicle, vehicle.lane), 1.0 if vehicle.reactive else 0.4
-    ceiling = _following(own, Neighbour(end, 0.0, 0.0, 0.0, own.right, own.left), headway)
-    if vehicle.reactive and ego.s > own.s and _share_a_strip(own, ego):
-        ceiling = min(ceiling, _following(own, ego, headway))
+    own, headway = _as_neighbour(lanes, vehicle, vehicle.lane), 1.0 if vehicle.reactive else TIGHT_HEADWAY
+    ceiling = following(own, Neighbour(end, 0.0, 0.0, 0.0, own.right, own.left), headway)
+    if vehicle.reactive and ego.s > own.s and share_a_strip(own, ego):
+        ceiling = min(ceiling, following(own, ego, headway))
     for other in vehicles:
         if other.present and other.s > own.s:
             leader = _as_neighbour(lanes, other, other.lane)
-            if _share_a_strip(own, leader):
-                ceiling = min(ceiling, _following(own, leader, headway))
+            if share_a_strip(own, leader):
+                ceiling = min(ceiling, following(own, leader, headway))
     return ceiling
 
 
 @kernel
-def _following(own: Neighbour, leader: Neighbour, headway: float) -> float:
+def following(own: Neighbour, leader: Neighbour, headway: float) -> float:
     """Approach the speed from which the SV could still stop if the leader did (Krauss's safe speed)."""
     room = max(_gap(own, leader) - STANDING_GAP, 0.01)
     reaction = EASY_BRAKING * headway

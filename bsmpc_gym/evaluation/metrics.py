@@ -1,11 +1,13 @@
 """How well one episode was driven, measured on the truth and in the same way for every agent."""
 
 import math
+from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
+from bsmpc_gym.evaluation.blame import IN_LINE_STEPS, was_hit_from_behind
 from bsmpc_gym.evaluation.gaps import least_gap
 from bsmpc_gym.evaluation.rollout import Step
 from bsmpc_gym.world.conventions import ACCELERATION, DT, INPUT_LIMITS, WHEELBASE, D, Floats, S
@@ -50,6 +52,9 @@ class Metrics:
     act_ms: float | None  # the median wall time of ``agent.act``
     hard_braking_steps: int | None = None  # beyond `HARD_BRAKING`; None in a stored study that did not count them
     intervention_steps: int | None = None  # at which a shield departed from the proposal; None without a shield
+    hit_from_behind: bool | None = (
+        None  # a collision that `was_hit_from_behind`; None in a stored study that did not tell
+    )
 
     @property
     def failed(self) -> bool:
@@ -92,6 +97,7 @@ class Tally:
 
     def __init__(self, lanes: Lanes, start: Snapshot) -> None:
         self.lanes, self.start, self.last = lanes, start, start
+        self.recent = deque([start], IN_LINE_STEPS + 1)
         self.cost = self.reward = self.acceleration = self.jerk = 0.0
         self.fallback_steps = self.lane_changes = self.hard_braking_steps = 0
         self.gap = math.inf
@@ -119,6 +125,7 @@ class Tally:
                 self.interventions.append(bool(step.plan.intervened))
         self.lane_changes += self._lane(step.snapshot) != self._lane(self.last)
         self.last = step.snapshot
+        self.recent.append(step.snapshot)
         self._look_around(step.snapshot)
 
     def metrics(self, has_goal: bool) -> Metrics:
@@ -143,6 +150,7 @@ class Tally:
             act_ms=1e3 * float(np.median(self.seconds)) if steps else None,
             hard_braking_steps=self.hard_braking_steps,
             intervention_steps=sum(self.interventions) if self.interventions else None,
+            hit_from_behind=self.last.collision and was_hit_from_behind(self.recent),
         )
 
     def _lane(self, now: Snapshot) -> int:

@@ -137,6 +137,8 @@ class Scenario(Checked):
     other_goals: tuple[Goal, ...] = ()  # these count as well, but agents are not told of them
     noise: Noise = Noise()
     name: str = "custom"
+    reactive_replay: bool = False  # whether the recorded vehicles brake for the ego
+    human: Recording | None = None  # the drive of the one car that the ego has taken over; no agent sees it
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -144,6 +146,8 @@ class Scenario(Checked):
             raise InputError("ego is missing; only a scenario with random traffic alone can leave it out")
         if self.recording is not None and (self.vehicles or self.traffic):
             raise InputError("a recording cannot be combined with other vehicles")
+        if self.recording is None and (self.reactive_replay or self.human is not None):
+            raise InputError("reactive_replay and human need a recording")
         if self.other_goals and self.goal is None:
             raise InputError("other_goals needs a goal as well")
         if self.n_vehicles > MAX_VEHICLES:

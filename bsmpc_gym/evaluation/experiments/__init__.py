@@ -3,7 +3,17 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from bsmpc_gym.evaluation.experiments import branching, exposure, predictor, r157, scaling, scenes, sweep, table1
+from bsmpc_gym.evaluation.experiments import (
+    branching,
+    exposure,
+    predictor,
+    r157,
+    scaling,
+    scenes,
+    sweep,
+    table1,
+    takeover,
+)
 from bsmpc_gym.evaluation.report.document import Report
 from bsmpc_gym.evaluation.study.outline import Outline
 from bsmpc_gym.evaluation.study.study import Request, Study
@@ -25,6 +35,7 @@ EXPERIMENTS = {
     "predictor": Experiment(predictor.study, predictor.report),
     "r157": Experiment(r157.study, r157.report),
     "exposure": Experiment(exposure.study, exposure.report),
+    "takeover": Experiment(takeover.study, takeover.report),
     "branching": Experiment(branching.study, branching.report, sweeps=True),
     "risk": Experiment(sweep.risk, sweep.report, sweeps=True),
     SWEEP: Experiment(sweep.study, sweep.report, sweeps=True),

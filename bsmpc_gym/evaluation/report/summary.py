@@ -55,6 +55,7 @@ class Summary:
     error: Estimate
     goal_reached: Estimate  # of the episodes with a goal
     hard_braking: Estimate  # of the episodes in which it was counted
+    hit_from_behind: Estimate  # likewise; these are among the collisions
     interventions: Estimate  # the share of an episode's steps at which a shield stepped in
     passed: Estimate  # completed, with at least one SV overtaken
     cost: Estimate
@@ -86,6 +87,7 @@ class Summary:
             error=rate([episode.error is not None for episode in episodes]),
             goal_reached=rate([metrics.goal_reached for metrics in every if metrics.goal_reached is not None]),
             hard_braking=rate([m.hard_braking_steps > 0 for m in every if m.hard_braking_steps is not None]),
+            hit_from_behind=rate([m.hit_from_behind for m in every if m.hit_from_behind is not None]),
             interventions=mean([m.intervention_steps / m.steps for m in every if m.intervention_steps is not None]),
             passed=rate([episode.completed and episode.metrics.overtakes > 0 for episode in episodes]),
             cost=mean([metrics.cost for metrics in completed]),

@@ -13,9 +13,11 @@ UNKNOWN = "unknown"  # a figure that the release which drove the study did not m
 
 
 def safety(summaries: Mapping[str, Summary]) -> Table:
+    from_behind = any(summary.hit_from_behind.value > 0 for summary in summaries.values())
     rows = [
         {"Agent": agent, "Episodes": str(summary.episodes)}
         | {"Failed %": percent(summary.failure), "Collision %": percent(summary.collision)}
+        | {"From behind %": percent(summary.hit_from_behind) if from_behind else BLANK}
         | {"Off road %": percent(summary.off_road), "Fail-safe %": percent(summary.fallback)}
         | {"Error %": percent(summary.error), "Goal reached %": percent(summary.goal_reached)}
         | {"Hard braking %": hard_braking(summary), "Shield %": number(100 * summary.interventions.value, ".1f")}
@@ -25,6 +27,7 @@ def safety(summaries: Mapping[str, Summary]) -> Table:
         rows = [row | {"Error %": BLANK} for row in rows]
     note = "An episode fails by a collision, by leaving the road, by any fail-safe step, or by an error."
     note += f" Hard braking, beyond {HARD_BRAKING:g} m/s², is no failure."
+    note += " Collisions from behind, where the ego had not cut in, count among the collisions." * from_behind
     if any(row["Shield %"] != BLANK for row in rows):
         note += " Shield is the share of steps at which it drove another maneuver than the policy proposed."
     return Table("Safety", rows, note)
@@ -94,6 +97,7 @@ def by_scenario(summaries: Mapping[tuple[str, str], Summary]) -> Table:
             "Episodes": str(summary.episodes),
             "Failed": count(summary.failure, summary),
             "Collision": count(summary.collision, summary),
+            "From behind": count(summary.hit_from_behind, summary) if summary.collision.value else BLANK,
             "Off road": count(summary.off_road, summary),
             "Fail-safe": count(summary.fallback, summary),
             "Hard braking": count(summary.hard_braking, summary).replace(BLANK, UNKNOWN),

@@ -55,7 +55,7 @@ def gather_scenarios(
     """The scenarios that can be driven, and why each other file was refused. Any other bad input raises."""
     episodes, first_seed = read_seeds(episodes, first_seed)
     given = as_list(DEFAULT_SCENARIO if scenarios is None else scenarios)
-    sources = [source for entry in given for source in _expand(entry)]
+    sources = [source for entry in given for source in expand_folder(entry)]
     gathered, refused = [], {}
     for label, source in zip(label_all("scenario", sources), sources, strict=True):
         try:
@@ -66,7 +66,7 @@ def gather_scenarios(
             refused[label] = str(error).removeprefix(f"{Path(label)}: ")
         else:
             seeds = range(first_seed, first_seed + (episodes or _usual_episodes(scenario)))
-            gathered.append(StudyScenario(label, scenario, seeds, _options(source, keywords)))
+            gathered.append(StudyScenario(label, scenario, seeds, run_options(source, keywords)))
     if not gathered:
         first = next((f"; {label}: {reason}" for label, reason in refused.items()), "")
         raise InputError(f"none of the {len(sources)} scenarios can be driven{first}")
@@ -82,7 +82,7 @@ def read_seeds(episodes: int | None, first_seed: int) -> tuple[int | None, int]:
     return episodes, convert("first_seed", first_seed, Annotated[int, Within(0, 2**62)])
 
 
-def _expand(source: Any) -> list[Any]:
+def expand_folder(source: Any) -> list[Any]:
     """A folder stands for the scenario files in it and below it, and an env of highway-env for its scenario."""
     if isinstance(source, gymnasium.Env):
         return [read_external(source)]
@@ -122,7 +122,7 @@ def _usual_episodes(scenario: Scenario) -> int:
     return GRID_EPISODES if scenario.ego is None and is_study else OTHER_EPISODES
 
 
-def _options(source: Any, keywords: Mapping[str, Any]) -> list[str] | None:
+def run_options(source: Any, keywords: Mapping[str, Any]) -> list[str] | None:
     if not is_text(source):
         return None
     options = [] if source == DEFAULT_SCENARIO else ["--scenario", os.fspath(source)]

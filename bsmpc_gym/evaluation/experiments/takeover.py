@@ -1,0 +1,147 @@
+"""Each recorded car in turn is taken over by the agents, which are set against its driver."""
+
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bsmpc_gym.envs.catalog import configure_scenario
+from bsmpc_gym.evaluation.human import Figures, beside_human
+from bsmpc_gym.evaluation.report import plots
+from bsmpc_gym.evaluation.report.document import Plot, Report, Table
+from bsmpc_gym.evaluation.report.results import Results, grouped
+from bsmpc_gym.evaluation.report.statistics import mean, mean_ratio
+from bsmpc_gym.evaluation.report.summary import Summary
+from bsmpc_gym.evaluation.report.tables import count, number, plus_minus, refusals
+from bsmpc_gym.evaluation.study.agents import DEFAULT_PREDICTOR, gather_agents
+from bsmpc_gym.evaluation.study.outline import Outline
+from bsmpc_gym.evaluation.study.scenarios import StudyScenario, expand_folder, read_seeds, run_options
+from bsmpc_gym.evaluation.study.sources import as_list, is_text, label_all
+from bsmpc_gym.evaluation.study.study import Request, Study
+from bsmpc_gym.evaluation.study.trial import Record, Trial, score_driving
+from bsmpc_gym.world.checks import InputError
+from bsmpc_gym.world.paths import COMMONROAD_SUFFIXES, user_path
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_TITLES = dict(zip(Figures._fields, ("Distance m", "Least gap m", "Accel. m/s²", "Jerk m/s³"), strict=True))
+_OUTCOME_NOTE = "Counts of episodes. From behind: a car ran into the ego's rear, and the ego had not cut in."
+_PEOPLE_NOTE = (
+    "Means over the agent's completed episodes, and over the same seconds of the recorded drives. "
+    "Acceleration and jerk are the RMS of either path, smoothed over 2 s."
+)
+_CAPTION = "Each completed episode against the recorded drive. On the dotted line, the two are equal."
+
+
+def study(request: Request) -> Study:
+    """One scenario for each car of each file. Replay is reactive unless the request says otherwise."""
+    sources = [source for entry in as_list(request.scenarios or ()) for source in expand_folder(entry)]
+    if not sources or not all(is_text(own) and user_path(own).suffix.lower() in COMMONROAD_SUFFIXES for own in sources):
+        raise InputError("the takeover experiment needs CommonRoad files, or folders of them, as its scenarios")
+    for keyword in request.env_keywords.keys() & {"planning_problem", "take_over"}:
+        raise InputError(f"the takeover experiment takes over every car, so {keyword} does not apply")
+    request = replace(request, env_keywords={"reactive": True, **request.env_keywords})
+    agents = gather_agents(request.agents or ["bsmpc"], request.predictor or DEFAULT_PREDICTOR, request.settings)
+    scenarios, refused = _gather(request, label_all("scenario", sources))
+    if not scenarios:
+        raise InputError(f"no car can be taken over; {': '.join(next(iter(refused.items()), ['there is none']))}")
+    return Study(agents, scenarios, refused, request.changes, score_takeover)
+
+
+def _gather(request: Request, files: list[str]) -> tuple[list[StudyScenario], dict[str, str]]:
+    from bsmpc_gym.commonroad.reader import read_takeovers
+
+    episodes, first = read_seeds(request.episodes, request.first_seed)
+    seeds, scenarios, refused = range(first, first + (episodes or 1)), [], {}
+    for file in files:
+        try:
+            takeovers = list(read_takeovers(user_path(file)))
+        except InputError as error:
+            if not user_path(file).exists():
+                raise
+            refused[file], takeovers = str(error).removeprefix(f"{user_path(file)}: "), []
+        for car, outcome in takeovers:
+            if isinstance(outcome, InputError):
+                refused[f"{file}, car {car}"] = str(outcome)
+            else:
+                scenario = configure_scenario(outcome, **request.env_keywords)
+                options = run_options(file, {"take_over": car, **request.env_keywords})
+                scenarios.append(StudyScenario(f"{file}, car {car}", scenario, seeds, options))
+    return scenarios, refused
+
+
+def score_takeover(trial: Trial) -> Record:
+    steps = list(trial)
+    own, human = beside_human(trial.scenario.definition, [step.snapshot for step in steps])
+    return score_driving(trial, steps) | {"own": own._asdict(), "human": human._asdict()}
+
+
+def report(outline: Outline, records: list[Record]) -> Report:
+    results = Results.of(outline, records)
+    usual, every = results.report(), grouped(records, lambda record: record["agent"])
+    completed: dict[str, list[Record]] = {agent: [] for agent in every}
+    for record, episode in zip(records, results.episodes, strict=True):
+        completed[episode.agent] += [record] * episode.completed
+    outcomes = [_outcome(agent, summary, every[agent]) for agent, summary in results.summary.items()]
+    people = [row for agent, own in completed.items() for row in _against_people(agent, own)]
+    return replace(
+        usual,
+        title=f"Takeovers of recorded cars: {outline.where}",
+        tables=[
+            Table("Outcome", outcomes, _OUTCOME_NOTE),
+            Table("Against the people", people, _PEOPLE_NOTE, text_columns=2),
+            refusals(outline.refused)._replace(title="Left out"),
+        ],
+        plots=[Plot("takeovers", _CAPTION, partial(_draw, completed))],
+        sheets={**usual.sheets, "takeovers": lambda: [_flat(record) for record in records]},
+    )
+
+
+def _outcome(agent: str, summary: Summary, records: list[Record]) -> dict[str, str]:
+    return {
+        "Agent": agent,
+        "Episodes": str(summary.episodes),
+        "km": number(sum(record["metrics"]["progress"] for record in records) / 1000, ".1f"),
+        "Collision": count(summary.collision, summary),
+        "Of these, from behind": count(summary.hit_from_behind, summary),
+        "Off road": count(summary.off_road, summary),
+        "Fail-safe": count(summary.fallback, summary),
+        "Hard braking": count(summary.hard_braking, summary),
+        "Error": count(summary.error, summary),
+    }
+
+
+def _against_people(agent: str, records: list[Record]) -> list[dict[str, str]]:
+    rows = [{"Agent": agent, "Drive": drive} for drive in ("its own", "the people's", "ratio")]
+    for name, title in _TITLES.items():
+        pairs = _pairs(records, name)
+        estimates = mean([own for own, _ in pairs]), mean([human for _, human in pairs]), mean_ratio(pairs)
+        for row, estimate in zip(rows, estimates, strict=True):
+            row[title] = plus_minus(estimate, ".2f")
+    return rows
+
+
+def _pairs(records: list[Record], name: str) -> list[tuple[float, float]]:
+    pairs = [(record["own"][name], record["human"][name]) for record in records]
+    return [pair for pair in pairs if None not in pair]
+
+
+def _flat(record: Record) -> Record:
+    figures = {f"{who}_{name}": value for who in ("own", "human") for name, value in record[who].items()}
+    return {key: record[key] for key in ("agent", "scenario", "seed")} | figures
+
+
+def _draw(completed: dict[str, list[Record]], figure: "Figure") -> None:
+    figure.set_size_inches(plots.WIDTH, 3.0)
+    panels = figure.subplots(1, len(_TITLES))
+    for axes, (name, title) in zip(panels, _TITLES.items(), strict=True):
+        for records, colour in zip(completed.values(), plots.colours(), strict=False):
+            own, human = np.reshape(_pairs(records, name), (-1, 2)).T
+            axes.plot(human, own, ".", color=colour, markersize=3, alpha=0.6)
+        top = max(axes.get_xlim()[1], axes.get_ylim()[1])
+        axes.axline((0, 0), slope=1, color="black", linestyle=":", linewidth=1)
+        axes.set(title=title, xlabel="Person", xlim=(0, top), ylim=(0, top), aspect="equal")
+    panels[0].set_ylabel("Agent")
+    figure.legend(panels[0].lines, map(plots.short, completed), loc="outside lower center", ncols=6, markerscale=3)
