@@ -75,9 +75,12 @@ def test_an_sv_closing_on_a_slow_leader_becomes_likelier_to_pull_out_before_it_m
     assert late > 3 * free[63]["mode_probabilities"][0, LEFT]
 
 
-def test_the_ego_alongside_makes_a_lane_change_less_likely():
-    beside, alone = watch([car(0, 20)], 30, ego={"s": 1.0, "lane": 1, "speed": 20.0}), watch([car(0, 20)], 30)
-    assert beside[-1]["mode_probabilities"][0, LEFT] < alone[-1]["mode_probabilities"][0, LEFT] / 5
+def test_an_sv_alongside_makes_a_lane_change_less_likely_but_the_ego_cannot_count_on_being_seen():
+    alone, beside_sv = watch([car(0, 20)], 30), watch([car(0, 20), car(1, 20, 1)], 30)
+    beside_ego = watch([car(0, 20)], 30, ego={"s": 1.0, "lane": 1, "speed": 20.0})
+    usual = alone[-1]["mode_probabilities"][0, LEFT]
+    assert beside_sv[-1]["mode_probabilities"][0, LEFT] < usual / 5
+    assert beside_ego[-1]["mode_probabilities"][0, LEFT] == pytest.approx(usual)
 
 
 def test_a_mode_is_projected_clear_of_the_leader_and_the_leader_is_left_alone():
