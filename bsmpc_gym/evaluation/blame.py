@@ -17,7 +17,7 @@ def was_hit_from_behind(recent: Sequence[Snapshot]) -> bool:
     ``recent`` ends with the collision, and goes back `IN_LINE_STEPS` or to the start. The vehicle's centre must be
     behind the ego's rear, and all that time the ego must have been in line with where the vehicle is now.
     """
-    now, (length, width) = recent[-1], recent[-1].ego_size
+    now, (length, width) = recent[-1], recent[-1].ego_size[:2]
     touching = [
         slot
         for slot in np.flatnonzero(now.present)

@@ -31,7 +31,7 @@ def beside_human(scenario: Scenario, snapshots: Sequence[Snapshot]) -> tuple[Fig
     steps = np.flatnonzero(human.present[: len(snapshots), 0])
     driven = [snapshots[step] for step in steps]
     own_gaps = [
-        least_gap(now.ego_pose, now.poses[now.present], now.sizes[now.present], *now.ego_size) for now in driven
+        least_gap(now.ego_pose, now.poses[now.present], now.sizes[now.present], *now.ego_size[:2]) for now in driven
     ]
     gaps = [
         least_gap(pose, poses[present], traffic.sizes[present], *human.sizes[0])
