@@ -1,6 +1,7 @@
 """The fuzzy safety model (Mattas et al., 2020): a reference driver of UN Regulation 157, which only ever brakes."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -17,11 +18,13 @@ from bsmpc_gym.world.conventions import (
     MAX_JERK,
     S_RATE,
     SPEED,
+    SV_HEADING,
     Array,
     D,
     Floats,
     S,
 )
+from bsmpc_gym.world.footprint import half_extents
 from bsmpc_gym.world.lanes import lane_at
 from bsmpc_gym.world.observation import Observation, read_ego_size, read_view
 
@@ -64,9 +67,8 @@ class FSMAgent(PredictMixin):
         if not self._clock.advance(time):
             self._alarmed_for = 0.0
         period = self._clock.period
-        contacts = (view.vehicle_sizes[present] + read_ego_size(obs)[:2]) / 2
-        cars = zip(view.vehicles[present], contacts, strict=True)
-        braking = max((self._braking_for(ego, car, contact) for car, contact in cars), default=0.0)
+        cars, own = zip(view.vehicles[present], view.vehicle_sizes[present], strict=True), read_ego_size(obs)
+        braking = max((self._braking_for(ego, car, _contact(own, car, size)) for car, size in cars), default=0.0)
         self._alarmed_for += period * (braking > 0)
         wanted = -braking if self._alarmed_for > self.settings.reaction_time else 0.0
         jerk = min(max((wanted - ego[ACCELERATION]) / (period * MAX_JERK), -1.0), 1.0)
@@ -113,6 +115,11 @@ def _unsafety(gap: float, safe: float, unsafe: float) -> float:
     if gap >= safe:
         return 0.0
     return 1.0 if gap <= unsafe else (safe - gap) / (safe - unsafe)
+
+
+def _contact(ego_size: Sequence[float], car: Floats, size: Floats) -> Floats:
+    """The distances between centres, along and across the road, at which the ego meets a car that may be turned."""
+    return np.add(half_extents(size[0], size[1], car[SV_HEADING]), (ego_size[0] / 2, ego_size[1] / 2))
 
 
 def _is_in_the_way(ego: Floats, car: Floats, contact: Floats) -> bool:
