@@ -50,12 +50,13 @@ def _sample_road(lanes: Lanes, view: View) -> None:
         first = math.floor((view.ego[env, S] - ROAD_BEHIND) / ROAD_SPACING) * ROAD_SPACING
         for i in range(ROAD_SAMPLES):
             view.road_s[env, i] = first + i * ROAD_SPACING
-        if env > 0 and len(lanes.curvature) == 1:  # the road is the same everywhere
-            _copy(view.road_curvature[0], view.road_curvature[env])
-            _copy(view.lane_edges[0], view.lane_edges[env])
-            _copy(view.speed_limits[0], view.speed_limits[env])
-        else:
-            _interpolate_lanes(lanes, view, env)
+    is_uniform = len(lanes.curvature) == 1
+    for env in range(1 if is_uniform else len(view.ego)):
+        _interpolate_lanes(lanes, view, env)
+    if is_uniform:
+        _repeat_first(view.road_curvature.reshape(len(view.ego), -1))
+        _repeat_first(view.lane_edges.reshape(len(view.ego), -1))
+        _repeat_first(view.speed_limits.reshape(len(view.ego), -1))
 
 
 @kernel
@@ -71,6 +72,7 @@ def _interpolate_lanes(lanes: Lanes, view: View, env: int) -> None:
 
 
 @kernel
-def _copy(source: Floats, target: Floats) -> None:
-    for i in range(source.size):
-        target.flat[i] = source.flat[i]
+def _repeat_first(rows: Floats) -> None:
+    for row in range(1, len(rows)):
+        for i in range(rows.shape[1]):
+            rows[row, i] = rows[0, i]

@@ -60,6 +60,7 @@ def place_vehicles(setting: Setting, seed: int, ego: Floats, vehicles: Array) ->
         vehicle = vehicles[slot]
         if vehicle.agility == UNSET:
             vehicle.agility = uniform(key, AGILITY, *AGILITY_RANGE)
+        vehicle.unsteadiness = vehicle.agility**2.5  # so that it wanders as far at any agility
         vehicle.eagerness = uniform(key, EAGERNESS, *EAGERNESS_RANGE)
         vehicle.d = centre_at(setting.roadway.lanes, vehicle.lane, vehicle.s) + vehicle.offset
         vehicle.acceleration = vehicle.d_rate = vehicle.d_acceleration = 0.0

@@ -25,6 +25,7 @@ VEHICLE = with_attributes(
         *((name, float) for name in ("s", "speed", "acceleration", "d", "d_rate", "d_acceleration", "heading")),
         *((name, float) for name in ("x", "y", "yaw", "length", "width")),
         ("agility", float),  # 1/s, the bandwidth of its lateral LQR
+        ("unsteadiness", float),  # the factor on its lateral process noise, which follows from that bandwidth
         ("eagerness", float),  # 1/s, the bandwidth of its speed LQR
         ("target_speed", float),
         ("rate", float),  # m/s^2 at which it goes to that speed; UNSET for the LQR

@@ -198,7 +198,7 @@ def _move(lanes: Lanes, vehicle: Record, ceiling: float, noise: float, key: np.u
 
     error = vehicle.d - centre_at(lanes, vehicle.lane, vehicle.s) - vehicle.offset
     jerk = lateral_jerk(error, vehicle.d_rate, vehicle.d_acceleration, vehicle.agility)
-    jerk += noise * LATERAL_NOISE * vehicle.agility**2.5 * lateral_noise
+    jerk += noise * LATERAL_NOISE * vehicle.unsteadiness * lateral_noise
     d, d_rate, d_acceleration = advance(vehicle.d, vehicle.d_rate, vehicle.d_acceleration, jerk)
     steepest = STEEPEST_DRIFT * vehicle.speed
     if abs(d_rate) > steepest:  # a slow car cannot slide sideways

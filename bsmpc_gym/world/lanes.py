@@ -23,6 +23,8 @@ class Lanes(NamedTuple):
 def locate(lanes: Lanes, s: float) -> tuple[int, int, float]:
     """The samples before and after ``s``, and how far ``s`` is from the one to the other (0 to 1)."""
     last = len(lanes.curvature) - 1
+    if last == 0:  # the road is the same everywhere
+        return 0, 0, 0.0
     position = min(max((s - lanes.start) / lanes.spacing, 0.0), last)
     before = int(position)
     return before, min(before + 1, last), position - before

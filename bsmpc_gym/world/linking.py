@@ -39,6 +39,13 @@ class _CallerLibrary(JITCodeLibrary):
             if not function.is_declaration:
                 passes.run(function, builder)
 
+    def _optimize_final_module(self) -> None:
+        """Nothing else calls these copies of the callees, so LLVM may drop the arguments that they do not read."""
+        for function in self._final_module.functions:
+            if not function.is_declaration and function.linkage.name == "linkonce_odr" and "bsmpc_gym" in function.name:
+                function.linkage = "internal"
+        super()._optimize_final_module()
+
 
 class _CalleeLibrary(_CallerLibrary):
     """Code that is only ever linked into its callers."""
