@@ -2,11 +2,11 @@
 
 import math
 
-from bsmpc_gym.envs.chance import next_seed
+from bsmpc_gym.envs.draws import next_seed
 from bsmpc_gym.envs.replay import replay
 from bsmpc_gym.envs.reward import score
 from bsmpc_gym.envs.spawn import place_ego, place_vehicles
-from bsmpc_gym.envs.state import Setting
+from bsmpc_gym.envs.state import CompiledScenario
 from bsmpc_gym.envs.traffic import drive_vehicles
 from bsmpc_gym.world.bicycle import drive
 from bsmpc_gym.world.compiled import kernel
@@ -41,7 +41,9 @@ MAP_END_MARGIN = 0.3  # m
 
 
 @kernel
-def run(setting: Setting, episodes: Array, vehicles: Array, moves: Array, actions: Floats, terms: Floats) -> None:
+def run(
+    scenario: CompiledScenario, episodes: Array, vehicles: Array, moves: Array, actions: Floats, terms: Floats
+) -> None:
     """Apply each episode's move, and write the reward terms of those that drive."""
     for env, episode in enumerate(episodes):
         if moves[env] == HOLD:
@@ -49,28 +51,28 @@ def run(setting: Setting, episodes: Array, vehicles: Array, moves: Array, action
         if moves[env] == START_NEXT:
             episode.seed = next_seed(episode.seed)
         if moves[env] == DRIVE:
-            drive_vehicles(setting, episode, vehicles[env])
-            _drive_ego(setting.roadway, episode, actions[env])
+            drive_vehicles(scenario, episode, vehicles[env])
+            _drive_ego(scenario.roadway, episode, actions[env])
         else:
-            _start(setting, episode, vehicles[env])
-        if len(setting.recording.ids):
-            replay(setting.recording, episode.step, vehicles[env, : len(setting.recording.ids)])
+            _start(scenario, episode, vehicles[env])
+        if len(scenario.recording.ids):
+            replay(scenario.recording, episode.step, vehicles[env, : len(scenario.recording.ids)])
         else:
-            _put_on_map(setting.roadway, vehicles[env])
+            _put_on_map(scenario.roadway, vehicles[env])
         if moves[env] == DRIVE:
-            _judge(setting, episode, vehicles[env])
-            score(setting.roadway.lanes, episode, actions[env], terms[env])
+            _judge(scenario, episode, vehicles[env])
+            score(scenario.roadway.lanes, episode, actions[env], terms[env])
 
 
 @kernel
-def _start(setting: Setting, episode: Record, vehicles: Array) -> None:
+def _start(scenario: CompiledScenario, episode: Record, vehicles: Array) -> None:
     ego, pose = episode.ego, episode.pose
     episode.step = 0
     episode.collision = episode.off_road = episode.goal_reached = episode.truncated = False
-    place_ego(setting, episode.seed, ego)
-    place_vehicles(setting, episode.seed, ego, vehicles)
-    ego[STEERING] = math.atan(WHEELBASE * curvature_at(setting.roadway.lanes, ego[S]))  # already in the bend
-    pose[X], pose[Y], road_yaw = to_map(setting.roadway, ego[S], ego[D])
+    place_ego(scenario, episode.seed, ego)
+    place_vehicles(scenario, episode.seed, ego, vehicles)
+    ego[STEERING] = math.atan(WHEELBASE * curvature_at(scenario.roadway.lanes, ego[S]))  # already in the bend
+    pose[X], pose[Y], road_yaw = to_map(scenario.roadway, ego[S], ego[D])
     pose[YAW] = road_yaw + ego[HEADING]
     for i in range(SPEED, N_STATES):
         pose[i] = ego[i]
@@ -96,7 +98,7 @@ def _put_on_map(roadway: Roadway, vehicles: Array) -> None:
 
 
 @kernel
-def _judge(setting: Setting, episode: Record, vehicles: Array) -> None:
+def _judge(scenario: CompiledScenario, episode: Record, vehicles: Array) -> None:
     """Set the flags that end an episode."""
     ego, pose = episode.ego, episode.pose
     own = Footprint(pose[X], pose[Y], pose[YAW], EGO_LENGTH, EGO_WIDTH)
@@ -104,7 +106,7 @@ def _judge(setting: Setting, episode: Record, vehicles: Array) -> None:
     for other in vehicles:
         if other.present and abs(other.s - ego[S]) < 2 * (EGO_LENGTH + other.length + other.width):
             episode.collision |= overlap(own, Footprint(other.x, other.y, other.yaw, other.length, other.width))
-    episode.off_road = ego_off_road(setting.roadway.lanes, ego[S], ego[D], ego[HEADING])
+    episode.off_road = ego_off_road(scenario.roadway.lanes, ego[S], ego[D], ego[HEADING])
 
-    at_map_end = ego[S] + EGO_LENGTH / 2 + ego[SPEED] * DT + MAP_END_MARGIN >= setting.roadway.end
-    episode.truncated = episode.step >= setting.n_steps or at_map_end
+    at_map_end = ego[S] + EGO_LENGTH / 2 + ego[SPEED] * DT + MAP_END_MARGIN >= scenario.roadway.end
+    episode.truncated = episode.step >= scenario.n_steps or at_map_end

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from bsmpc_gym.envs.chance import next_seed
+from bsmpc_gym.envs.draws import next_seed
 from bsmpc_gym.envs.dynamics import START_NEXT
 from bsmpc_gym.envs.reward import TERMS, score
 from bsmpc_gym.envs.simulator import Simulator, read_actions

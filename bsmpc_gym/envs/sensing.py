@@ -2,8 +2,8 @@
 
 import math
 
-from bsmpc_gym.envs.chance import HEADING_NOISE, POSITION_NOISE, RATE_NOISE, draw_key, normal_pair
-from bsmpc_gym.envs.state import Setting
+from bsmpc_gym.envs.draws import HEADING_NOISE, POSITION_NOISE, RATE_NOISE, draw_key, normal_pair
+from bsmpc_gym.envs.state import CompiledScenario
 from bsmpc_gym.world.compiled import kernel
 from bsmpc_gym.world.conventions import D_RATE, DT, N_MEASURED, N_STATES, S_RATE, SV_HEADING, Array, D, Floats, S
 from bsmpc_gym.world.lanes import Lanes, locate
@@ -11,17 +11,17 @@ from bsmpc_gym.world.observation import MEASUREMENT_NOISE, ROAD_BEHIND, ROAD_SAM
 
 
 @kernel
-def observe(setting: Setting, episodes: Array, vehicles: Array, view: View) -> None:
+def observe(scenario: CompiledScenario, episodes: Array, vehicles: Array, view: View) -> None:
     """Fill a view whose arrays have one more leading axis, over the episodes."""
     for env, episode in enumerate(episodes):
         for i in range(N_STATES):
             view.ego[env, i] = episode.ego[i]
-        for i in range(len(setting.goal)):
-            view.goal[env, i, 0], view.goal[env, i, 1] = setting.goal[i, 0], setting.goal[i, 1]
-        view.goal_active[env, 0] = setting.has_goal and not episode.goal_reached
+        for i in range(len(scenario.goal)):
+            view.goal[env, i, 0], view.goal[env, i, 1] = scenario.goal[i, 0], scenario.goal[i, 1]
+        view.goal_active[env, 0] = scenario.has_goal and not episode.goal_reached
         view.time[env, 0] = round(episode.step * DT, 6)
-    _measure_vehicles(setting.measurement_noise, episodes, vehicles, view)
-    _sample_road(setting.roadway.lanes, view)
+    _measure_vehicles(scenario.measurement_noise, episodes, vehicles, view)
+    _sample_road(scenario.roadway.lanes, view)
 
 
 @kernel

@@ -11,7 +11,7 @@ from bsmpc_gym.envs.dynamics import DRIVE, run
 from bsmpc_gym.envs.replay import hold_back
 from bsmpc_gym.envs.reward import TERMS
 from bsmpc_gym.envs.sensing import observe
-from bsmpc_gym.envs.state import EPISODE, VEHICLE, compile_setting
+from bsmpc_gym.envs.state import EPISODE, VEHICLE, compile_scenario
 from bsmpc_gym.simulators.base import ExternalScenario, HandOver
 from bsmpc_gym.simulators.spaces import action_space, observation_space
 from bsmpc_gym.world.checks import InputError
@@ -40,7 +40,7 @@ class Simulator:
         self.remarks: dict[str, Any] = {}  # on the latest step, for its ``info``
         self.episodes = np.zeros(n_envs, EPISODE)
         self._vehicles = np.zeros((n_envs, n_slots), VEHICLE)
-        self._setting = compile_setting(scenario)
+        self._compiled = compile_scenario(scenario)
         self._shapes = shapes(n_slots, scenario.n_lanes)
         self._layout = [(key, DTYPES[key], (n_envs, *shape)) for key, shape in self._shapes.items()]
         self._road_block = np.dtype([entry for entry in self._layout if entry[0] in _ROAD_KEYS])
@@ -80,8 +80,8 @@ class Simulator:
             actions = np.zeros((len(moves), N_INPUTS))
         if self.scenario.reactive_replay and self.scenario.n_vehicles:  # apart, so that only its users compile it
             for env in np.flatnonzero(moves == DRIVE):
-                hold_back(self._setting.recording, self.episodes[env], self._vehicles[env, : self.scenario.n_vehicles])
-        run(self._setting, self.episodes, self._vehicles, moves, actions, terms)
+                hold_back(self._compiled.recording, self.episodes[env], self._vehicles[env, : self.scenario.n_vehicles])
+        run(self._compiled, self.episodes, self._vehicles, moves, actions, terms)
         if self.scenario.goal is not None:
             for env in np.flatnonzero(moves == DRIVE):
                 self._check_goal(self.episodes[env])
@@ -89,7 +89,7 @@ class Simulator:
 
     def divert(self, scenario: Scenario) -> None:
         """Go on from the present state, with the maneuvers and the duration of a scenario that began alike."""
-        self.scenario, self._setting = scenario, compile_setting(scenario)
+        self.scenario, self._compiled = scenario, compile_scenario(scenario)
 
     def drive_one(self, action: Any) -> Floats:
         """`move` for a single env, with its action as the user gave it."""
@@ -99,7 +99,7 @@ class Simulator:
         """A fresh observation of every episode, with the episodes on the first axis."""
         road = np.empty((), self._road_block)
         view = View._make([road[k] if k in _ROAD_KEYS else np.empty(shape, dtype) for k, dtype, shape in self._layout])
-        observe(self._setting, self.episodes, self._vehicles, view)
+        observe(self._compiled, self.episodes, self._vehicles, view)
         return view
 
     def observe_one(self) -> dict[str, Array]:

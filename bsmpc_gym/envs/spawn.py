@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bsmpc_gym.envs.chance import (
+from bsmpc_gym.envs.draws import (
     AGILITY,
     CHANGE,
     CHANGE_TIME,
@@ -13,7 +13,7 @@ from bsmpc_gym.envs.chance import (
     draw_key,
     uniform,
 )
-from bsmpc_gym.envs.state import NEVER, UNSET, Setting
+from bsmpc_gym.envs.state import NEVER, UNSET, CompiledScenario
 from bsmpc_gym.world.compiled import kernel
 from bsmpc_gym.world.conventions import SPEED, Array, D, Floats, Record, S
 from bsmpc_gym.world.lanes import Lanes, centre_at, is_usable, lane_at
@@ -33,12 +33,12 @@ LANE_SPEED_STEP = 1.5  # m/s that each lane is faster than the one to its right
 
 
 @kernel
-def place_ego(setting: Setting, seed: int, ego: Floats) -> None:
+def place_ego(scenario: CompiledScenario, seed: int, ego: Floats) -> None:
     """Write the ego's start, in the road frame."""
     for i in range(len(ego)):
-        ego[i] = setting.ego[i]
-    if setting.ego_on_grid:
-        lanes = setting.roadway.lanes
+        ego[i] = scenario.ego[i]
+    if scenario.ego_on_grid:
+        lanes = scenario.roadway.lanes
         lane, s = EGO_PLACES[seed % EGO_STARTS // len(EGO_SPEEDS)]
         if lanes.speed_limits.shape[1] == 1:
             lane, s = 0, s + EGO_PLACES[-1][1]
@@ -46,40 +46,40 @@ def place_ego(setting: Setting, seed: int, ego: Floats) -> None:
 
 
 @kernel
-def place_vehicles(setting: Setting, seed: int, ego: Floats, vehicles: Array) -> None:
+def place_vehicles(scenario: CompiledScenario, seed: int, ego: Floats, vehicles: Array) -> None:
     """Fill the slots with the listed vehicles, then with random traffic."""
-    n_listed = len(setting.listed)
-    for slot in range(n_listed + setting.traffic.n_vehicles):
+    n_listed = len(scenario.listed)
+    for slot in range(n_listed + scenario.traffic.n_vehicles):
         key = draw_key(seed, 0, slot)
         if slot < n_listed:
-            vehicles[slot] = setting.listed[slot]
+            vehicles[slot] = scenario.listed[slot]
             vehicles[slot].target_speed, vehicles[slot].change_at = vehicles[slot].speed, NEVER
         else:
-            _draw_place(setting, seed, ego, vehicles, slot)
-            _draw_intentions(setting, key, vehicles[slot])
+            _draw_place(scenario, seed, ego, vehicles, slot)
+            _draw_intentions(scenario, key, vehicles[slot])
         vehicle = vehicles[slot]
         if vehicle.agility == UNSET:
             vehicle.agility = uniform(key, AGILITY, *AGILITY_RANGE)
         vehicle.unsteadiness = vehicle.agility**2.5  # so that it wanders as far at any agility
         vehicle.eagerness = uniform(key, EAGERNESS, *EAGERNESS_RANGE)
-        vehicle.d = centre_at(setting.roadway.lanes, vehicle.lane, vehicle.s) + vehicle.offset
+        vehicle.d = centre_at(scenario.roadway.lanes, vehicle.lane, vehicle.s) + vehicle.offset
         vehicle.acceleration = vehicle.d_rate = vehicle.d_acceleration = 0.0
         vehicle.wanted_lane, vehicle.rate, vehicle.id = vehicle.lane, UNSET, slot
         vehicle.began_at, vehicle.gaps_met, vehicle.present = NEVER, 0, vehicle.first_step == 0
 
 
 @kernel
-def _draw_place(setting: Setting, seed: int, ego: Floats, vehicles: Array, slot: int) -> None:
+def _draw_place(scenario: CompiledScenario, seed: int, ego: Floats, vehicles: Array, slot: int) -> None:
     """The study's two SVs drive ahead in lane 0. Others join the queue of each lane in turn."""
-    traffic, lanes, vehicle = setting.traffic, setting.roadway.lanes, vehicles[slot]
+    traffic, lanes, vehicle = scenario.traffic, scenario.roadway.lanes, vehicles[slot]
     key = draw_key(seed, 0, slot)
     vehicle.speed = uniform(key, SPEED_DRAW, traffic.slowest, traffic.fastest)
-    if setting.ego_on_grid and slot == 0:
+    if scenario.ego_on_grid and slot == 0:
         cell = seed // EGO_STARTS
         share = cell // len(FIRST_SV_S) % FIRST_SV_SPEEDS / (FIRST_SV_SPEEDS - 1)
         vehicle.lane, vehicle.s = 0, FIRST_SV_S[cell % len(FIRST_SV_S)]
         vehicle.speed = traffic.slowest + share * (traffic.fastest - traffic.slowest)
-    elif setting.ego_on_grid and slot == 1:
+    elif scenario.ego_on_grid and slot == 1:
         vehicle.lane, vehicle.s = 0, vehicles[0].s + traffic.spacing
     else:
         vehicle.lane = (slot - 1) % lanes.speed_limits.shape[1]
@@ -105,8 +105,8 @@ def _queue_end(lanes: Lanes, ego: Floats, placed: Array, vehicle: Record, direct
 
 
 @kernel
-def _draw_intentions(setting: Setting, key: np.uint64, vehicle: Record) -> None:
-    traffic = setting.traffic
+def _draw_intentions(scenario: CompiledScenario, key: np.uint64, vehicle: Record) -> None:
+    traffic = scenario.traffic
     vehicle.length, vehicle.width, vehicle.offset = CAR_LENGTH, CAR_WIDTH, 0.0
     vehicle.agility, vehicle.reactive, vehicle.blind, vehicle.first_step = UNSET, traffic.reactive, False, 0
     spread = min(TARGET_SPEED_SPREAD, vehicle.speed)

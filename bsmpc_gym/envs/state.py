@@ -86,7 +86,7 @@ class RandomTraffic(NamedTuple):
     latest_change: float
 
 
-class Setting(NamedTuple):
+class CompiledScenario(NamedTuple):
     """A scenario, compiled to arrays and numbers."""
 
     roadway: Roadway
@@ -112,10 +112,10 @@ _NO_RECORDING = Recording(
 )
 
 
-def compile_setting(scenario: Scenario) -> Setting:
+def compile_scenario(scenario: Scenario) -> CompiledScenario:
     lanes, ego, traffic = scenario.roadway.lanes, scenario.ego or Ego(), scenario.traffic or Traffic(count=0)
     ego_d = centre_at(lanes, ego.lane, ego.s) + ego.offset
-    return Setting(
+    return CompiledScenario(
         roadway=scenario.roadway,
         ego=np.array([ego.s, ego_d, ego.heading, ego.speed, ego.acceleration, 0.0]),
         ego_on_grid=scenario.ego is None,

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bsmpc_gym.envs.chance import CHANGE, CHANGE_SIDE, CHANGE_TIME, PROCESS, draw_key, normal_pair, uniform
+from bsmpc_gym.envs.draws import CHANGE, CHANGE_SIDE, CHANGE_TIME, PROCESS, draw_key, normal_pair, uniform
 from bsmpc_gym.envs.scripts import follow_script, give_orders
-from bsmpc_gym.envs.state import NEVER, UNSET, RandomTraffic, Setting
+from bsmpc_gym.envs.state import NEVER, UNSET, CompiledScenario, RandomTraffic
 from bsmpc_gym.world.compiled import kernel
 from bsmpc_gym.world.conventions import (
     ACCELERATION,
@@ -50,18 +50,18 @@ class Neighbour(NamedTuple):
 
 
 @kernel
-def drive_vehicles(setting: Setting, episode: Record, vehicles: Array) -> None:
+def drive_vehicles(scenario: CompiledScenario, episode: Record, vehicles: Array) -> None:
     """Advance every simulated SV by one step."""
-    lanes, n_listed = setting.roadway.lanes, len(setting.listed)
-    vehicles = vehicles[: n_listed + setting.traffic.n_vehicles]
-    give_orders(setting.orders, episode, vehicles)
+    lanes, n_listed = scenario.roadway.lanes, len(scenario.listed)
+    vehicles = vehicles[: n_listed + scenario.traffic.n_vehicles]
+    give_orders(scenario.orders, episode, vehicles)
     ego = ego_as_neighbour(episode.ego)
     for slot in range(len(vehicles)):
         vehicle, key = vehicles[slot], draw_key(episode.seed, episode.step + 1, slot)
         if not vehicle.present:
             continue
         if slot >= n_listed:
-            _wish_at_random(lanes, setting.traffic, episode.step, key, vehicle)
+            _wish_at_random(lanes, scenario.traffic, episode.step, key, vehicle)
         end = lane_end(lanes, vehicle.lane, vehicle.s, LANE_END_SIGHT)
         if end < NO_END and vehicle.wanted_lane == vehicle.lane:
             vehicle.wanted_lane += 1 if vehicle.lane == 0 else -1
@@ -71,7 +71,7 @@ def drive_vehicles(setting: Setting, episode: Record, vehicles: Array) -> None:
         if occupied != vehicle.lane:  # until it is over the line, the end of its old lane still holds it back
             end = lane_end(lanes, occupied, vehicle.s, LANE_END_SIGHT) + ROOM_IN_TAPER
         ceiling = math.inf if vehicle.blind else _acceleration_ceiling(lanes, vehicles, slot, ego, end)
-        _move(lanes, vehicle, ceiling, setting.process_noise, key)
+        _move(lanes, vehicle, ceiling, scenario.process_noise, key)
         if vehicle.began_at != NEVER:
             follow_script(lanes, vehicle, (episode.step + 1) * DT)
     _keep_apart(vehicles)

@@ -12,7 +12,7 @@ from bsmpc_gym.evaluation.study.agents import Agents, Predictors
 from bsmpc_gym.evaluation.study.outline import Outline
 from bsmpc_gym.evaluation.study.scenarios import FIRST_SEED, Scenarios
 from bsmpc_gym.evaluation.study.study import Execution, Request, Study
-from bsmpc_gym.evaluation.study.trial import Record
+from bsmpc_gym.evaluation.study.trial import PlainData
 from bsmpc_gym.world.checks import InputError, choose
 from bsmpc_gym.world.paths import user_path
 
@@ -74,7 +74,7 @@ def run_study(study: Study, execution: Execution) -> Results:
     return results_of(Outline.of(study.settings()), study.run(execution))
 
 
-def results_of(outline: Outline, records: list[Record]) -> Results:
+def results_of(outline: Outline, records: list[PlainData]) -> Results:
     """The same for a study that has just run and for a stored one."""
     results = Results.of(outline, records)
     if outline.experiment is None:

@@ -14,7 +14,7 @@ from bsmpc_gym.evaluation.report.document import REPORT_FILE
 from bsmpc_gym.evaluation.report.results import Results
 from bsmpc_gym.evaluation.study.journal import NOTES, read_study
 from bsmpc_gym.evaluation.study.outline import Outline
-from bsmpc_gym.evaluation.study.trial import Record
+from bsmpc_gym.evaluation.study.trial import PlainData
 from bsmpc_gym.world.checks import InputError
 from bsmpc_gym.world.paths import user_path
 
@@ -51,7 +51,7 @@ def load_results(folder: str | os.PathLike[str]) -> Results:
     return results
 
 
-def _finished(outline: Outline, records: list[Record], folder: Path) -> tuple[Outline, list[Record]]:
+def _finished(outline: Outline, records: list[PlainData], folder: Path) -> tuple[Outline, list[PlainData]]:
     """The records by scenario, seed and agent. Paired figures need every agent's, so other seeds are left out."""
     stored = {(record["agent"], record["scenario"], record["seed"]): record for record in records}
     wanted = [(scenario, seed) for scenario, seeds in outline.seeds.items() for seed in seeds]
@@ -63,7 +63,7 @@ def _finished(outline: Outline, records: list[Record], folder: Path) -> tuple[Ou
     return outline, [stored[agent, *key] for key in finished for agent in outline.agents]
 
 
-def _first_release_outline(settings: Record, folder: Path) -> Outline:
+def _first_release_outline(settings: PlainData, folder: Path) -> Outline:
     """Release 0.1.0 kept the experiment, the changes and the refused files only on its page, and a scene as a plot."""
     path = folder / REPORT_FILE
     page = path.read_text(encoding="utf-8", errors="replace") if path.is_file() else ""

@@ -13,7 +13,7 @@ from numpy.random import Generator
 from bsmpc_gym.world.checks import Checked
 from bsmpc_gym.world.conventions import EGO_LENGTH
 from bsmpc_gym.world.road import Bend, Closure, Road
-from bsmpc_gym.world.scenario import CAR_LENGTH, CAR_WIDTH, Ego, Maneuver, Scenario, Traffic, Vehicle
+from bsmpc_gym.world.scenario import CAR_LENGTH, CAR_WIDTH, Ego, Order, Scenario, Traffic, Vehicle
 
 LANE_COUNT_SHARES = (0.06, 0.46, 0.38, 0.10)  # of roads with 1, 2, 3 and 4 lanes
 SHARPEST_BEND = 4.0  # m/s^2 sideways, at the speed limit
@@ -165,21 +165,21 @@ def _place(rng: Generator, vehicle: Vehicle, queue: list[Vehicle], ego: Vehicle,
 
 def _draw_stop(
     rng: Generator, vehicle: Vehicle, flow: float, duration: float, jam: tuple[float, float] | None
-) -> list[Maneuver]:
+) -> list[Order]:
     """It brakes, by itself or at the time and rate of the jam, unless it stands already. It may drive on later."""
     at, rate = jam or (rng.uniform(0, 0.6 * duration), rng.uniform(2, 8))
     speed = 0.0 if jam or rng.random() < 0.5 else vehicle.speed * rng.uniform(0.2, 0.7)
-    maneuvers = [Maneuver(at + rng.uniform(0, 0.5), speed=speed, rate=rate)] if vehicle.speed > 0 else []
+    maneuvers = [Order(at + rng.uniform(0, 0.5), speed=speed, rate=rate)] if vehicle.speed > 0 else []
     if rng.random() < (0.5 if jam else 0.25):
-        maneuvers.append(Maneuver(at + vehicle.speed / rate + rng.uniform(1, 8), speed=flow, rate=rng.uniform(1, 3)))
+        maneuvers.append(Order(at + vehicle.speed / rate + rng.uniform(1, 8), speed=flow, rate=rng.uniform(1, 3)))
     return maneuvers
 
 
-def _draw_lane_change(rng: Generator, road: Road, ego: Ego, vehicle: Vehicle, duration: float) -> list[Maneuver]:
+def _draw_lane_change(rng: Generator, road: Road, ego: Ego, vehicle: Vehicle, duration: float) -> list[Order]:
     """At any time or, as such moments are rare, about when the ego comes up. One in five is called off."""
     lane = int(rng.choice([lane for lane in (vehicle.lane - 1, vehicle.lane + 1) if 0 <= lane < road.lanes]))
     at, closing = rng.uniform(0, duration), (ego.speed + road.speed_limit) / 2 - vehicle.speed
     if closing > 1 and vehicle.s > ego.s and rng.random() < 0.5:
         at = min(max((vehicle.s - ego.s) / closing - rng.uniform(1.5, 5), rng.uniform(0, 1)), duration)
-    back = [Maneuver(at + rng.uniform(0.8, 2.5), vehicle.lane)] if rng.random() < 0.2 else []
-    return [Maneuver(at, lane), *back]
+    back = [Order(at + rng.uniform(0.8, 2.5), vehicle.lane)] if rng.random() < 0.2 else []
+    return [Order(at, lane), *back]

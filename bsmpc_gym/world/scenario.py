@@ -38,8 +38,8 @@ class Ego(Checked):
 
 
 @dataclass(frozen=True)
-class Maneuver(Checked):
-    """An SV tracks this lane, this speed, or both: from time ``at`` on, or once the ego is within ``gap``.
+class Order(Checked):
+    """One of an SV's ``maneuvers``: track this lane, speed or both, from time ``at`` or once the ego is within ``gap``.
 
     With both, it waits for both. A lane change with a ``lateral_speed`` or a ``duration`` is scripted: it begins at
     once, room or not, and follows its path exactly.
@@ -81,7 +81,7 @@ class Vehicle(Checked):
     offset: Offset = 0.0
     agility: Annotated[float, Within(0.3, 2)] | None = None  # 1/s, the lateral bandwidth; drawn if not given
     reactive: bool = False  # whether it keeps its distance from the ego too
-    maneuvers: tuple[Maneuver, ...] = ()
+    maneuvers: tuple[Order, ...] = ()
     blind: bool = False  # whether it ignores the other SVs too: it neither brakes for them nor waits for room
     appears_at: Time = 0.0  # s; it is absent until then
 
@@ -182,7 +182,7 @@ class Scenario(Checked):
         return len(self.vehicles) + (self.traffic.count if self.traffic else 0)
 
     def _check_lanes(self) -> None:
-        users: list[tuple[str, Ego | Goal | Vehicle | Maneuver | None]] = [("ego", self.ego)]
+        users: list[tuple[str, Ego | Goal | Vehicle | Order | None]] = [("ego", self.ego)]
         users += [("goal", goal) for goal in (self.goal, *self.other_goals)]
         for index, vehicle in enumerate(self.vehicles):
             name = f"vehicles[{index}]"

@@ -12,7 +12,7 @@ from bsmpc_gym.envs.cases.base import Case
 from bsmpc_gym.world.checks import InputError, Within
 from bsmpc_gym.world.conventions import EGO_LENGTH
 from bsmpc_gym.world.road import Road
-from bsmpc_gym.world.scenario import Ego, Maneuver, Noise, Scenario, Vehicle
+from bsmpc_gym.world.scenario import Ego, Noise, Order, Scenario, Vehicle
 
 KMH = 1 / 3.6  # m/s
 G = 9.81  # m/s^2
@@ -49,7 +49,7 @@ class CutIn(Case):
     def scenario(self) -> Scenario:
         closing, ramp = (self.ego_kmh - self.other_kmh) * KMH, self.lateral_speed / CUT_IN_ACCELERATION
         begins_within = self.gap + closing * ramp
-        cut = Maneuver(
+        cut = Order(
             gap=begins_within,
             lane=EGO_LANE,
             offset=0.0,
@@ -78,7 +78,7 @@ class CutOut(Case):
 
     def scenario(self) -> Scenario:
         speed = self.ego_kmh * KMH
-        leaves = Maneuver(at=LEAD_IN, lane=OTHER_LANE, lateral_speed=self.lateral_speed)
+        leaves = Order(at=LEAD_IN, lane=OTHER_LANE, lateral_speed=self.lateral_speed)
         leader = _car(HEADWAY * speed, EGO_LANE, self.ego_kmh, maneuvers=(leaves,))
         ahead = HEADWAY * speed + LENGTH + self.gap
         standing = _car(ahead + LEAD_IN * speed, EGO_LANE, 0.0, appears_at=LEAD_IN + WANDERING / self.lateral_speed)
@@ -96,7 +96,7 @@ class Deceleration(Case):
 
     def scenario(self) -> Scenario:
         speed, rate = self.ego_kmh * KMH, self.g * G
-        leader = _car(HEADWAY * speed, EGO_LANE, self.ego_kmh, maneuvers=(Maneuver(LEAD_IN, speed=0.0, rate=rate),))
+        leader = _car(HEADWAY * speed, EGO_LANE, self.ego_kmh, maneuvers=(Order(LEAD_IN, speed=0.0, rate=rate),))
         return _scenario(self.ego_kmh, speed / rate, leader)
 
 

@@ -7,7 +7,7 @@ from bsmpc_gym.envs.built_in import load_built_in
 from bsmpc_gym.envs.cases.base import Case
 from bsmpc_gym.world.checks import Within
 from bsmpc_gym.world.road import Road, Speed
-from bsmpc_gym.world.scenario import Ego, Maneuver, Noise, Scenario, Vehicle
+from bsmpc_gym.world.scenario import Ego, Noise, Order, Scenario, Vehicle
 
 LONGEST_PASS = 30.0  # s; twice what the slowest pass of the exposure experiment takes at the limit
 AFTERMATH = 3.0  # s that an episode goes on after the swerve is over
@@ -31,7 +31,7 @@ class Pass(Case):
 
     def scenario(self) -> Scenario:
         lasts = self.swerve_duration or USUAL_SWERVE
-        swerves = () if self.swerve_at is None else (Maneuver(at=self.swerve_at, lane=1, duration=lasts),)
+        swerves = () if self.swerve_at is None else (Order(at=self.swerve_at, lane=1, duration=lasts),)
         return Scenario(
             duration=LONGEST_PASS if self.swerve_at is None else self.swerve_at + lasts + AFTERMATH,
             road=Road(speed_limit=self.speed_limit),

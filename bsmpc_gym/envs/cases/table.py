@@ -22,12 +22,12 @@ _VERDICTS = {"0": False, "1": True, "false": False, "true": True, "no": False, "
 _THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
 
 
-class Row(NamedTuple):
+class TabledCase(NamedTuple):
     case: Case
     collisions: dict[str, bool]  # for each reference driver that the table has a verdict of
 
 
-def read_table(path: Path) -> list[Row]:
+def read_table(path: Path) -> list[TabledCase]:
     """The columns say which situation it is. Any other column of 0 and 1 is a reference driver's collisions."""
     content = read_bytes(path, MAX_TABLE_BYTES)
     text = content.decode(marked_encoding(content), "replace")
@@ -36,13 +36,15 @@ def read_table(path: Path) -> list[Row]:
         others = [name for name in header if name and name not in _COLUMNS[kind]]
         cells = {number: _cells(header, line, number) for number, line in lines.items()}
         drivers = [name for name in others if _holds_verdicts([row[name] for row in cells.values()])]
-        rows: dict[Case, Row] = {}
+        rows: dict[Case, TabledCase] = {}
         for number, row in cells.items():
             try:
                 case = kind.from_mapping({name: _number(name, row[name]) for name in _COLUMNS[kind]})
             except InputError as error:
                 raise InputError(f"line {number}: {error}") from None
-            found = Row(case, {name: verdict for name in drivers if (verdict := _verdict(row[name])) is not None})
+            found = TabledCase(
+                case, {name: verdict for name in drivers if (verdict := _verdict(row[name])) is not None}
+            )
             if rows.setdefault(case, found) != found:
                 raise InputError(f"line {number}: an earlier line has the same case, with other verdicts")
         if not rows:

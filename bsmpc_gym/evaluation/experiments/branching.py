@@ -10,7 +10,7 @@ from bsmpc_gym.evaluation.report.summary import Summary
 from bsmpc_gym.evaluation.report.tables import percent, plus_minus
 from bsmpc_gym.evaluation.study.outline import Outline
 from bsmpc_gym.evaluation.study.study import Request, Study
-from bsmpc_gym.evaluation.study.trial import Record
+from bsmpc_gym.evaluation.study.trial import PlainData
 from bsmpc_gym.world.checks import InputError
 
 SETTING = "branching_step"
@@ -30,7 +30,7 @@ def study(request: Request) -> Study:
     return sweep.study(replace(request, scenarios=scenarios, sweep={SETTING: [None, *fixed]}))
 
 
-def report(outline: Outline, records: list[Record]) -> Report:
+def report(outline: Outline, records: list[PlainData]) -> Report:
     usual, groups = sweep.report(outline, records), grouped(records, lambda record: record["scenario"])
     rows = [_row(where, Results.of(outline, own), outline.details["values"]) for where, own in groups.items()]
     table = Table("DTW against the best fixed step", rows, _NOTE)

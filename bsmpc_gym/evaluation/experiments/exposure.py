@@ -17,7 +17,7 @@ from bsmpc_gym.evaluation.report.results import Results, grouped
 from bsmpc_gym.evaluation.rollout import Step, drive_on
 from bsmpc_gym.evaluation.study.outline import Outline
 from bsmpc_gym.evaluation.study.study import Request, Study
-from bsmpc_gym.evaluation.study.trial import Record, Trial, global_generators_kept, score_driving
+from bsmpc_gym.evaluation.study.trial import PlainData, Trial, global_generators_kept, score_driving
 from bsmpc_gym.world.checks import InputError
 from bsmpc_gym.world.conventions import DT, S
 
@@ -53,10 +53,10 @@ def study(request: Request) -> Study:
     return replace(replace(request, episodes=episodes).study(), score=score_exposure)
 
 
-def score_exposure(trial: Trial) -> Record:
+def score_exposure(trial: Trial) -> PlainData:
     """The undisturbed pass, with the times at which each kind of swerve ends in a crash."""
     case = _case(trial.scenario.label)
-    swerves: list[Record] = [{"duration": duration, "crashes": []} for duration in SWERVES]
+    swerves: list[PlainData] = [{"duration": duration, "crashes": []} for duration in SWERVES]
     passed = False
 
     def watched() -> Iterator[Step]:
@@ -78,7 +78,7 @@ def score_exposure(trial: Trial) -> Record:
     return record | {"passed": passed, "metres_lost": lost, "interval": STRIDE * DT, "swerves": swerves}
 
 
-def report(outline: Outline, records: list[Record]) -> Report:
+def report(outline: Outline, records: list[PlainData]) -> Report:
     results = Results.of(outline, records)
     rows = [_figures(record, episode.failed) for record, episode in zip(records, results.episodes, strict=True)]
     by_agent = grouped(rows, lambda row: row["agent"])
@@ -140,7 +140,7 @@ def _describe(case: Pass) -> str:
     return f"{case.ego_speed:g}, {case.speed_limit:g}, {case.other_speed:g}; {case.distance:g} m"
 
 
-def _figures(record: Record, failed: bool) -> Record:
+def _figures(record: PlainData, failed: bool) -> PlainData:
     seconds = {
         _key(swerve["duration"]): round(record["interval"] * len(swerve["crashes"]), 6) for swerve in record["swerves"]
     }
@@ -155,7 +155,7 @@ def _key(duration: float) -> str:
     return f"exposure_{duration:g}s"
 
 
-def _cells(rows: list[Record], durations: list[float]) -> dict[str, str]:
+def _cells(rows: list[PlainData], durations: list[float]) -> dict[str, str]:
     return {f"To a {duration:g} s swerve, s": f"{_mean(rows, _key(duration)):.2f}" for duration in durations} | {
         "Metres lost": f"{_mean(rows, 'metres_lost'):.1f}",
         "Passes completed": f"{sum(row['passed'] for row in rows)} of {len(rows)}",
@@ -163,16 +163,16 @@ def _cells(rows: list[Record], durations: list[float]) -> dict[str, str]:
     }
 
 
-def _mean(rows: list[Record], key: str) -> float:
+def _mean(rows: list[PlainData], key: str) -> float:
     return fmean(row[key] for row in rows)
 
 
-def _replay(outline: Outline, record: Record, swerve: Record, time: float) -> str:
+def _replay(outline: Outline, record: PlainData, swerve: PlainData, time: float) -> str:
     case = replace(_case(record["scenario"]), swerve_at=time, swerve_duration=swerve["duration"])
     return outline.replay(record["agent"], record["scenario"], record["seed"], instead=case.name)
 
 
-def _samples(crashes: list[Record]) -> list[dict[str, str]]:
+def _samples(crashes: list[PlainData]) -> list[dict[str, str]]:
     groups = grouped(crashes, lambda crash: (crash["agent"], crash["scenario"]))
     return [
         {"Agent": agent, "Pass": _describe(_case(scenario)), "Replay": own[0]["replay"]}
@@ -180,7 +180,7 @@ def _samples(crashes: list[Record]) -> list[dict[str, str]]:
     ]
 
 
-def _draw(by_agent: dict[str, list[Record]], durations: list[float], figure: "Figure") -> None:
+def _draw(by_agent: dict[str, list[PlainData]], durations: list[float], figure: "Figure") -> None:
     figure.set_size_inches(plots.WIDTH, 3.4)
     row = figure.subplots(1, len(durations), sharex=True, sharey=True, squeeze=False)[0]
     for axes, duration in zip(row, durations, strict=True):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bsmpc_gym.evaluation.oracle import look_ahead
-from bsmpc_gym.evaluation.study.trial import Record, Trial
+from bsmpc_gym.evaluation.study.trial import PlainData, Trial
 from bsmpc_gym.prediction.base import Prediction, read_prediction
 from bsmpc_gym.world.conventions import D_RATE, DT, HORIZON, Array, D, Floats, S
 from bsmpc_gym.world.lanes import Lanes, lane_at
@@ -34,7 +34,7 @@ class LaneChange(NamedTuple):
     lane: int
 
 
-def score_predictions(trial: Trial) -> Record:
+def score_predictions(trial: Trial) -> PlainData:
     """Sums over all SVs and steps for each time ahead, and the timing of each lane change."""
     lanes = trial.scenario.definition.roadway.lanes
     sums: list[dict[str, float]] = [{} for _ in AHEAD]
@@ -115,7 +115,7 @@ def _expected_lanes(lanes: Lanes, prediction: Prediction) -> list[int]:
     return expected
 
 
-def _lane_changes(lanes: Lanes, truth: list[Snapshot], expected: Array) -> Record:
+def _lane_changes(lanes: Lanes, truth: list[Snapshot], expected: Array) -> PlainData:
     """When each lane change was noticed for good, and how often one was announced that did not come."""
     true = np.array([_true_lanes(lanes, snapshot) for snapshot in truth])
     d_rates = np.array([snapshot.states[:, D_RATE] for snapshot in truth])

@@ -14,7 +14,7 @@ from bsmpc_gym.evaluation.report.results import grouped
 from bsmpc_gym.evaluation.report.tables import number, refusals
 from bsmpc_gym.evaluation.study.outline import Outline
 from bsmpc_gym.evaluation.study.study import Request, Study
-from bsmpc_gym.evaluation.study.trial import Record
+from bsmpc_gym.evaluation.study.trial import PlainData
 from bsmpc_gym.world.checks import InputError
 from bsmpc_gym.world.conventions import HORIZON
 
@@ -48,7 +48,7 @@ def study(request: Request) -> Study:
     return replace(made, agents=relabelled, score=score_predictions)
 
 
-def report(outline: Outline, records: list[Record]) -> Report:
+def report(outline: Outline, records: list[PlainData]) -> Report:
     groups = grouped(records, lambda record: record["agent"])
     accuracy = {name: [_accuracy(own, index) for index in range(len(AHEAD))] for name, own in groups.items()}
     noticing = {name: _noticing(own) for name, own in groups.items()}
@@ -80,7 +80,7 @@ def report(outline: Outline, records: list[Record]) -> Report:
     )
 
 
-def _accuracy(records: list[Record], index: int) -> Figures:
+def _accuracy(records: list[PlainData], index: int) -> Figures:
     """Means over all SVs, steps and episodes, at one time ahead."""
     sums = {
         name: sum(record["sums"][index].get(name, 0) for record in records) for name in ("count", *_ERRORS, *_SHARES)
@@ -89,7 +89,7 @@ def _accuracy(records: list[Record], index: int) -> Figures:
     return {"ahead": AHEAD[index], "count": count} | {name: _share(total, count) for name, total in sums.items()}
 
 
-def _noticing(records: list[Record]) -> Figures:
+def _noticing(records: list[PlainData]) -> Figures:
     """A lane change that was not noticed before the line was crossed counts as noticed then."""
     changes = [change for record in records for change in record["lane_changes"]]
     delays, leads = ([change[name] for change in changes] or [math.nan] for name in ("delay", "lead"))

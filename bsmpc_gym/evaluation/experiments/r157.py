@@ -11,7 +11,7 @@ import numpy as np
 from bsmpc_gym.envs.cases import read_case
 from bsmpc_gym.envs.cases.base import Case
 from bsmpc_gym.envs.cases.r157 import EGO_LANE, LANE_WIDTH, WIDTH, CutIn, CutOut, Deceleration, grids
-from bsmpc_gym.envs.cases.table import Row, read_table
+from bsmpc_gym.envs.cases.table import TabledCase, read_table
 from bsmpc_gym.evaluation.report import plots
 from bsmpc_gym.evaluation.report.document import BLANK, Plot, Report, Table, cause_of
 from bsmpc_gym.evaluation.report.results import Results, grouped
@@ -24,7 +24,7 @@ from bsmpc_gym.evaluation.study.outline import Outline
 from bsmpc_gym.evaluation.study.scenarios import gather_scenarios, read_seeds
 from bsmpc_gym.evaluation.study.sources import as_list, is_text
 from bsmpc_gym.evaluation.study.study import Request, Study
-from bsmpc_gym.evaluation.study.trial import Record, Trial, score_driving
+from bsmpc_gym.evaluation.study.trial import PlainData, Trial, score_driving
 from bsmpc_gym.world.checks import InputError
 from bsmpc_gym.world.conventions import D
 from bsmpc_gym.world.paths import user_path
@@ -88,7 +88,7 @@ def study(request: Request) -> Study:
     count, first_seed = read_seeds(request.episodes, request.first_seed)
     if request.scenarios is None:
         samples = {kind: _sample(grid, count or CASES, first_seed) for kind, grid in grids().items()}
-        rows = [Row(kind(*numbers), {}) for kind, sample in samples.items() for numbers in sample]
+        rows = [TabledCase(kind(*numbers), {}) for kind, sample in samples.items() for numbers in sample]
     else:
         rows = [row for table in as_list(request.scenarios) for row in _sample(_read(table), count, first_seed)]
     names = [row.case.name for row in rows]
@@ -103,7 +103,7 @@ def study(request: Request) -> Study:
     return Study(agents, scenarios, {}, request.changes, score_r157, details={"verdicts": verdicts})
 
 
-def score_r157(trial: Trial) -> Record:
+def score_r157(trial: Trial) -> PlainData:
     """The driving, and whether the first SV was ever in the lane in which the ego began."""
     near = False
 
@@ -116,7 +116,7 @@ def score_r157(trial: Trial) -> Record:
     return score_driving(trial, watched()) | {"near": near}
 
 
-def report(outline: Outline, records: list[Record]) -> Report:
+def report(outline: Outline, records: list[PlainData]) -> Report:
     results = Results.of(outline, records)
     cases = {label: case for label in outline.scenarios if (case := read_case(label))}
     completed = {episode.scenario: episode.completed for episode in results.episodes if episode.agent == REFERENCE}
@@ -147,7 +147,7 @@ def report(outline: Outline, records: list[Record]) -> Report:
     )
 
 
-def _read(table: object) -> list[Row]:
+def _read(table: object) -> list[TabledCase]:
     if not is_text(table) or Path(str(table)).suffix.lower() not in (".csv", ".tsv", ".txt"):
         raise InputError(f"the r157 experiment takes tables of cases (.csv) as its scenarios, not {table!r}")
     return read_table(user_path(str(table)))
@@ -199,7 +199,7 @@ def _against_table(outcomes: list[Outcome], verdicts: dict[str, dict[str, bool]]
     return Table("Against the table's reference drivers", rows, text_columns=2)
 
 
-def _sheet(outcomes: list[Outcome]) -> list[Record]:
+def _sheet(outcomes: list[Outcome]) -> list[PlainData]:
     numbers = dict.fromkeys(name for outcome in outcomes for name in vars(outcome.case))
     return [
         {"agent": outcome.episode.agent, "situation": outcome.case.kind}

@@ -13,7 +13,7 @@ from bsmpc_gym.evaluation.report.tables import number
 from bsmpc_gym.evaluation.study.outline import Outline
 from bsmpc_gym.evaluation.study.scenarios import OTHER_EPISODES, gather_scenarios
 from bsmpc_gym.evaluation.study.study import Request, Study
-from bsmpc_gym.evaluation.study.trial import Record
+from bsmpc_gym.evaluation.study.trial import PlainData
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,7 +37,7 @@ def study(request: Request) -> Study:
     return replace(largest, scenarios=scenarios, changes=request.changes)
 
 
-def report(outline: Outline, records: list[Record]) -> Report:
+def report(outline: Outline, records: list[PlainData]) -> Report:
     results = Results.of(outline, records)
     counts = {label: int(label.split()[0]) for label in outline.scenarios}
     curves: dict[str, dict[int, Summary]] = {agent: {} for agent in results.summary}

@@ -15,7 +15,7 @@ from bsmpc_gym.evaluation.report.tables import count, plus_minus
 from bsmpc_gym.evaluation.study.outline import Outline
 from bsmpc_gym.evaluation.study.scenarios import gather_scenarios
 from bsmpc_gym.evaluation.study.study import Request, Study
-from bsmpc_gym.evaluation.study.trial import Record, Trial, score_driving
+from bsmpc_gym.evaluation.study.trial import PlainData, Trial, score_driving
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,7 +39,7 @@ def clearing_lane(request: Request) -> Study:
     return replace(request.on("clearing-lane", usual_agents=["bsmpc", "smpc"]).study(), score=score_scene)
 
 
-def score_scene(trial: Trial) -> Record:
+def score_scene(trial: Trial) -> PlainData:
     """The driving, and for the scene's first seed what its picture needs."""
     if trial.seed != trial.scenario.seeds[0] or read_case(trial.scenario.label):
         return score_driving(trial)
@@ -47,7 +47,7 @@ def score_scene(trial: Trial) -> Record:
     return score_driving(trial, steps) | {"trace": trace.trace_of(steps)}
 
 
-def report(outline: Outline, records: list[Record]) -> Report:
+def report(outline: Outline, records: list[PlainData]) -> Report:
     scene = next(iter(outline.scenarios))
     alone = replace(outline, seeds={scene: outline.seeds[scene]})
     results = Results.of(alone, [record for record in records if record["scenario"] == scene])

@@ -18,7 +18,7 @@ from bsmpc_gym.evaluation.study.outline import Outline
 from bsmpc_gym.evaluation.study.scenarios import gather_scenarios
 from bsmpc_gym.evaluation.study.sources import as_list
 from bsmpc_gym.evaluation.study.study import Request, Study
-from bsmpc_gym.evaluation.study.trial import Record
+from bsmpc_gym.evaluation.study.trial import PlainData
 from bsmpc_gym.world.checks import InputError
 
 if TYPE_CHECKING:
@@ -74,7 +74,7 @@ def read_sweep(sweep: Mapping[str, Iterable[Any]] | None) -> tuple[str, list[Any
     return setting, values
 
 
-def report(outline: Outline, records: list[Record]) -> Report:
+def report(outline: Outline, records: list[PlainData]) -> Report:
     results, setting = Results.of(outline, records), outline.details["setting"]
     panels: dict[str, dict[str, Summary]] = {}
     for (scenario, agent), summary in results.by_scenario.items():
@@ -104,7 +104,7 @@ def _row(agent: str, summary: Summary) -> dict[str, str]:
     }
 
 
-def _draw(panels: dict[str, dict[str, Summary]], details: Record, figure: "Figure") -> None:
+def _draw(panels: dict[str, dict[str, Summary]], details: PlainData, figure: "Figure") -> None:
     figure.set_size_inches(plots.WIDTH, 4.2)
     curve = {agent: value for agent, value in details["values"].items() if value is not None}
     row = figure.subplots(1, len(panels), squeeze=False)[0]

@@ -9,7 +9,7 @@ from bsmpc_gym.evaluation.report.summary import Summary
 from bsmpc_gym.evaluation.report.tables import number, percent, plus_minus
 from bsmpc_gym.evaluation.study.outline import Outline
 from bsmpc_gym.evaluation.study.study import Request, Study
-from bsmpc_gym.evaluation.study.trial import Record
+from bsmpc_gym.evaluation.study.trial import PlainData
 
 # As printed in the paper: the failure rate in %, the cost, and the ms a step (the solve plus clustering and DTW).
 PUBLISHED = {
@@ -29,7 +29,7 @@ def study(request: Request) -> Study:
     return request.on(DEFAULT_SCENARIO, usual_agents=list(PUBLISHED)).study()
 
 
-def report(outline: Outline, records: list[Record]) -> Report:
+def report(outline: Outline, records: list[PlainData]) -> Report:
     results = Results.of(outline, records)
     usual = results.report()
     table = Table("Beside the paper", [_row(agent, summary) for agent, summary in results.summary.items()], _NOTE)

@@ -19,7 +19,7 @@ from bsmpc_gym.evaluation.study.outline import Outline
 from bsmpc_gym.evaluation.study.scenarios import StudyScenario, expand_folder, read_seeds, run_options
 from bsmpc_gym.evaluation.study.sources import as_list, is_text, label_all
 from bsmpc_gym.evaluation.study.study import Request, Study
-from bsmpc_gym.evaluation.study.trial import Record, Trial, score_driving
+from bsmpc_gym.evaluation.study.trial import PlainData, Trial, score_driving
 from bsmpc_gym.world.checks import InputError
 from bsmpc_gym.world.paths import COMMONROAD_SUFFIXES, user_path
 
@@ -72,16 +72,16 @@ def _gather(request: Request, files: list[str]) -> tuple[list[StudyScenario], di
     return scenarios, refused
 
 
-def score_takeover(trial: Trial) -> Record:
+def score_takeover(trial: Trial) -> PlainData:
     steps = list(trial)
     own, human = beside_human(trial.scenario.definition, [step.snapshot for step in steps])
     return score_driving(trial, steps) | {"own": own._asdict(), "human": human._asdict()}
 
 
-def report(outline: Outline, records: list[Record]) -> Report:
+def report(outline: Outline, records: list[PlainData]) -> Report:
     results = Results.of(outline, records)
     usual, every = results.report(), grouped(records, lambda record: record["agent"])
-    completed: dict[str, list[Record]] = {agent: [] for agent in every}
+    completed: dict[str, list[PlainData]] = {agent: [] for agent in every}
     for record, episode in zip(records, results.episodes, strict=True):
         completed[episode.agent] += [record] * episode.completed
     outcomes = [_outcome(agent, summary, every[agent]) for agent, summary in results.summary.items()]
@@ -99,7 +99,7 @@ def report(outline: Outline, records: list[Record]) -> Report:
     )
 
 
-def _outcome(agent: str, summary: Summary, records: list[Record]) -> dict[str, str]:
+def _outcome(agent: str, summary: Summary, records: list[PlainData]) -> dict[str, str]:
     return {
         "Agent": agent,
         "Episodes": str(summary.episodes),
@@ -113,7 +113,7 @@ def _outcome(agent: str, summary: Summary, records: list[Record]) -> dict[str, s
     }
 
 
-def _against_people(agent: str, records: list[Record]) -> list[dict[str, str]]:
+def _against_people(agent: str, records: list[PlainData]) -> list[dict[str, str]]:
     rows = [{"Agent": agent, "Drive": drive} for drive in ("its own", "the people's", "ratio")]
     for name, title in _TITLES.items():
         pairs = _pairs(records, name)
@@ -123,17 +123,17 @@ def _against_people(agent: str, records: list[Record]) -> list[dict[str, str]]:
     return rows
 
 
-def _pairs(records: list[Record], name: str) -> list[tuple[float, float]]:
+def _pairs(records: list[PlainData], name: str) -> list[tuple[float, float]]:
     pairs = [(record["own"][name], record["human"][name]) for record in records]
     return [pair for pair in pairs if None not in pair]
 
 
-def _flat(record: Record) -> Record:
+def _flat(record: PlainData) -> PlainData:
     figures = {f"{who}_{name}": value for who in ("own", "human") for name, value in record[who].items()}
     return {key: record[key] for key in ("agent", "scenario", "seed")} | figures
 
 
-def _draw(completed: dict[str, list[Record]], figure: "Figure") -> None:
+def _draw(completed: dict[str, list[PlainData]], figure: "Figure") -> None:
     figure.set_size_inches(plots.WIDTH, 3.0)
     panels = figure.subplots(1, len(_TITLES))
     for axes, (name, title) in zip(panels, _TITLES.items(), strict=True):

@@ -7,7 +7,7 @@ import numpy as np
 
 from bsmpc_gym.evaluation.report import plots
 from bsmpc_gym.evaluation.rollout import Step
-from bsmpc_gym.evaluation.study.trial import Record
+from bsmpc_gym.evaluation.study.trial import PlainData
 from bsmpc_gym.world.conventions import (
     ACCELERATION,
     DT,
@@ -34,7 +34,7 @@ CAPTION = (
 )
 
 
-def trace_of(steps: Sequence[Step]) -> Record:
+def trace_of(steps: Sequence[Step]) -> PlainData:
     """The true states at each step, and the plan made at `PLAN_TIME`."""
     index = round(PLAN_TIME / DT) + 1  # a step carries the plan that was made at the step before
     plan = steps[index].plan if index < len(steps) else None
@@ -50,7 +50,7 @@ def trace_of(steps: Sequence[Step]) -> Record:
     }
 
 
-def draw(records: Sequence[Record], figure: "Figure") -> None:
+def draw(records: Sequence[PlainData], figure: "Figure") -> None:
     """One road for each record, which has a ``trace``."""
     figure.set_size_inches(plots.WIDTH, 1.7 * len(records) + 2.4)
     above, below = figure.subfigures(2, 1, squeeze=False, height_ratios=[1.7 * len(records), 2.4])[:, 0]
@@ -73,13 +73,13 @@ def draw(records: Sequence[Record], figure: "Figure") -> None:
     acceleration.set(xlabel="Time, s", ylabel="Acceleration, m/s²")
 
 
-def _ending(record: Record) -> str:
+def _ending(record: PlainData) -> str:
     metrics = record["metrics"]
     causes = {"collision": metrics["collision"], "off the road": metrics["off_road"], "error": record["error"]}
     return next((f": {cause} at {metrics['steps'] * DT:g} s" for cause, applies in causes.items() if applies), "")
 
 
-def _draw_road(axes: "Axes", trace: Record, stride: int, colour: str) -> None:
+def _draw_road(axes: "Axes", trace: PlainData, stride: int, colour: str) -> None:
     edges, ego, others, sizes = (np.array(trace[name]) for name in ("lane_edges", "ego", "vehicles", "sizes"))
     axes.axhspan(edges[0], edges[-1], color="#f0f1f3", zorder=0)
     for edge in edges[1:-1]:
@@ -102,7 +102,7 @@ def _draw_car(axes: "Axes", pose: Floats, size: Floats, time: float, colour: str
     axes.text(pose[0], pose[1] + outline.imag.max(), f"{time:g}", color=colour, fontsize=7, ha="center", va="bottom")
 
 
-def _draw_plan(trace: Record, road: "Axes", speed: "Axes", colour: str) -> None:
+def _draw_plan(trace: PlainData, road: "Axes", speed: "Axes", colour: str) -> None:
     for states in map(np.array, trace["branches"]):
         times = PLAN_TIME + DT * np.arange(len(states))
         fork = [min(trace["branching_step"] + 1, len(states) - 1)] if len(trace["branches"]) > 1 else []

@@ -11,7 +11,7 @@ from bsmpc_gym.evaluation.report.document import Plot, Report
 from bsmpc_gym.evaluation.report.statistics import Estimate
 from bsmpc_gym.evaluation.report.summary import Difference, Episode, Summary, Timing
 from bsmpc_gym.evaluation.study.outline import Outline
-from bsmpc_gym.evaluation.study.trial import Record
+from bsmpc_gym.evaluation.study.trial import PlainData
 from bsmpc_gym.world.checks import choose
 
 Item = TypeVar("Item")
@@ -29,7 +29,7 @@ class Results:
     experiment_report: Callable[[], Report] | None = None  # in place of the usual one
 
     @classmethod
-    def of(cls, outline: Outline, records: Iterable[Record]) -> Self:
+    def of(cls, outline: Outline, records: Iterable[PlainData]) -> Self:
         """The episodes among a study's records. Those of the predictor experiment score no driving."""
         known = {field.name for field in fields(Metrics)}  # a later release may have stored more
         episodes = [

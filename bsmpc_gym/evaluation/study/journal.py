@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 
 import filelock
 
-from bsmpc_gym.evaluation.study.trial import Record
+from bsmpc_gym.evaluation.study.trial import PlainData
 from bsmpc_gym.world.checks import InputError
 from bsmpc_gym.world.paths import replace_file
 
@@ -21,11 +21,11 @@ _IDENTITY = {"agent", "scenario", "seed"}
 class Journal:
     """The episodes that are finished. With a file, each new one is on disk by the time `add` returns."""
 
-    def __init__(self, records: list[Record], file: BinaryIO | None = None) -> None:
+    def __init__(self, records: list[PlainData], file: BinaryIO | None = None) -> None:
         self.records = {(record["agent"], record["scenario"], record["seed"]): record for record in records}
         self._file = file
 
-    def add(self, record: Record) -> None:
+    def add(self, record: PlainData) -> None:
         if self._file is not None:
             self._file.write(json.dumps(record, separators=(",", ":")).encode() + b"\n")
             self._file.flush()
@@ -33,7 +33,7 @@ class Journal:
 
 
 @contextmanager
-def open_journal(folder: Path | None, settings: Record) -> Iterator[Journal]:
+def open_journal(folder: Path | None, settings: PlainData) -> Iterator[Journal]:
     """Begin a study in ``folder``, or resume the one there if its settings are the same. None keeps it in memory."""
     if folder is None:
         yield Journal([])
@@ -51,7 +51,7 @@ def open_journal(folder: Path | None, settings: Record) -> Iterator[Journal]:
         yield Journal(_read_records(file, mend=True), file)
 
 
-def read_study(folder: Path) -> tuple[Record, list[Record]]:
+def read_study(folder: Path) -> tuple[PlainData, list[PlainData]]:
     """The settings and the finished episodes in a folder, which is left as it is. The study may still be running."""
     try:
         if not (folder / SETTINGS_FILE).is_file():
@@ -63,7 +63,7 @@ def read_study(folder: Path) -> tuple[Record, list[Record]]:
         raise InputError(f"{error.filename or folder}: {error.strerror}") from None
 
 
-def _begin_or_check(folder: Path, settings: Record) -> None:
+def _begin_or_check(folder: Path, settings: PlainData) -> None:
     path = folder / SETTINGS_FILE
     if path.exists():
         stored = _read_settings(path)
@@ -79,7 +79,7 @@ def _begin_or_check(folder: Path, settings: Record) -> None:
     replace_file(path, json.dumps({"version": FORMAT_VERSION} | settings, indent=2).encode() + b"\n")
 
 
-def _read_settings(path: Path) -> Record:
+def _read_settings(path: Path) -> PlainData:
     try:
         settings = json.loads(path.read_bytes())
         version = settings.pop("version")
@@ -103,7 +103,7 @@ def _difference(stored: Any, wanted: Any, where: str = "") -> str | None:
     return next(filter(None, found), None)
 
 
-def _read_records(file: BinaryIO, mend: bool) -> list[Record]:
+def _read_records(file: BinaryIO, mend: bool) -> list[PlainData]:
     """Read every whole line. To ``mend`` is to cut off a last one that a kill left half written."""
     file.seek(0)
     records, end = [], 0

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Self
 
 from bsmpc_gym.evaluation.study.journal import NOTES
-from bsmpc_gym.evaluation.study.trial import Record
+from bsmpc_gym.evaluation.study.trial import PlainData
 from bsmpc_gym.world.shell import command
 
 
@@ -19,12 +19,12 @@ class Outline:
     seeds: dict[str, range]  # of each scenario
     changes: str  # the keywords and settings that were given
     refused: dict[str, str]  # the reason for each file that was left out
-    details: Record  # an experiment's own
+    details: PlainData  # an experiment's own
     caveat: str = ""
     pictures: dict[str, bytes] = field(default_factory=dict)  # plots that the records cannot give again, by name
 
     @classmethod
-    def of(cls, settings: Record) -> Self:
+    def of(cls, settings: PlainData) -> Self:
         """From `Study.settings`, as it is stored."""
         scenarios = settings["scenarios"]
         return cls(

@@ -17,7 +17,7 @@ from bsmpc_gym.evaluation.study.fingerprints import code_fingerprint
 from bsmpc_gym.evaluation.study.journal import NOTES, RELEASE, open_journal
 from bsmpc_gym.evaluation.study.packing import Task
 from bsmpc_gym.evaluation.study.scenarios import Scenarios, StudyScenario, gather_scenarios
-from bsmpc_gym.evaluation.study.trial import Record, score_driving
+from bsmpc_gym.evaluation.study.trial import PlainData, score_driving
 from bsmpc_gym.evaluation.study.workers import Score, run_tasks
 from bsmpc_gym.world.checks import InputError, Within, convert
 
@@ -80,9 +80,9 @@ class Study:
     changes: str  # the keywords and settings that were given, for the reader
     score: Score = score_driving
     experiment: str | None = None
-    details: Record = field(default_factory=dict)  # what an experiment's report needs to know, as plain data
+    details: PlainData = field(default_factory=dict)  # what an experiment's report needs to know, as plain data
 
-    def settings(self) -> Record:
+    def settings(self) -> PlainData:
         """The study as plain data. All but the notes must be the same for it to be resumed."""
         agents = {
             agent.label: {"options": _joined(agent.options), "content": agent.fingerprint} for agent in self.agents
@@ -105,7 +105,7 @@ class Study:
             NOTES: {"changes": self.changes, "refused": self.refused, "details": self.details},
         }
 
-    def run(self, execution: Execution) -> list[Record]:
+    def run(self, execution: Execution) -> list[PlainData]:
         """The record of every episode, by scenario, seed and agent. Only those that are not yet on disk are driven."""
         tasks: dict[tuple[str, str, int], Task] = {
             (agent.label, scenario.label, seed): (agent, scenario, seed)

@@ -16,7 +16,7 @@ from bsmpc_gym.evaluation.rollout import Step, drive, make_env, seed_global_gene
 from bsmpc_gym.evaluation.study.agents import StudyAgent
 from bsmpc_gym.evaluation.study.scenarios import StudyScenario
 
-Record: TypeAlias = dict[str, Any]  # plain data, as stored in JSON
+PlainData: TypeAlias = dict[str, Any]  # as stored in JSON
 
 TIMED_STAGES = ("solve", "clustering", "branching")  # of `Plan.timings`
 
@@ -51,7 +51,7 @@ class Trial:
         self.error = " ".join(f"{type(error).__name__}: {error}".split())
         self.traceback = "".join(traceback.format_exception(error))
 
-    def record(self, **findings: Any) -> Record:
+    def record(self, **findings: Any) -> PlainData:
         """What was found in this trial, with what identifies it."""
         identity = {"agent": self.agent.label, "scenario": self.scenario.label, "seed": self.seed}
         return identity | {"error": self.error, "traceback": self.traceback} | findings
@@ -64,7 +64,7 @@ class Trial:
                 getattr(self.agent.make(), "warm_up", lambda: None)()
 
 
-def score_driving(trial: Trial, steps: Iterable[Step] | None = None) -> Record:
+def score_driving(trial: Trial, steps: Iterable[Step] | None = None) -> PlainData:
     """The episode's metrics, and the milliseconds of each step. An experiment passes the ``steps`` that it watches."""
     times: dict[str, list[float]] = {}
 

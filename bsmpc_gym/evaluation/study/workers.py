@@ -15,12 +15,12 @@ from threadpoolctl import threadpool_limits
 
 from bsmpc_gym.evaluation.study.fingerprints import code_fingerprint
 from bsmpc_gym.evaluation.study.packing import PackedTask, Task, pack_all, unpack
-from bsmpc_gym.evaluation.study.trial import Record, Trial
+from bsmpc_gym.evaluation.study.trial import PlainData, Trial
 from bsmpc_gym.world.checks import InputError
 from bsmpc_gym.world.imports import require_extra
 
-Score: TypeAlias = Callable[[Trial], Record]
-Records: TypeAlias = Generator[Record, None, None]
+Score: TypeAlias = Callable[[Trial], PlainData]
+Records: TypeAlias = Generator[PlainData, None, None]
 
 CONNECT_TIMEOUT = 10  # s
 TASKS_IN_FLIGHT = 1024  # on a cluster; a bound keeps the scheduler's work linear in the size of the study
@@ -109,13 +109,13 @@ def _connect(address: str) -> Any:
     return client
 
 
-def _run_remotely(code: str, score: Score, agent: bytes, scenario: bytes, seed: int) -> Record:
+def _run_remotely(code: str, score: Score, agent: bytes, scenario: bytes, seed: int) -> PlainData:
     if code != code_fingerprint():
         raise InputError("a worker runs another version of bsmpc-gym; install the same one there, and restart it")
     return _run_packed(score, agent, scenario, seed)
 
 
-def _run_packed(score: Score, agent: bytes, scenario: bytes, seed: int) -> Record:
+def _run_packed(score: Score, agent: bytes, scenario: bytes, seed: int) -> PlainData:
     with _one_at_a_time:
         return score(Trial(_unpack(agent), _unpack(scenario), seed))
 
