@@ -9,7 +9,7 @@ from bsmpc_gym.evaluation.metrics import Metrics, Tally
 from bsmpc_gym.evaluation.rollout import drive as roll_out
 from bsmpc_gym.evaluation.rollout import horizon_of, make_env
 from bsmpc_gym.evaluation.trajectory import trajectory_rows
-from bsmpc_gym.rendering.trail import Trail
+from bsmpc_gym.rendering.frames.trail import Trail
 from bsmpc_gym.world.scenario import Scenario
 
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bsmpc_gym.cli.targets import Targets
-from bsmpc_gym.rendering.video import Video
-from bsmpc_gym.rendering.view import WIDTH, View
+from bsmpc_gym.rendering.options import WIDTH, ViewOptions
+from bsmpc_gym.rendering.player.video import Video
 from bsmpc_gym.world.checks import InputError
 from bsmpc_gym.world.imports import require_extra
 from bsmpc_gym.world.paths import COMMONROAD_SUFFIXES, require_suffix, user_path
@@ -16,8 +16,8 @@ from bsmpc_gym.world.recording import Snapshot
 
 if TYPE_CHECKING:
     from bsmpc_gym.cli.drives import Drive
-    from bsmpc_gym.rendering.trail import Trail
-    from bsmpc_gym.rendering.window import Window
+    from bsmpc_gym.rendering.frames.trail import Trail
+    from bsmpc_gym.rendering.player.window import Window
     from bsmpc_gym.world.scenario import Scenario
 
 STAND_IN = Path("demo.gif")  # what ``--render auto`` writes where there is no display
@@ -39,7 +39,7 @@ class Outputs:
         self._film, self._solution, self._export = (path and user_path(path) for path in (video, solution, export))
         self._table = trajectory and user_path(trajectory)
         self._rows: list[dict[str, Any]] = []
-        self._view, self._width = View(), WIDTH
+        self._view, self._width = ViewOptions(), WIDTH
         self._window: Window | None = None
         self._video: Video | None = None
         self._stands_in = False  # whether the video takes the place of a window
@@ -49,7 +49,7 @@ class Outputs:
     def draws(self) -> bool:
         return self._window is not None or self._video is not None
 
-    def prepare(self, render: str, view: View, width: int, inputs: Sequence[str]) -> None:
+    def prepare(self, render: str, view: ViewOptions, width: int, inputs: Sequence[str]) -> None:
         """Refuse now whatever would fail after the drive, or replace the scenario or one of the other ``inputs``."""
         self._view, self._width = view, width
         if render != "none":
@@ -98,8 +98,8 @@ class Outputs:
         return self._window is None or not self._window.dismissed
 
     def _choose_display(self, render: str) -> None:
-        from bsmpc_gym.rendering import display
-        from bsmpc_gym.rendering.window import Window
+        from bsmpc_gym.rendering.player import display
+        from bsmpc_gym.rendering.player.window import Window
 
         if display.has_display() or (render == "human" and display.can_open_windows()):
             self._window = Window(self._view, self._width)

@@ -11,7 +11,7 @@ from typer import Option
 
 from bsmpc_gym.cli import options
 from bsmpc_gym.cli.outputs import Outputs
-from bsmpc_gym.rendering.view import GREATEST_WIDTH, LAYERS, LEAST_WIDTH, WIDTH, View
+from bsmpc_gym.rendering.options import GREATEST_WIDTH, LAYERS, LEAST_WIDTH, WIDTH, ViewOptions
 from bsmpc_gym.world.checks import InputError, choose
 
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ def run(
         raise InputError("--solution and --export take the drive of one agent, and two were given")
     if solution and take_over is not None:
         raise InputError("--solution answers a planning problem, and --take-over drives none; use --export")
-    view = View(hidden=frozenset(choose("layer", layer, LAYERS) for layer in hide or ()))
+    view = ViewOptions(hidden=frozenset(choose("layer", layer, LAYERS) for layer in hide or ()))
     outputs = Outputs(scenario, planning_problem, video, solution, export, trajectory)
     outputs.prepare(choose("--render", render, RENDER_MODES), view, width, [*specs, predictor])
 

@@ -10,8 +10,8 @@ from bsmpc_gym.envs.dynamics import START, START_NEXT
 from bsmpc_gym.envs.external import make_simulator, replace_simulator
 from bsmpc_gym.envs.reward import TERMS
 from bsmpc_gym.envs.simulator import read_seed
+from bsmpc_gym.rendering.frames.trail import Trail
 from bsmpc_gym.rendering.renderer import Renderer
-from bsmpc_gym.rendering.trail import Trail
 from bsmpc_gym.world.checks import InputError, choose
 from bsmpc_gym.world.conventions import DT, Array, Floats
 from bsmpc_gym.world.recording import Snapshot

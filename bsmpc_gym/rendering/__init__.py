@@ -1,6 +1,6 @@
 """The picture: a `Trail` of frames is drawn by `picture.draw`, and goes to an array, a window or a video.
 
-`trail`, `view`, `renderer` and `overlay` load no pygame until something is drawn.
+`frames`, `options`, `renderer` and `overlay` load no pygame until something is drawn.
 """
 
 import os

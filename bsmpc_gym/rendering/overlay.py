@@ -6,8 +6,8 @@ from typing import Any, SupportsFloat
 import gymnasium
 
 from bsmpc_gym.planning.plan import Plan
+from bsmpc_gym.rendering.frames.trail import Trail
 from bsmpc_gym.rendering.renderer import Renderer
-from bsmpc_gym.rendering.trail import Trail
 from bsmpc_gym.world.checks import InputError
 
 

@@ -1,70 +1,70 @@
-"""The whole picture: for each agent a header, the scene and the panel, and the legend under them all."""
+"""The whole picture: for each agent a header, the road and the panel, and the legend under them all."""
 
 from collections.abc import Sequence
 
 import numpy as np
 import pygame
 
-from bsmpc_gym.rendering import theme
-from bsmpc_gym.rendering.camera import scene_height
-from bsmpc_gym.rendering.canvas import Canvas
-from bsmpc_gym.rendering.legend import draw_legend, legend_height
-from bsmpc_gym.rendering.panel import PAST_FRAMES, draw_panel
-from bsmpc_gym.rendering.scene import draw_scene
-from bsmpc_gym.rendering.text import LARGE, SMALL, fit, write
-from bsmpc_gym.rendering.trail import Trail
-from bsmpc_gym.rendering.view import WIDTH, View
+from bsmpc_gym.rendering.drawing import theme
+from bsmpc_gym.rendering.drawing.canvas import Canvas
+from bsmpc_gym.rendering.drawing.text import LARGE, SMALL, fit, write
+from bsmpc_gym.rendering.frames.trail import Trail
+from bsmpc_gym.rendering.options import WIDTH, ViewOptions
+from bsmpc_gym.rendering.panel.cards import PAST_FRAMES, draw_panel
+from bsmpc_gym.rendering.panel.legend import draw_legend, legend_height
+from bsmpc_gym.rendering.road.birds_eye import draw_birds_eye
+from bsmpc_gym.rendering.road.camera import road_height
 from bsmpc_gym.world.conventions import ACCELERATION, SPEED, Array, S
 from bsmpc_gym.world.recording import Snapshot
 
 HEADER = 38  # px
 PANEL, STACKED_PANEL = 172, 140  # px, for one agent and for each of several
-LEAST_SCENE = 150  # px
+LEAST_ROAD = 150  # px
 READING = 118  # px for each number in the header
 
 
-def draw(trails: Sequence[Trail], step: int, view: View, size: tuple[int, int]) -> Canvas:
-    """One step of each trail, one above the other. The scenes take the height that the rest leaves."""
+def draw(trails: Sequence[Trail], step: int, view: ViewOptions, size: tuple[int, int]) -> Canvas:
+    """One step of each trail, one above the other. The roads take the height that the rest leaves."""
     canvas, (width, height) = Canvas(size, theme.PAGE), size
     panel, legend = _panel_height(trails, view), _legend_height(trails, view, width)
     band = (height - legend) // len(trails)
     for index, trail in enumerate(trails):
         frames = trail.until(step, PAST_FRAMES)
-        scene = pygame.Rect(0, index * band + HEADER, width, band - HEADER - panel)
+        road = pygame.Rect(0, index * band + HEADER, width, band - HEADER - panel)
         _draw_header(canvas, pygame.Rect(0, index * band, width, HEADER), trail, frames[-1].snapshot)
-        draw_scene(canvas, scene, trail.scenario, frames[-1], view)
+        draw_birds_eye(canvas, road, trail.scenario, frames[-1], view)
         if panel:
-            draw_panel(canvas, pygame.Rect(0, scene.bottom, width, panel), trail.scenario.roadway.lanes, frames, view)
+            draw_panel(canvas, pygame.Rect(0, road.bottom, width, panel), trail.scenario.roadway.lanes, frames, view)
     if view.shows("legend"):
         draw_legend(canvas, pygame.Rect(0, height - legend, width, legend), trails[0])
     return canvas
 
 
-def draw_array(trails: Sequence[Trail], view: View, width: int = WIDTH) -> Array:
+def draw_array(trails: Sequence[Trail], view: ViewOptions, width: int = WIDTH) -> Array:
     """(height, width, 3) RGB bytes of the latest step."""
     size = natural_size(trails, view, width)
     picture = draw(trails, max(trail.last for trail in trails), view, size).finish()
     return np.frombuffer(bytearray(pygame.image.tobytes(picture, "RGB")), np.uint8).reshape(size[1], size[0], 3)
 
 
-def natural_size(trails: Sequence[Trail], view: View, width: int = WIDTH) -> tuple[int, int]:
+def natural_size(trails: Sequence[Trail], view: ViewOptions, width: int = WIDTH) -> tuple[int, int]:
     """The size that suits the road. Both sides are even, as video codecs want them."""
-    height = height_around(trails, view, width, scene_height(trails[0].scenario, width))
+    height = height_around(trails, view, width, road_height(trails[0].scenario, width))
     return width + width % 2, height + height % 2
 
 
-def height_around(trails: Sequence[Trail], view: View, width: int, scene: int = LEAST_SCENE) -> int:
-    """The height of a picture whose scenes have this one."""
-    return len(trails) * (HEADER + scene + _panel_height(trails, view)) + _legend_height(trails, view, width)
+def height_around(trails: Sequence[Trail], view: ViewOptions, width: int, road: int = LEAST_ROAD) -> int:
+    """The height of a picture whose roads have this one."""
+    return len(trails) * (HEADER + road + _panel_height(trails, view)) + _legend_height(trails, view, width)
 
 
-def _panel_height(trails: Sequence[Trail], view: View) -> int:
+def _panel_height(trails: Sequence[Trail], view: ViewOptions) -> int:
     if not (trails[0].annotated and view.shows("panel")):
         return 0
     return PANEL if len(trails) == 1 else STACKED_PANEL
 
 
-def _legend_height(trails: Sequence[Trail], view: View, width: int) -> int:
+def _legend_height(trails: Sequence[Trail], view: ViewOptions, width: int) -> int:
     return legend_height(trails[0], width) if view.shows("legend") else 8
 
 

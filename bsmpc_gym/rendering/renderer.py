@@ -3,12 +3,12 @@
 import warnings
 from typing import TYPE_CHECKING, Any
 
-from bsmpc_gym.rendering.trail import Trail
-from bsmpc_gym.rendering.view import View
+from bsmpc_gym.rendering.frames.trail import Trail
+from bsmpc_gym.rendering.options import ViewOptions
 from bsmpc_gym.world.conventions import Array
 
 if TYPE_CHECKING:
-    from bsmpc_gym.rendering.window import Window
+    from bsmpc_gym.rendering.player.window import Window
 
 NO_DISPLAY = (
     'render_mode="human" found no display, so nothing is shown. Use render_mode="rgb_array" with '
@@ -29,7 +29,7 @@ class Renderer:
     def array(self, trail: Trail) -> Array:
         from bsmpc_gym.rendering.picture import draw_array
 
-        return draw_array([trail], View())
+        return draw_array([trail], ViewOptions())
 
     def show(self, trail: Trail) -> None:
         """Show the trail's latest frame when its time has come."""
@@ -51,8 +51,8 @@ class Renderer:
         self._window, self._reported = None, False
 
     def _open(self) -> None:
-        from bsmpc_gym.rendering.display import can_open_windows
-        from bsmpc_gym.rendering.window import Window
+        from bsmpc_gym.rendering.player.display import can_open_windows
+        from bsmpc_gym.rendering.player.window import Window
 
         if can_open_windows():
             self._window = Window()

@@ -15,7 +15,8 @@ from PIL import Image, ImageSequence
 from bsmpc_gym import load_scenario, make_agent
 from bsmpc_gym.evaluation.metrics import measure
 from bsmpc_gym.evaluation.rollout import drive, make_env
-from bsmpc_gym.rendering import theme, window
+from bsmpc_gym.rendering.drawing import theme
+from bsmpc_gym.rendering.player import window
 
 SHORT = ("--duration", "0.5")
 OWN_AGENTS = """

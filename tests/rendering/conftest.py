@@ -7,7 +7,8 @@ import pygame
 import pytest
 
 from bsmpc_gym import Branch, Plan, Scenario
-from bsmpc_gym.rendering import display, picture, window
+from bsmpc_gym.rendering import picture
+from bsmpc_gym.rendering.player import display, window
 
 
 class Forker:

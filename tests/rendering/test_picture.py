@@ -14,12 +14,15 @@ from scipy import ndimage
 
 from bsmpc_gym import Scenario, make_agent
 from bsmpc_gym.evaluation.rollout import make_env
-from bsmpc_gym.rendering import controls, picture, text, theme, wording
-from bsmpc_gym.rendering.playback import Playback
-from bsmpc_gym.rendering.trail import KEPT_FRAMES, Trail
-from bsmpc_gym.rendering.view import LAYERS, LEAST_WIDTH, View
+from bsmpc_gym.rendering import picture
+from bsmpc_gym.rendering.drawing import text, theme
+from bsmpc_gym.rendering.frames import wording
+from bsmpc_gym.rendering.frames.trail import KEPT_FRAMES, Trail
+from bsmpc_gym.rendering.options import LAYERS, LEAST_WIDTH, ViewOptions
+from bsmpc_gym.rendering.player import controls
+from bsmpc_gym.rendering.player.playback import Playback
 
-BARE = View(hidden=frozenset({"text", "panel", "legend"}))
+BARE = ViewOptions(hidden=frozenset({"text", "panel", "legend"}))
 
 
 def record(scenario, agent, steps=1, title="agent", **keywords):
@@ -53,12 +56,12 @@ def words(trail, view=None):
 
     font.cache_clear = real.cache_clear
     with mock.patch.object(text, "_font", font):
-        picture.draw_array([trail], view or View())
+        picture.draw_array([trail], view or ViewOptions())
     return seen
 
 
-def test_cars_are_drawn_to_one_scale_at_their_true_places(scene, forker):
-    frame = picture.draw_array([record(scene, forker)], View(hidden=frozenset(LAYERS)))
+def test_cars_are_shownto_one_scale_at_their_true_places(scene, forker):
+    frame = picture.draw_array([record(scene, forker)], ViewOptions(hidden=frozenset(LAYERS)))
     ego, car = extent(frame, theme.EGO), extent(frame, theme.VEHICLE)
     scale = (car[:2].mean() - ego[:2].mean()) / 30
     assert (ego[1] - ego[0]) / scale == pytest.approx(4.508, abs=0.25)
@@ -88,7 +91,7 @@ def test_a_bend_looks_the_same_at_any_heading_on_the_map(degrees, forker):
 
 
 def test_edges_are_anti_aliased(scene, forker):
-    frame = picture.draw_array([record(scene, forker)], View(hidden=frozenset(LAYERS)))
+    frame = picture.draw_array([record(scene, forker)], ViewOptions(hidden=frozenset(LAYERS)))
     left, right, top, bottom = extent(frame, theme.EGO)
     assert len(np.unique(frame[picture.HEADER :][top - 2 : bottom + 2, left - 2 : right + 2, 0])) > 30
 
@@ -96,7 +99,9 @@ def test_edges_are_anti_aliased(scene, forker):
 @pytest.mark.parametrize("layer", LAYERS)
 def test_each_layer_shows_something(layer):
     trail = record("cut-in", make_agent("smpc"), 3)
-    assert not np.array_equal(*(picture.draw_array([trail], View(hidden=frozenset(off))) for off in ([], [layer])))
+    assert not np.array_equal(
+        *(picture.draw_array([trail], ViewOptions(hidden=frozenset(off))) for off in ([], [layer]))
+    )
 
 
 def test_one_branch_can_be_shown_alone(scene, forker):
@@ -112,7 +117,9 @@ def test_a_branch_keeps_its_colour_when_it_stops_being_the_likeliest(scene, fork
         action = forker.act(obs)
         trail.record(env.unwrapped.snapshot(), obs, forker.plan)
         obs, *_ = env.step(action)
-    before, after = ({round(limb.branch.states[-1, 1]): limb.colour for limb in f.limbs} for f in trail.until(1, 2))
+    before, after = (
+        {round(shown.branch.states[-1, 1]): shown.colour for shown in f.branches} for f in trail.until(1, 2)
+    )
     assert before == after
     assert len(set(after.values())) == 2
 
@@ -127,7 +134,7 @@ def test_modes_take_the_colour_of_the_branch_that_answers_them(scene, forker):
     )
     trail.record(env.unwrapped.snapshot(), obs, replace(forker.plan, branches=branches, critical=(0,)))
     [frame] = trail.until(0)
-    assert {mode.lane: frame.colour_of(mode, View()) for mode in frame.modes[0]} == {
+    assert {mode.lane: frame.colour_of(mode, ViewOptions()) for mode in frame.modes[0]} == {
         1: theme.BRANCHES[0],
         0: theme.BRANCHES[1],
     }
@@ -148,11 +155,11 @@ def test_a_branch_keeps_its_colour_while_it_answers_the_same_modes(scene, forker
         )
         trail.record(env.unwrapped.snapshot(), obs, replace(forker.plan, branches=branches))
         obs, *_ = env.step(action)
-    assert [[limb.letter for limb in frame.limbs] for frame in trail.until(1, 2)] == [["A", "B"], ["B", "A"]]
+    assert [[shown.letter for shown in frame.branches] for frame in trail.until(1, 2)] == [["A", "B"], ["B", "A"]]
 
 
 def test_the_fail_safe_gets_a_sign_even_with_all_layers_off(scene, forker):
-    nothing = View(hidden=frozenset(LAYERS))
+    nothing = ViewOptions(hidden=frozenset(LAYERS))
     assert "FAIL-SAFE IS DRIVING" not in words(record(scene, forker), nothing)
     forker.fallback = True
     assert "FAIL-SAFE IS DRIVING" in words(record(scene, forker), nothing)
@@ -191,7 +198,7 @@ def test_no_text_overlaps_or_is_clipped(scenario, keywords):
         scenario = Path(os.environ["BSMPC_COMMONROAD"], scenario)
     trail = record(scenario, make_agent("bsmpc"), 25, "a very long name\n\0" * 20, **keywords)
     for step, trails, zoom in ((0, [trail], 1), (8, [trail], 0.33), (16, [trail], 3), (24, [trail, trail], 1)):
-        view = View(zoom)
+        view = ViewOptions(zoom)
         least = LEAST_WIDTH, picture.height_around(trails, view, LEAST_WIDTH)
         for size in (least, picture.natural_size(trails, view)):
             assert_legible(picture.draw(trails, step, view, size))
@@ -203,13 +210,13 @@ def test_many_branches_stay_legible(scene, forker):
     forker.act(obs)
     for count in (2, 3, 32):
         trail.record(env.unwrapped.snapshot(), obs, replace(forker.plan, branches=forker.plan.branches * count))
-        assert_legible(picture.draw([trail], 0, View(), picture.natural_size([trail], View())))
+        assert_legible(picture.draw([trail], 0, ViewOptions(), picture.natural_size([trail], ViewOptions())))
     assert "8 of 64 shown" in words(trail)
 
 
 def test_the_help_and_the_status_bar_are_legible():
     assert_legible(controls.draw_help())
-    busy = Playback(View(2, frozenset(LAYERS), 30, 12345), step=100_000, speed=0.25)
+    busy = Playback(ViewOptions(2, frozenset(LAYERS), 30, 12345), step=100_000, speed=0.25)
     assert_legible(controls.draw_status(LEAST_WIDTH, busy, range(200_000), ""))
 
 
@@ -217,7 +224,7 @@ def test_text_survives_someone_elses_pygame_quit(scene, forker):
     trail = record(scene, forker)
     for title in ("one", "two", "three"):
         trail.title = title
-        picture.draw_array([trail], View())
+        picture.draw_array([trail], ViewOptions())
         pygame.quit()
 
 

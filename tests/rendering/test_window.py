@@ -12,7 +12,7 @@ import pytest
 from PIL import Image
 
 from bsmpc_gym import PlanOverlay, PredictorWrapper
-from bsmpc_gym.rendering.view import View
+from bsmpc_gym.rendering.options import ViewOptions
 
 COAST = np.zeros(2, np.float32)
 
@@ -80,7 +80,7 @@ def test_pause_step_and_go_back(desktop, scene, forker):
 def test_view_keys(desktop, scene, forker):
     desktop.script = ["space", "+", "+", "-", "3", "5", "5", "b", "b", "v", "h", "escape", "space"]
     assert watch(PlanOverlay(make(scene), forker), forker)[0] == 5
-    assert desktop.shown[-1].view == View(zoom=1.25, hidden=frozenset({"regions"}), branch=1, vehicle=0)
+    assert desktop.shown[-1].view == ViewOptions(zoom=1.25, hidden=frozenset({"regions"}), branch=1, vehicle=0)
 
 
 def test_a_screenshot_replaces_no_file(desktop, scene, forker, tmp_path, monkeypatch):

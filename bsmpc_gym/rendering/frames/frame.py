@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bsmpc_gym.planning.plan import Branch, Plan
-from bsmpc_gym.rendering import theme
-from bsmpc_gym.rendering.view import View
+from bsmpc_gym.rendering.drawing import theme
+from bsmpc_gym.rendering.options import ViewOptions
 from bsmpc_gym.world.conventions import HORIZON, D, Floats, S
 from bsmpc_gym.world.recording import Snapshot
 
@@ -15,7 +15,7 @@ MARKED_STEPS = (HORIZON // 3, 2 * HORIZON // 3, HORIZON)  # where paths get a do
 FAINTEST = 0.01  # the probability below which a mode is very unlikely
 
 
-class Mode(NamedTuple):
+class DrawnMode(NamedTuple):
     """One predicted future of one SV."""
 
     slot: int
@@ -27,7 +27,7 @@ class Mode(NamedTuple):
     covariances: Floats  # (3, 2, 2) at the `MARKED_STEPS`
 
 
-class Limb(NamedTuple):
+class DrawnBranch(NamedTuple):
     """A branch with its badge, a number that it keeps from frame to frame and that gives its letter and colour."""
 
     branch: Branch
@@ -38,16 +38,16 @@ class Limb(NamedTuple):
     def letter(self) -> str:
         return letter(self.badge)
 
-    def answers(self, mode: Mode) -> bool:
+    def answers(self, mode: DrawnMode) -> bool:
         return answers(self.branch, mode)
 
 
 @dataclass(frozen=True, eq=False)
 class Frame:
     snapshot: Snapshot
-    modes: dict[int, list[Mode]] = field(default_factory=dict)  # by slot
+    modes: dict[int, list[DrawnMode]] = field(default_factory=dict)  # by slot
     plan: Plan | None = None
-    limbs: tuple[Limb, ...] = ()
+    branches: tuple[DrawnBranch, ...] = ()
     age: int = 0  # steps that the ego has driven since the plan was made
     timings: dict[str, float] = field(default_factory=dict)  # s
     subject: int | None = None  # the id of the SV that matters most
@@ -59,13 +59,13 @@ class Frame:
     @property
     def fork(self) -> int | None:
         """The last state that all branches share, if there are several and the ego has not passed it."""
-        if self.plan is None or len(self.limbs) < 2:
+        if self.plan is None or len(self.branches) < 2:
             return None
-        step = min(self.plan.branching_step + 1, *(len(limb.branch.states) - 1 for limb in self.limbs))
+        step = min(self.plan.branching_step + 1, *(len(shown.branch.states) - 1 for shown in self.branches))
         return step if step >= self.age else None
 
-    def visible_limbs(self, view: View) -> list[Limb]:
-        return [limb for limb in self.limbs if view.branch in (None, limb.badge)]
+    def visible_branches(self, view: ViewOptions) -> list[DrawnBranch]:
+        return [shown for shown in self.branches if view.branch in (None, shown.badge)]
 
     def by_interest(self) -> list[int]:
         """The slots of the SVs: the critical ones first, and then by distance, with those ahead counting as nearer."""
@@ -78,25 +78,25 @@ class Frame:
         slots = np.flatnonzero(self.snapshot.present & (self.snapshot.ids == vehicle_id))
         return int(slots[0]) if len(slots) else None
 
-    def notable_modes(self, slot: int) -> list[Mode]:
+    def notable_modes(self, slot: int) -> list[DrawnMode]:
         """An SV's modes, but for the very unlikely ones that all branches treat alike."""
         return [
             mode
             for mode in self.modes.get(slot, [])
-            if mode.probability >= FAINTEST or len({limb.answers(mode) for limb in self.limbs}) > 1
+            if mode.probability >= FAINTEST or len({shown.answers(mode) for shown in self.branches}) > 1
         ]
 
-    def is_dismissed(self, mode: Mode) -> bool:
+    def is_dismissed(self, mode: DrawnMode) -> bool:
         return self.plan is not None and (mode.slot, mode.number) in self.plan.dismissed
 
-    def colour_of(self, mode: Mode, view: View) -> theme.Colour:
+    def colour_of(self, mode: DrawnMode, view: ViewOptions) -> theme.Colour:
         """The colour of the likeliest branch that answers the mode, unless the SV makes no difference to the plan."""
-        answering = [limb for limb in self.visible_limbs(view) if limb.answers(mode)]
-        shared = len(answering) == len(self.limbs) and (len(self.limbs) > 1 or mode.slot not in self.critical)
+        answering = [shown for shown in self.visible_branches(view) if shown.answers(mode)]
+        shared = len(answering) == len(self.branches) and (len(self.branches) > 1 or mode.slot not in self.critical)
         return answering[0].colour if answering and not shared else theme.SHARED
 
 
-def answers(branch: Branch, mode: Mode) -> bool:
+def answers(branch: Branch, mode: DrawnMode) -> bool:
     table = branch.modes
     return (
         table is not None and mode.slot < len(table) and mode.number < table.shape[1] and table[mode.slot, mode.number]

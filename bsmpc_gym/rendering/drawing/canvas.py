@@ -9,7 +9,7 @@ import numpy as np
 import pygame
 from numpy.typing import ArrayLike
 
-from bsmpc_gym.rendering.theme import Colour
+from bsmpc_gym.rendering.drawing.theme import Colour
 from bsmpc_gym.world.conventions import Floats
 
 FINE = 2  # drawn pixels to a pixel of the picture

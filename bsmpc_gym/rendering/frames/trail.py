@@ -11,9 +11,9 @@ import numpy as np
 
 from bsmpc_gym.planning.plan import Branch, Plan
 from bsmpc_gym.prediction.base import KEYS, Prediction, read_prediction
-from bsmpc_gym.rendering import theme
-from bsmpc_gym.rendering.badges import inherit_badges
-from bsmpc_gym.rendering.frame import MARKED_STEPS, Frame, Limb, Mode
+from bsmpc_gym.rendering.drawing import theme
+from bsmpc_gym.rendering.frames.badges import inherit_badges
+from bsmpc_gym.rendering.frames.frame import MARKED_STEPS, DrawnBranch, DrawnMode, Frame
 from bsmpc_gym.world.checks import InputError
 from bsmpc_gym.world.conventions import DT, N_STATES, D, S
 from bsmpc_gym.world.lanes import Lanes, lane_at
@@ -58,15 +58,15 @@ class Trail:
         self._frames.append(replace(frame, subject=_subject(frame, before.subject)))
 
 
-def _modes(prediction: Prediction, snapshot: Snapshot, lanes: Lanes) -> dict[int, list[Mode]]:
+def _modes(prediction: Prediction, snapshot: Snapshot, lanes: Lanes) -> dict[int, list[DrawnMode]]:
     near = snapshot.present & (np.abs(snapshot.states[:, S] - snapshot.ego[S]) < SIGHT)
-    modes: dict[int, list[Mode]] = {}
+    modes: dict[int, list[DrawnMode]] = {}
     for slot, number in np.argwhere(near[:, None] & (prediction.probabilities > 0)).tolist():
         path, siblings = prediction.means[slot, number].copy(), modes.setdefault(slot, [])
         lane = lane_at(lanes, path[-1, S], path[-1, D] + (path[-1, D] - path[-2, D]) / DT * SETTLING)
         name = f"lane {lane}" + "'" * sum(sibling.lane == lane for sibling in siblings)
         probability, covariances = prediction.probabilities[slot, number], prediction.covariances[slot, number]
-        siblings.append(Mode(slot, number, float(probability), lane, name, path, covariances[list(MARKED_STEPS)]))
+        siblings.append(DrawnMode(slot, number, float(probability), lane, name, path, covariances[list(MARKED_STEPS)]))
     return modes
 
 
@@ -94,11 +94,11 @@ def _with_plan(frame: Frame, plan: Plan, before: Frame) -> Frame:
         return frame
     age = int(distances.argmin())
     timings = {} if age else plan.timings or frame.timings
-    limbs = tuple(
-        Limb(branch, badge, theme.ALARM if plan.fallback else theme.branch_colour(badge))
+    branches = tuple(
+        DrawnBranch(branch, badge, theme.ALARM if plan.fallback else theme.branch_colour(badge))
         for branch, badge in zip(plan.branches, inherit_badges(plan.branches, frame, before), strict=True)
     )
-    return replace(frame, plan=plan, limbs=limbs, age=age, timings=timings)
+    return replace(frame, plan=plan, branches=branches, age=age, timings=timings)
 
 
 def _subject(frame: Frame, earlier: int | None) -> int | None:

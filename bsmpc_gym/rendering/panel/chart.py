@@ -4,9 +4,9 @@ import numpy as np
 import pygame
 from numpy.typing import ArrayLike
 
-from bsmpc_gym.rendering import theme
-from bsmpc_gym.rendering.canvas import Canvas
-from bsmpc_gym.rendering.text import SMALL, fit, write
+from bsmpc_gym.rendering.drawing import theme
+from bsmpc_gym.rendering.drawing.canvas import Canvas
+from bsmpc_gym.rendering.drawing.text import SMALL, fit, write
 from bsmpc_gym.world.conventions import Floats
 
 INSET = 12  # px

@@ -68,7 +68,7 @@ class Camera:
         return np.array([to_map(self.roadway, s, d)[:YAW] for s in places])
 
 
-def scene_height(scenario: Scenario, width: int) -> int:
+def road_height(scenario: Scenario, width: int) -> int:
     """Pixels that show the whole width of the road, with room for labels and for bends."""
     length = _road_length(scenario)
     sag = np.abs(scenario.roadway.lanes.curvature).mean() * length**2 / 8

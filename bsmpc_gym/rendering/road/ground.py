@@ -1,10 +1,10 @@
-"""The ground of the scene: asphalt, markings, distances and the goal."""
+"""The ground: asphalt, markings, distances and the goal."""
 
 import numpy as np
 
-from bsmpc_gym.rendering import symbols, theme
-from bsmpc_gym.rendering.stage import GOAL_RANK, Stage
-from bsmpc_gym.rendering.text import SMALL, write
+from bsmpc_gym.rendering.drawing import symbols, theme
+from bsmpc_gym.rendering.drawing.text import SMALL, write
+from bsmpc_gym.rendering.road.viewport import GOAL_RANK, Viewport
 from bsmpc_gym.world.conventions import SPEED, D, Floats, S
 from bsmpc_gym.world.goal import ANY, GOAL_TIME, HIGH, LOW, UNBOUNDED, Goal
 from bsmpc_gym.world.lanes import Lanes, centre_at, is_usable
@@ -14,8 +14,8 @@ SHOULDER = 0.45  # m of asphalt outside the outer lines
 POST_SPACINGS = (5, 10, 20, 50, 100, 200)  # m
 
 
-def draw_road(stage: Stage) -> None:
-    canvas, camera, lanes = stage.canvas, stage.camera, stage.camera.roadway.lanes
+def draw_road(port: Viewport) -> None:
+    canvas, camera, lanes = port.canvas, port.camera, port.camera.roadway.lanes
     start, end = camera.stretch
     if end <= start:
         return
@@ -36,39 +36,39 @@ def draw_road(stage: Stage) -> None:
         canvas.line(dash, theme.MARKING, 1.3)
 
 
-def inscribe_road(stage: Stage) -> None:
+def inscribe_road(port: Viewport) -> None:
     """Lane numbers at the left border, the end of the map, and ``s`` along the right side of the road."""
-    camera, lanes = stage.camera, stage.camera.roadway.lanes
-    s = stage.frame.snapshot.ego[S] - 0.12 * camera.reach
+    camera, lanes = port.camera, port.camera.roadway.lanes
+    s = port.frame.snapshot.ego[S] - 0.12 * camera.reach
     for lane in range(lanes.speed_limits.shape[1]):
         if is_usable(lanes, lane, s):
             centre = camera.from_road((s, centre_at(lanes, lane, s)))
-            stage.labels.inscribe(write(f"lane {lane}", theme.MUTED, SMALL), centre)
+            port.labels.inscribe(write(f"lane {lane}", theme.MUTED, SMALL), centre)
     if (end := camera.roadway.end) <= camera.stretch[1]:
         beyond = camera.from_road((end + 55 / camera.scale, sum(camera.sides(end)) / 2))
-        stage.labels.inscribe(write("end of the map", theme.MUTED, SMALL), beyond)
+        port.labels.inscribe(write("end of the map", theme.MUTED, SMALL), beyond)
     spacing = next((metres for metres in POST_SPACINGS if metres * camera.scale > 120), POST_SPACINGS[-1])
     for s in np.arange(np.ceil(camera.stretch[0] / spacing) * spacing, camera.stretch[1], spacing):
         post = camera.from_road((s, camera.sides(s)[0] - SHOULDER - 13 / camera.scale))
-        stage.labels.inscribe(write(f"{s + 0:.0f} m", theme.MARKING, SMALL), post)
+        port.labels.inscribe(write(f"{s + 0:.0f} m", theme.MARKING, SMALL), post)
 
 
-def draw_goal(stage: Stage, goal: Goal) -> None:
-    camera, ego_s = stage.camera, stage.frame.snapshot.ego[S]
+def draw_goal(port: Viewport, goal: Goal) -> None:
+    camera, ego_s = port.camera, port.frame.snapshot.ego[S]
     bounds = goal.bounds(camera.roadway.lanes)
     low, high = np.clip(bounds[S], *camera.stretch)
     right, left = np.clip(bounds[D], *camera.sides((low + high) / 2))
     if goal.region is not None:
         for outline in goal.region.outlines:
-            symbols.goal(stage.canvas, camera.from_map(outline))
+            symbols.goal(port.canvas, camera.from_map(outline))
     elif low < high and (goal.s != ANY or goal.d != ANY or goal.lane is not None):
-        symbols.goal(stage.canvas, stage.rectangle(np.array([low, right]), np.array([high, left])))
+        symbols.goal(port.canvas, port.rectangle(np.array([low, right]), np.array([high, left])))
 
     near = float(np.clip(ego_s + 0.5 * camera.reach, *bounds[S]))
     shown = float(np.clip(near, ego_s - 0.14 * camera.reach, ego_s + 0.84 * camera.reach))
     words = ["goal" if shown == near else f"goal {abs(near - ego_s):.0f} m {'ahead' if near > ego_s else 'behind'}"]
     words += [text for row, unit in ((GOAL_TIME, "s"), (SPEED, "m/s")) if (text := _range(bounds[row], unit))]
-    stage.label(", ".join(words), np.array([shown, (right + left) / 2]), theme.GOAL, GOAL_RANK)
+    port.label(", ".join(words), np.array([shown, (right + left) / 2]), theme.GOAL, GOAL_RANK)
 
 
 def _range(bounds: Floats, unit: str) -> str:

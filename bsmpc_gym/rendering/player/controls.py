@@ -2,10 +2,10 @@
 
 import pygame
 
-from bsmpc_gym.rendering import theme
-from bsmpc_gym.rendering.canvas import Canvas
-from bsmpc_gym.rendering.playback import KEYS, Playback
-from bsmpc_gym.rendering.text import LARGE, SMALL, fit, write
+from bsmpc_gym.rendering.drawing import theme
+from bsmpc_gym.rendering.drawing.canvas import Canvas
+from bsmpc_gym.rendering.drawing.text import LARGE, SMALL, fit, write
+from bsmpc_gym.rendering.player.playback import KEYS, Playback
 
 STATUS_HEIGHT = 28  # px
 HELP_SIZE, HELP_ROW, HELP_INDENT = (760, 208), 21, 104  # px

@@ -1,11 +1,11 @@
-"""The marks that the scene and the legend share."""
+"""The marks that the road and the legend share."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from bsmpc_gym.rendering import theme
-from bsmpc_gym.rendering.canvas import CIRCLE, DIAMOND, Canvas
+from bsmpc_gym.rendering.drawing import theme
+from bsmpc_gym.rendering.drawing.canvas import CIRCLE, DIAMOND, Canvas
 from bsmpc_gym.world.conventions import Floats
 
 CORNERS = np.array([(1, 1), (-1, 1), (-1, -1), (1, -1)])

@@ -9,10 +9,11 @@ from pathlib import Path
 
 import pygame
 
-from bsmpc_gym.rendering import controls, display, picture
-from bsmpc_gym.rendering.playback import Playback
-from bsmpc_gym.rendering.trail import Trail
-from bsmpc_gym.rendering.view import GREATEST_WIDTH, LEAST_WIDTH, WIDTH, View
+from bsmpc_gym.rendering import picture
+from bsmpc_gym.rendering.frames.trail import Trail
+from bsmpc_gym.rendering.options import GREATEST_WIDTH, LEAST_WIDTH, WIDTH, ViewOptions
+from bsmpc_gym.rendering.player import controls, display
+from bsmpc_gym.rendering.player.playback import Playback
 from bsmpc_gym.world.conventions import DT
 
 POLL = 0.01  # s between looks at the keyboard
@@ -24,8 +25,8 @@ REDRAWING = (pygame.WINDOWEXPOSED, pygame.WINDOWSIZECHANGED)
 class Window:
     """Opens with the first frame. Once the watcher has closed it, ``dismissed`` is true and it stays closed."""
 
-    def __init__(self, view: View | None = None, width: int = WIDTH) -> None:
-        self.playback, self.dismissed = Playback(view or View()), False
+    def __init__(self, view: ViewOptions | None = None, width: int = WIDTH) -> None:
+        self.playback, self.dismissed = Playback(view or ViewOptions()), False
         self._width = width
         self._native: pygame.Window | None = None
         self._trails: list[Trail] = []

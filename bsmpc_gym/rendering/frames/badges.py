@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from bsmpc_gym.planning.plan import Branch
-from bsmpc_gym.rendering.frame import Frame, answers
+from bsmpc_gym.rendering.frames.frame import Frame, answers
 from bsmpc_gym.world.conventions import D, S
 
 CLEAREST = 3  # later badges are given up as soon as they are not needed, as the first colours are the clearest
@@ -15,12 +15,12 @@ MODE_WEIGHT = 100.0  # m between two branches' ends that count as much as one mo
 def inherit_badges(branches: tuple[Branch, ...], frame: Frame, before: Frame) -> list[int]:
     """Each branch takes the badge of the most similar earlier one, or else the lowest that is free."""
     cases = [_cases(branch, frame) for branch in branches]
-    earlier = [(limb, _cases(limb.branch, before)) for limb in before.limbs]
+    earlier = [(shown, _cases(shown.branch, before)) for shown in before.branches]
     pairs = sorted(
-        (MODE_WEIGHT * len(cases[index] ^ earlier_cases) + _distance(branch, limb.branch), index, limb.badge)
+        (MODE_WEIGHT * len(cases[index] ^ earlier_cases) + _distance(branch, shown.branch), index, shown.badge)
         for index, branch in enumerate(branches)
-        for limb, earlier_cases in earlier
-        if limb.badge < max(len(branches), CLEAREST)
+        for shown, earlier_cases in earlier
+        if shown.badge < max(len(branches), CLEAREST)
     )
     badges: dict[int, int] = {}
     for _, index, badge in pairs:

@@ -1,15 +1,15 @@
-"""What every layer of the scene draws with."""
+"""What every layer of the road draws with."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from bsmpc_gym.rendering.camera import Camera
-from bsmpc_gym.rendering.canvas import Canvas
-from bsmpc_gym.rendering.frame import Frame
-from bsmpc_gym.rendering.labels import ROW, Label, Labels
-from bsmpc_gym.rendering.theme import Colour
-from bsmpc_gym.rendering.view import View
+from bsmpc_gym.rendering.drawing.canvas import Canvas
+from bsmpc_gym.rendering.drawing.theme import Colour
+from bsmpc_gym.rendering.frames.frame import Frame
+from bsmpc_gym.rendering.options import ViewOptions
+from bsmpc_gym.rendering.road.camera import Camera
+from bsmpc_gym.rendering.road.labels import ROW, Label, Labels
 from bsmpc_gym.world.conventions import D, Floats, S, Y
 
 # The order in which labels choose their places.
@@ -17,12 +17,12 @@ BRANCH_RANK, FORK_RANK, GOAL_RANK, MODE_RANK, VEHICLE_RANK = range(5)
 FEW, DETAILED = 3, 2  # a few SVs all get ellipses and labels; of more, only some do
 
 
-class Stage(NamedTuple):
+class Viewport(NamedTuple):
     canvas: Canvas
     camera: Camera
     labels: Labels
     frame: Frame
-    view: View
+    view: ViewOptions
 
     def detailed(self) -> list[int]:
         """The slots of the SVs that are drawn in full: the one that the watcher picked, or those that matter most."""

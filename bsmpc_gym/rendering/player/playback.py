@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field, replace
 
-from bsmpc_gym.rendering.frame import Frame, letter
-from bsmpc_gym.rendering.view import LAYERS, View
+from bsmpc_gym.rendering.frames.frame import Frame, letter
+from bsmpc_gym.rendering.options import LAYERS, ViewOptions
 
 SPEEDS = (0.1, 0.25, 0.5, 1.0, 2.0, 4.0)
 ZOOM_STEP, LEAST_ZOOM, GREATEST_ZOOM = 1.25, 0.3, 4.0
@@ -29,7 +29,7 @@ KEYS = {
 
 @dataclass
 class Playback:
-    view: View = field(default_factory=View)
+    view: ViewOptions = field(default_factory=ViewOptions)
     step: int = 0  # the step to show; past the latest one, it asks for more of the episode
     paused: bool = False
     speed: float = 1.0
@@ -65,7 +65,7 @@ class Playback:
         return [note for holds, note in notes if holds]
 
 
-def _changed(view: View, key: str, frames: list[Frame]) -> View:
+def _changed(view: ViewOptions, key: str, frames: list[Frame]) -> ViewOptions:
     layers = {str(number): layer for number, layer in enumerate(LAYERS, start=1)}
     zooms = {"+": view.zoom * ZOOM_STEP, "=": view.zoom * ZOOM_STEP, "-": view.zoom / ZOOM_STEP, "0": 1.0}
     if key in layers:
@@ -73,7 +73,7 @@ def _changed(view: View, key: str, frames: list[Frame]) -> View:
     if key in zooms and LEAST_ZOOM <= zooms[key] <= GREATEST_ZOOM:
         return replace(view, zoom=zooms[key])
     if key == "b":
-        badges = sorted({limb.badge for frame in frames for limb in frame.limbs})
+        badges = sorted({shown.badge for frame in frames for shown in frame.branches})
         return replace(view, branch=_next(badges, view.branch))
     if key == "v":
         ids = [int(frames[0].snapshot.ids[slot]) for slot in frames[0].by_interest()]

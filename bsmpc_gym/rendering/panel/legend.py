@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 import pygame
 
-from bsmpc_gym.rendering import symbols, theme
-from bsmpc_gym.rendering.canvas import CIRCLE, Canvas
-from bsmpc_gym.rendering.text import SMALL, write
-from bsmpc_gym.rendering.trail import Trail
+from bsmpc_gym.rendering.drawing import symbols, theme
+from bsmpc_gym.rendering.drawing.canvas import CIRCLE, Canvas
+from bsmpc_gym.rendering.drawing.text import SMALL, write
+from bsmpc_gym.rendering.frames.trail import Trail
 from bsmpc_gym.world.conventions import Floats
 
 ROW, MARK, GAP, MARGIN = 22, 32, 13, 12  # px

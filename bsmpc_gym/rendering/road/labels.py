@@ -1,13 +1,13 @@
-"""Labels that keep clear of each other, of the cars and of the scene's border."""
+"""Labels that keep clear of each other, of the cars and of the road's border."""
 
 from typing import NamedTuple
 
 import numpy as np
 import pygame
 
-from bsmpc_gym.rendering import theme
-from bsmpc_gym.rendering.canvas import Canvas
-from bsmpc_gym.rendering.text import NORMAL, SMALL, write
+from bsmpc_gym.rendering.drawing import theme
+from bsmpc_gym.rendering.drawing.canvas import Canvas
+from bsmpc_gym.rendering.drawing.text import NORMAL, SMALL, write
 from bsmpc_gym.world.conventions import Floats
 
 PADDING = (12, 4)  # px that a label's plate is larger than its text

@@ -7,7 +7,7 @@ WIDTH, LEAST_WIDTH, GREATEST_WIDTH = 1280, 880, 3840  # px of the picture
 
 
 @dataclass(frozen=True)
-class View:
+class ViewOptions:
     zoom: float = 1.0
     hidden: frozenset[str] = frozenset()  # of `LAYERS`
     branch: int | None = None  # the badge of the one branch to show

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pygame
 
-from bsmpc_gym.rendering import theme
+from bsmpc_gym.rendering.drawing import theme
 
 SMALL, NORMAL, LARGE = 11, 12, 15  # px
 LONGEST = 300  # characters that are worth measuring

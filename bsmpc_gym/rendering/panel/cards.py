@@ -1,14 +1,15 @@
-"""The cards under the scene: the branches in words, speeds, mode probabilities and planning time."""
+"""The cards under the road: the branches in words, speeds, mode probabilities and planning time."""
 
 import numpy as np
 import pygame
 
-from bsmpc_gym.rendering import symbols, theme, wording
-from bsmpc_gym.rendering.canvas import Canvas
-from bsmpc_gym.rendering.chart import Chart, draw_card, draw_note, round_ticks
-from bsmpc_gym.rendering.frame import Frame, Limb
-from bsmpc_gym.rendering.text import SMALL, fit, write
-from bsmpc_gym.rendering.view import View
+from bsmpc_gym.rendering.drawing import symbols, theme
+from bsmpc_gym.rendering.drawing.canvas import Canvas
+from bsmpc_gym.rendering.drawing.text import SMALL, fit, write
+from bsmpc_gym.rendering.frames import wording
+from bsmpc_gym.rendering.frames.frame import DrawnBranch, Frame
+from bsmpc_gym.rendering.options import ViewOptions
+from bsmpc_gym.rendering.panel.chart import Chart, draw_card, draw_note, round_ticks
 from bsmpc_gym.world.conventions import DT, HORIZON, SPEED, Floats
 from bsmpc_gym.world.lanes import Lanes
 
@@ -20,7 +21,7 @@ SHARES = (0.29, 0.24, 0.25, 0.22)  # of the width, by card
 LINE = 16  # px of one line of text
 
 
-def draw_panel(canvas: Canvas, rect: pygame.Rect, lanes: Lanes, frames: list[Frame], view: View) -> None:
+def draw_panel(canvas: Canvas, rect: pygame.Rect, lanes: Lanes, frames: list[Frame], view: ViewOptions) -> None:
     """``frames`` are the latest ones, and end with that which is shown."""
     borders = (rect.left + GUTTER + np.cumsum([0, *SHARES]) * (rect.width - GUTTER)).round()
     cards = [
@@ -33,31 +34,31 @@ def draw_panel(canvas: Canvas, rect: pygame.Rect, lanes: Lanes, frames: list[Fra
     _draw_timings(canvas, cards[3], frames)
 
 
-def _draw_branches(canvas: Canvas, card: pygame.Rect, lanes: Lanes, frame: Frame, view: View) -> None:
-    limbs = frame.visible_limbs(view)
+def _draw_branches(canvas: Canvas, card: pygame.Rect, lanes: Lanes, frame: Frame, view: ViewOptions) -> None:
+    branches = frame.visible_branches(view)
     lines = (card.height - 36) // LINE
-    shown = sorted(limbs[:lines], key=lambda limb: limb.badge)
-    remark = f"{len(shown)} of {len(frame.limbs)} shown" if len(shown) < len(frame.limbs) else ""
+    listed = sorted(branches[:lines], key=lambda shown: shown.badge)
+    remark = f"{len(listed)} of {len(frame.branches)} shown" if len(listed) < len(frame.branches) else ""
     room = draw_card(canvas, card, "Branches", remark)
-    if not shown:
-        draw_note(canvas, room, "this branch is not in the plan" if frame.limbs else "the agent shows no plan")
+    if not listed:
+        draw_note(canvas, room, "this branch is not in the plan" if frame.branches else "the agent shows no plan")
         return
-    height = min(room.height // len(shown), 2 * LINE + 7)
-    for index, limb in enumerate(shown):
+    height = min(room.height // len(listed), 2 * LINE + 7)
+    for index, shown in enumerate(listed):
         row = pygame.Rect(room.left, room.top + index * height, room.width, height - 1 - 3 * (height > 2 * LINE + 2))
-        _draw_branch(canvas, row, limb, wording.aim(limb, lanes), wording.condition(limb, frame, lanes))
+        _draw_branch(canvas, row, shown, wording.aim(shown, lanes), wording.condition(shown, frame, lanes))
 
 
-def _draw_branch(canvas: Canvas, row: pygame.Rect, limb: Limb, aim: str, condition: str) -> None:
+def _draw_branch(canvas: Canvas, row: pygame.Rect, shown: DrawnBranch, aim: str, condition: str) -> None:
     """A row that is underlined as far as the branch is probable. The condition gets a line of its own if it can."""
-    canvas.box(row, theme.mix(limb.colour, theme.CARD, 0.09), radius=4)
-    filled = round((row.width - 24) * min(max(limb.branch.probability, 0), 1))
-    canvas.box(pygame.Rect(row.left + 20, row.bottom - 2, filled + 4, 2), theme.mix(limb.colour, theme.CARD, 0.7))
-    canvas.box(row.move_to(width=24), limb.colour, radius=4)
-    canvas.text(write(limb.letter, theme.PAGE, bold=True), center=(row.left + 12, row.centery))
+    canvas.box(row, theme.mix(shown.colour, theme.CARD, 0.09), radius=4)
+    filled = round((row.width - 24) * min(max(shown.branch.probability, 0), 1))
+    canvas.box(pygame.Rect(row.left + 20, row.bottom - 2, filled + 4, 2), theme.mix(shown.colour, theme.CARD, 0.7))
+    canvas.box(row.move_to(width=24), shown.colour, radius=4)
+    canvas.text(write(shown.letter, theme.PAGE, bold=True), center=(row.left + 12, row.centery))
     two_lines = bool(condition) and row.height >= 2 * LINE - 3
     y = row.centery - 1 - 7 * two_lines
-    share = write(wording.percent(limb.branch.probability), limb.colour, bold=True)
+    share = write(wording.percent(shown.branch.probability), shown.colour, bold=True)
     end = canvas.text(share, midright=(row.right - 4, y)).left - 6
     start = canvas.text(fit(aim, end - row.left - 32), midleft=(row.left + 32, y)).right + 8
     if two_lines:
@@ -68,25 +69,27 @@ def _draw_branch(canvas: Canvas, row: pygame.Rect, limb: Limb, aim: str, conditi
         canvas.text(fit(condition, end - start, theme.MUTED, SMALL), midleft=(start, y))
 
 
-def _draw_speeds(canvas: Canvas, card: pygame.Rect, frames: list[Frame], view: View) -> None:
+def _draw_speeds(canvas: Canvas, card: pygame.Rect, frames: list[Frame], view: ViewOptions) -> None:
     frame, frames = frames[-1], frames[-HORIZON - 1 :]
     driven = np.array([past.snapshot.ego[SPEED] for past in frames])
-    planned = [limb.branch.states[: frame.age + HORIZON + 1, SPEED] for past in frames[-10:] for limb in past.limbs]
+    planned = [
+        shown.branch.states[: frame.age + HORIZON + 1, SPEED] for past in frames[-10:] for shown in past.branches
+    ]
     speeds = np.concatenate([driven, *planned]).clip(0, 1000)  # earlier plans count too, which steadies the axis
     ticks = round_ticks(max(speeds.min() - 0.5, 0), max(speeds.max() + 0.5, speeds.min() + 4))
     chart = Chart(canvas, draw_card(canvas, card, "Speed", "m/s, driven and planned", "m/s"), (-AHEAD, AHEAD), ticks)
     chart.curve(_seconds(frames), driven, theme.MUTED)
-    for limb in reversed(frame.visible_limbs(view)):
-        profile = limb.branch.states[frame.age : frame.age + HORIZON + 1, SPEED]
-        chart.curve(DT * np.arange(len(profile)), profile, limb.colour)
+    for shown in reversed(frame.visible_branches(view)):
+        profile = shown.branch.states[frame.age : frame.age + HORIZON + 1, SPEED]
+        chart.curve(DT * np.arange(len(profile)), profile, shown.colour)
     if frame.fork is not None:
-        trunk = frame.limbs[0].branch.states[frame.age : frame.fork + 1, SPEED]
+        trunk = frame.branches[0].branch.states[frame.age : frame.fork + 1, SPEED]
         chart.curve(DT * np.arange(len(trunk)), trunk, theme.TRUNK, 2.6)
         symbols.fork(canvas, chart.at(DT * (len(trunk) - 1), trunk[-1]))
     canvas.dot(chart.at(0, driven[-1]), theme.EGO, 3.5)
 
 
-def _draw_probabilities(canvas: Canvas, card: pygame.Rect, frames: list[Frame], view: View) -> None:
+def _draw_probabilities(canvas: Canvas, card: pygame.Rect, frames: list[Frame], view: ViewOptions) -> None:
     frame = frames[-1]
     vehicle = frame.subject if frame.slot_of(view.vehicle) is None else view.vehicle
     slot = frame.slot_of(vehicle)

@@ -1,0 +1,1 @@
+"""Shapes, text and colours, which know nothing of roads or plans."""

@@ -1,0 +1,1 @@
+"""The cards and the legend under the road."""

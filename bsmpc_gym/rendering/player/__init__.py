@@ -1,0 +1,1 @@
+"""The window with its playback and keys, and video files."""

@@ -1,0 +1,1 @@
+"""The road from above, with the cars, their modes and the plan."""
