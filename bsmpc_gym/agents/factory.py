@@ -25,7 +25,7 @@ MPC_AGENTS: dict[str, dict[str, Any]] = {
     "bsmpc-nodtw": {"branching_step": 2},
 }
 OWN_DRIVERS = ("sumo", "highway-env")  # each leaves the driving to that simulator
-AGENT_NAMES = (*MPC_AGENTS, "idm", "fsm", *OWN_DRIVERS)
+AGENT_NAMES = (*MPC_AGENTS, "idm", "fsm", "keyboard", *OWN_DRIVERS)
 ALGORITHMS = ("ppo", "sac", "dqn")  # of `bsmpc train`, which people take for agents
 
 
@@ -76,6 +76,10 @@ def _from_name(name: str, settings: dict[str, Any]) -> Agent:
         from bsmpc_gym.simulators.base import OwnDriver
 
         return OwnDriver(name, **settings)
+    if name == "keyboard":
+        from bsmpc_gym.agents.keyboard import KeyboardAgent
+
+        return KeyboardAgent(**settings)
     if name == "fsm":
         from bsmpc_gym.agents.fsm import FSMAgent
 

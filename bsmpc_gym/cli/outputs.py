@@ -104,7 +104,10 @@ class Outputs:
         if display.has_display() or (render == "human" and display.can_open_windows()):
             self._window = Window(self._view, self._width)
         elif render == "human":
-            raise InputError("--render human found no display; use --video drive.gif, or --render auto")
+            raise InputError(
+                "--render human and --agent keyboard need a window, and there is no display; "
+                "film any other agent with --video drive.gif, or --render auto"
+            )
         else:
             self._film, self._stands_in = self._film or STAND_IN, True
 

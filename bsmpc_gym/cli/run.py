@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 MAX_AGENTS = 2
 RENDER_MODES = ("none", "human", "auto")
 
-_AGENT_HELP = f"{options.AGENT_HELP} The default is bsmpc. Given twice, both drive the same episode."
+_AGENT_HELP = f"{options.AGENT_HELP} With keyboard, you drive. The default is bsmpc; two drive the same episode."
 _RENDER_HELP = "none, human (a window), or auto (a window, or demo.gif where there is no display)."
 _HIDE_HELP = f"Leave out one of {', '.join(LAYERS)}; repeatable."
 
@@ -57,7 +57,8 @@ def run(
         raise InputError("--solution answers a planning problem, and --take-over drives none; use --export")
     view = ViewOptions(hidden=frozenset(choose("layer", layer, LAYERS) for layer in hide or ()))
     outputs = Outputs(scenario, planning_problem, video, solution, export, trajectory)
-    outputs.prepare(choose("--render", render, RENDER_MODES), view, width, [*specs, predictor])
+    render = choose("--render", render, RENDER_MODES)
+    outputs.prepare("human" if "keyboard" in map(str.lower, specs) else render, view, width, [*specs, predictor])
 
     from bsmpc_gym.cli.drives import Drive, drive_together
     from bsmpc_gym.envs.catalog import configure_scenario

@@ -51,6 +51,8 @@ def desktop(monkeypatch):
         native = native or desk.windows()[0]
         if name == "close":
             pygame.event.post(pygame.Event(pygame.WINDOWCLOSE, window=native))
+        elif name.startswith("release "):
+            pygame.event.post(pygame.Event(pygame.KEYUP, key=pygame.key.key_code(name.split()[1]), window=native))
         else:
             typed = name if len(name) == 1 else ""
             pygame.event.post(

@@ -14,6 +14,7 @@ from scipy import ndimage
 
 from bsmpc_gym import Scenario, make_agent
 from bsmpc_gym.evaluation.rollout import make_env
+from bsmpc_gym.planning.plan import Proposal
 from bsmpc_gym.rendering import picture
 from bsmpc_gym.rendering.drawing import text, theme
 from bsmpc_gym.rendering.frames import wording
@@ -156,6 +157,59 @@ def test_a_branch_keeps_its_colour_while_it_answers_the_same_modes(scene, forker
         trail.record(env.unwrapped.snapshot(), obs, replace(forker.plan, branches=branches))
         obs, *_ = env.step(action)
     assert [[shown.letter for shown in frame.branches] for frame in trail.until(1, 2)] == [["A", "B"], ["B", "A"]]
+
+
+@pytest.fixture
+def hedging(scene, forker):
+    """Draws the forker's plan, changed by keywords, with its second branch as the way out of the car's lane change."""
+    env = make_env(scene)
+    obs, _ = env.reset(seed=0)
+    forker.act(obs)
+    ahead, left = forker.plan.branches
+    keeps, moves_right = np.array([[True, False, False]]), np.array([[False, False, True]])
+    branches = replace(ahead, modes=keeps), replace(left, modes=moves_right, way_out=True)
+
+    def trail_with(**changes):
+        trail, plan = Trail(scene, ""), replace(forker.plan, branches=branches, dismissed=((0, 2),), critical=(0,))
+        trail.record(env.unwrapped.snapshot(), obs, replace(plan, **changes))
+        return trail
+
+    trail_with.branches = branches
+    return trail_with
+
+
+def test_each_mode_is_called_answered_or_hedged_and_the_way_out_is_dashed(hedging):
+    texts = words(hedging())
+    verdicts = {text[:15]: text.rpartition(", ")[2] for text in texts if text.startswith("car 0 in")}
+    assert verdicts == {"car 0 in lane 1": "answered", "car 0 in lane 0": "hedged"}
+    assert {"B  30%  way out: lane 1, 25 m/s", "if car 0 takes lane 0", "in every answered case"} <= set(texts)
+    frame = picture.draw_array([hedging()], ViewOptions(hidden=frozenset(LAYERS) - {"branches"}))
+    answer, way_out = (ndimage.label(pixels(frame, colour, 40), np.ones((3, 3)))[1] for colour in theme.BRANCHES[:2])
+    assert answer == 1 and way_out > 10
+
+
+def test_a_mode_that_a_baseline_leaves_out_is_called_ignored(hedging):
+    texts = words(hedging(branches=hedging.branches[:1], dismissed=()))
+    assert any(text.startswith("car 0 in lane 0") and text.endswith(", ignored") for text in texts)
+
+
+def test_the_card_names_the_solver_and_the_slack(hedging):
+    assert "solver ipopt, slack 0.26 m" in words(hedging(solver="ipopt", slack=0.257))
+    assert "no solver answered" in words(hedging(solver="fail-safe", fallback=True))
+    assert not any("slack" in text for text in words(hedging()))
+
+
+def test_a_shield_shows_what_was_proposed_and_what_it_drives(hedging):
+    passed, replaced = (words(hedging(proposal=Proposal(1, 30.0), intervened=flag)) for flag in (False, True))
+    assert "proposed: lane 1, 30 m/s, let through" in passed and not any("SHIELD" in text for text in passed)
+    assert {"proposed: lane 1, 30 m/s, replaced", "SHIELD DRIVES lane 0, 25 m/s"} <= set(replaced)
+
+
+@pytest.mark.parametrize("horizon", [10, 55])
+def test_any_horizon_is_drawn(horizon):
+    trail = record("cut-in", make_agent("bsmpc", horizon=horizon), 2, horizon=horizon)
+    assert {len(mode.covariances) for modes in trail.until(1)[0].modes.values() for mode in modes} == {horizon // 10}
+    assert_legible(picture.draw([trail], 1, ViewOptions(), picture.natural_size([trail], ViewOptions())))
 
 
 def test_the_fail_safe_gets_a_sign_even_with_all_layers_off(scene, forker):

@@ -20,6 +20,7 @@ def _mirrored(*left_half: tuple[float, float]) -> Floats:
 _BODY = _mirrored((1, 0.45), (0.96, 0.75), (0.86, 0.94), (0.7, 1), (-0.84, 1), (-0.95, 0.9), (-1, 0.65))
 _WINDSCREEN = _mirrored((0.58, 0.3), (0.5, 0.78), (0.28, 0.66), (0.32, 0.25))
 _REAR_WINDOW = _mirrored((-0.62, 0.62), (-0.76, 0.7), (-0.8, 0.3))
+_ARROWHEAD = np.array([(5, 0), (-6, 5), (-6, -5)])  # px
 
 
 def car(canvas: Canvas, place: Callable[[Floats], Floats], colour: theme.Colour) -> None:
@@ -47,6 +48,29 @@ def spread(canvas: Canvas, outline: Floats, colour: theme.Colour, strength: floa
     canvas.fill(outline, colour, 0.16 + 0.3 * strength)
 
 
+def hedged_spread(canvas: Canvas, outline: Floats, colour: theme.Colour) -> None:
+    """The same for a hedged mode, which the ego does not keep clear of."""
+    canvas.dashes(np.concatenate([outline, outline[:1]]), theme.mix(colour, theme.ASPHALT, 0.8), dash=3, gap=3)
+
+
+def way_out(canvas: Canvas, path: Floats, colour: theme.Colour) -> None:
+    """Long dashes that end in an arrowhead."""
+    canvas.dashes(path, colour, 2.5, dash=9, gap=5)
+    _arrowhead(canvas, path, colour)
+
+
+def proposal(canvas: Canvas, path: Floats, colour: theme.Colour) -> None:
+    """What a shield was asked to drive."""
+    canvas.dashes(path, colour, 2, dash=2, gap=4)
+    _arrowhead(canvas, path, colour)
+
+
+def ghost(canvas: Canvas, place: Callable[[Floats], Floats], colour: theme.Colour) -> None:
+    """The outline of a `car` that is not there."""
+    canvas.fill(place(_BODY), colour, 0.15)
+    canvas.line(place(_BODY), colour, 1.4, closed=True)
+
+
 def keep_out_ellipse(canvas: Canvas, outline: Floats, colour: theme.Colour) -> None:
     canvas.fill(outline, colour, 0.08)
     canvas.line(outline, theme.mix(colour, theme.ASPHALT, 0.8), 1.2, closed=True)
@@ -65,3 +89,11 @@ def occupancy_rectangle(canvas: Canvas, outline: Floats, colour: theme.Colour) -
 def goal(canvas: Canvas, outline: Floats) -> None:
     canvas.fill(outline, theme.GOAL, 0.16)
     canvas.line(outline, theme.mix(theme.GOAL, theme.ASPHALT, 0.7), 1.2, closed=True)
+
+
+def _arrowhead(canvas: Canvas, path: Floats, colour: theme.Colour) -> None:
+    """At the end of a path, in the direction of its last few pixels."""
+    offsets = path[-1] - path
+    if len(far := offsets[np.hypot(*offsets.T) > 4]):
+        x, y = far[-1] / np.hypot(*far[-1])
+        canvas.fill(path[-1] + _ARROWHEAD @ np.array([[x, y], [-y, x]]), colour)

@@ -22,6 +22,8 @@ GLASS = (30, 38, 50)
 TRUNK = EGO
 SHARED = (164, 175, 192)  # a mode that no branch has to itself
 GOAL = (166, 232, 208)
+HUMAN = (214, 190, 255)
+PROPOSAL = (255, 214, 140)
 ALARM = (226, 76, 36)
 
 BRANCHES = ((86, 180, 233), (230, 159, 0), (204, 121, 167), (0, 158, 115), (240, 228, 66), (140, 110, 255))

@@ -8,10 +8,10 @@ import numpy as np
 from bsmpc_gym.planning.plan import Branch, Plan
 from bsmpc_gym.rendering.drawing import theme
 from bsmpc_gym.rendering.options import ViewOptions
-from bsmpc_gym.world.conventions import HORIZON, D, Floats, S
+from bsmpc_gym.world.conventions import DT, D, Floats, S
 from bsmpc_gym.world.recording import Snapshot
 
-MARKED_STEPS = (HORIZON // 3, 2 * HORIZON // 3, HORIZON)  # where paths get a dot, and modes an ellipse
+MARK_EVERY = round(1 / DT)  # steps: each second, a path gets a dot and a mode an ellipse
 FAINTEST = 0.01  # the probability below which a mode is very unlikely
 
 
@@ -24,7 +24,7 @@ class DrawnMode(NamedTuple):
     lane: int  # where it leads
     name: str  # unique among the SV's modes, and the same while the SV crosses a lane line
     path: Floats  # (N + 1, 2) s, d
-    covariances: Floats  # (3, 2, 2) at the `MARKED_STEPS`
+    covariances: Floats  # (marks, 2, 2) at each `MARK_EVERY` steps
 
 
 class DrawnBranch(NamedTuple):
@@ -86,11 +86,19 @@ class Frame:
             if mode.probability >= FAINTEST or len({shown.answers(mode) for shown in self.branches}) > 1
         ]
 
-    def is_dismissed(self, mode: DrawnMode) -> bool:
-        return self.plan is not None and (mode.slot, mode.number) in self.plan.dismissed
+    def is_hedged(self, mode: DrawnMode) -> bool:
+        return self.plan is not None and (mode.slot, mode.number) in self.plan.hedged
+
+    def treatment(self, mode: DrawnMode) -> str:
+        """What the plan does about a mode, in a word; nothing if it does not say. Only a baseline ignores any."""
+        if self.is_hedged(mode):
+            return "hedged"
+        if any(shown.answers(mode) for shown in self.branches):
+            return "answered"
+        return "ignored" if any(shown.branch.modes is not None for shown in self.branches) else ""
 
     def colour_of(self, mode: DrawnMode, view: ViewOptions) -> theme.Colour:
-        """The colour of the likeliest branch that answers the mode, unless the SV makes no difference to the plan."""
+        """The colour of the likeliest branch that is planned for the mode, unless the SV makes no difference."""
         answering = [shown for shown in self.visible_branches(view) if shown.answers(mode)]
         shared = len(answering) == len(self.branches) and (len(self.branches) > 1 or mode.slot not in self.critical)
         return answering[0].colour if answering and not shared else theme.SHARED

@@ -13,7 +13,7 @@ from bsmpc_gym.planning.plan import Branch, Plan
 from bsmpc_gym.prediction.base import KEYS, Prediction, read_prediction
 from bsmpc_gym.rendering.drawing import theme
 from bsmpc_gym.rendering.frames.badges import inherit_badges
-from bsmpc_gym.rendering.frames.frame import MARKED_STEPS, DrawnBranch, DrawnMode, Frame
+from bsmpc_gym.rendering.frames.frame import MARK_EVERY, DrawnBranch, DrawnMode, Frame
 from bsmpc_gym.world.checks import InputError
 from bsmpc_gym.world.conventions import DT, N_STATES, D, S
 from bsmpc_gym.world.lanes import Lanes, lane_at
@@ -65,8 +65,9 @@ def _modes(prediction: Prediction, snapshot: Snapshot, lanes: Lanes) -> dict[int
         path, siblings = prediction.means[slot, number].copy(), modes.setdefault(slot, [])
         lane = lane_at(lanes, path[-1, S], path[-1, D] + (path[-1, D] - path[-2, D]) / DT * SETTLING)
         name = f"lane {lane}" + "'" * sum(sibling.lane == lane for sibling in siblings)
-        probability, covariances = prediction.probabilities[slot, number], prediction.covariances[slot, number]
-        siblings.append(DrawnMode(slot, number, float(probability), lane, name, path, covariances[list(MARKED_STEPS)]))
+        probability = prediction.probabilities[slot, number]
+        marked = prediction.covariances[slot, number, MARK_EVERY::MARK_EVERY].copy()
+        siblings.append(DrawnMode(slot, number, float(probability), lane, name, path, marked))
     return modes
 
 
@@ -94,8 +95,9 @@ def _with_plan(frame: Frame, plan: Plan, before: Frame) -> Frame:
         return frame
     age = int(distances.argmin())
     timings = {} if age else plan.timings or frame.timings
+    alarmed = plan.fallback and len(plan.branches) == 1  # several need their own colours to be told apart
     branches = tuple(
-        DrawnBranch(branch, badge, theme.ALARM if plan.fallback else theme.branch_colour(badge))
+        DrawnBranch(branch, badge, theme.ALARM if alarmed else theme.branch_colour(badge))
         for branch, badge in zip(plan.branches, inherit_badges(plan.branches, frame, before), strict=True)
     )
     return replace(frame, plan=plan, branches=branches, age=age, timings=timings)

@@ -38,8 +38,11 @@ def _draw_branches(canvas: Canvas, card: pygame.Rect, lanes: Lanes, frame: Frame
     branches = frame.visible_branches(view)
     lines = (card.height - 36) // LINE
     listed = sorted(branches[:lines], key=lambda shown: shown.badge)
-    remark = f"{len(listed)} of {len(frame.branches)} shown" if len(listed) < len(frame.branches) else ""
-    room = draw_card(canvas, card, "Branches", remark)
+    remarks = wording.provenance(frame.plan) if frame.plan else []
+    if len(listed) < len(frame.branches):
+        count = f"{len(listed)} of {len(frame.branches)} shown"
+        remarks = [*(f"{count}; {remark}" for remark in remarks), count]
+    room = draw_card(canvas, card, "Branches", *remarks)
     if not listed:
         draw_note(canvas, room, "this branch is not in the plan" if frame.branches else "the agent shows no plan")
         return
@@ -81,7 +84,7 @@ def _draw_speeds(canvas: Canvas, card: pygame.Rect, frames: list[Frame], view: V
     chart.curve(_seconds(frames), driven, theme.MUTED)
     for shown in reversed(frame.visible_branches(view)):
         profile = shown.branch.states[frame.age : frame.age + HORIZON + 1, SPEED]
-        chart.curve(DT * np.arange(len(profile)), profile, shown.colour)
+        chart.curve(DT * np.arange(len(profile)), profile, shown.colour, dashed=shown.branch.way_out)
     if frame.fork is not None:
         trunk = frame.branches[0].branch.states[frame.age : frame.fork + 1, SPEED]
         chart.curve(DT * np.arange(len(trunk)), trunk, theme.TRUNK, 2.6)
@@ -97,7 +100,8 @@ def _draw_probabilities(canvas: Canvas, card: pygame.Rect, frames: list[Frame], 
         reason = "no car is near" if slot is None or frame.modes else "they need PredictorWrapper"
         draw_note(canvas, draw_card(canvas, card, "Mode probabilities"), reason)
         return
-    room = draw_card(canvas, card, f"Modes of car {vehicle}", "probability")
+    hedges = any(map(frame.is_hedged, frame.modes[slot]))
+    room = draw_card(canvas, card, f"Modes of car {vehicle}", "dashed: hedged" if hedges else "probability")
     chart = Chart(canvas, room.move_to(width=room.width - 52), (-PAST, 0), np.array([0, 50, 100]), "%")
     known = [past for past in frames if past.slot_of(vehicle) == slot and slot in past.modes]
     modes = sorted(frame.modes[slot], key=lambda mode: -mode.probability)[: chart.rect.height // LINE + 1]
@@ -107,7 +111,7 @@ def _draw_probabilities(canvas: Canvas, card: pygame.Rect, frames: list[Frame], 
         if any(frame.colour_of(likelier, view) == colour for likelier in modes[:rank]):
             colour = theme.mix(colour, theme.CARD, 0.7)
         history = [sum(100 * m.probability for m in past.modes[slot] if m.name == mode.name) for past in known]
-        chart.curve(_seconds(known), history, colour)
+        chart.curve(_seconds(known), history, colour, dashed=frame.is_hedged(mode))
         canvas.dot(chart.at(0, history[-1]), colour, 3)
         canvas.text(fit(mode.name, 48, colour, SMALL), midleft=(chart.rect.right + 8, round(height)))
 

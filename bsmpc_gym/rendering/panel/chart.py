@@ -61,8 +61,11 @@ class Chart:
         shares = ((points - self._low) / np.subtract(self._high, self._low)).clip(0, 1)
         return self.rect.bottomleft + shares * (self.rect.width, -self.rect.height)
 
-    def curve(self, seconds: ArrayLike, values: ArrayLike, colour: theme.Colour, width: float = 2.0) -> None:
-        self._canvas.line(self.at(seconds, values), colour, width)
+    def curve(
+        self, seconds: ArrayLike, values: ArrayLike, colour: theme.Colour, width: float = 2.0, dashed: bool = False
+    ) -> None:
+        if np.size(values):
+            (self._canvas.dashes if dashed else self._canvas.line)(self.at(seconds, values), colour, width)
 
     def bar(self, second: float, width: float, value: float, colour: theme.Colour) -> None:
         """A bar that ends at this second."""

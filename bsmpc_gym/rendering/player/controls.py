@@ -7,20 +7,19 @@ from bsmpc_gym.rendering.drawing.canvas import Canvas
 from bsmpc_gym.rendering.drawing.text import LARGE, SMALL, fit, write
 from bsmpc_gym.rendering.player.playback import KEYS, Playback
 
+HINT = "Space: pause     ← →: step     H: help"
 STATUS_HEIGHT = 28  # px
 HELP_SIZE, HELP_ROW, HELP_INDENT = (760, 208), 21, 104  # px
 
 
-def draw_status(width: int, playback: Playback, kept: range, message: str) -> Canvas:
+def draw_status(width: int, playback: Playback, kept: range, message: str, hint: str = HINT) -> Canvas:
     canvas = Canvas((width, STATUS_HEIGHT), theme.CARD)
     middle, step = canvas.rect.centery + 1, min(playback.step, kept[-1])
     canvas.box(pygame.Rect(0, 0, width, 2), theme.GRID)
     canvas.box(pygame.Rect(0, 0, width * (step - kept[0] + 1) / len(kept), 2), theme.MUTED)
     state = write("paused" if playback.paused or playback.help else "playing", size=SMALL, bold=True)
     canvas.text(state, midleft=(14, middle))
-    hints = canvas.text(
-        write("Space: pause     ← →: step     H: help", theme.MUTED, SMALL), midright=(width - 14, middle)
-    )
+    hints = canvas.text(write(hint, theme.MUTED, SMALL), midright=(width - 14, middle))
     notes = "     ".join([f"step {step} of {kept[-1]}", *([message] if message else playback.describe())])
     canvas.text(fit(notes, hints.left - 100, theme.TEXT if message else theme.MUTED, SMALL), midleft=(80, middle))
     return canvas

@@ -45,6 +45,10 @@ def is_open(window: pygame.Window | None) -> bool:
     return window in _inboxes
 
 
+def any_open() -> bool:
+    return bool(_inboxes)
+
+
 def close_window(window: pygame.Window | None) -> None:
     """Close this window alone. pygame itself stays up, for other windows."""
     if window is not None and _inboxes.pop(window, None) is not None:

@@ -12,7 +12,7 @@ import pygame
 from bsmpc_gym.rendering import picture
 from bsmpc_gym.rendering.frames.trail import Trail
 from bsmpc_gym.rendering.options import GREATEST_WIDTH, LEAST_WIDTH, WIDTH, ViewOptions
-from bsmpc_gym.rendering.player import controls, display
+from bsmpc_gym.rendering.player import controls, display, driving
 from bsmpc_gym.rendering.player.playback import Playback
 from bsmpc_gym.world.conventions import DT
 
@@ -33,10 +33,13 @@ class Window:
         self._due = 0.0  # when the next step is to be shown
         self._stale = False  # whether the window shows something out of date
         self._touched = False  # whether a key was pressed
+        self._over = False  # whether the run has ended
         self._message = ""
 
     def show(self, trails: Sequence[Trail]) -> None:
         """Play on to the trails' latest frame, and return when the watcher is ready for the next."""
+        if not self._trails and driving.drivers:
+            self.playback.paused, self._message = True, "You drive, with the arrow keys. Space starts."
         if list(trails) != self._trails:
             while self._trails and self._attend() and self.playback.step < self._kept.stop:
                 self._wait()  # the last frame of the episode before gets its time too
@@ -49,7 +52,7 @@ class Window:
 
     def linger(self) -> None:
         """Keep the finished run on show: for a moment, or until the window is closed if a key was ever pressed."""
-        deadline = time.monotonic() + LINGER
+        deadline, self._over = time.monotonic() + LINGER, True
         self._say("The run is over. R replays it, and Q closes the window.")
         while self._touched or time.monotonic() < deadline:
             left = math.ceil(deadline - time.monotonic())
@@ -73,6 +76,10 @@ class Window:
     @property
     def _is_playing(self) -> bool:
         return not (self.playback.paused or self.playback.help)
+
+    @property
+    def _is_driven(self) -> bool:
+        return bool(driving.drivers) and self._is_playing and not self._over
 
     def _attend(self) -> bool:
         """Take the watcher's input, and bring the window up to date. Returns whether it is still open."""
@@ -103,6 +110,12 @@ class Window:
     def _handle(self, event: pygame.Event) -> None:
         if event.type in (pygame.QUIT, pygame.WINDOWCLOSE):
             self.dismissed = True
+        elif event.type == pygame.KEYUP:
+            for driver in driving.drivers:
+                driver.release(pygame.key.name(event.key))
+        elif event.type == pygame.KEYDOWN and self._is_driven and _key_name(event) in driving.ARROWS:
+            for driver in driving.drivers:
+                driver.press(_key_name(event))
         elif event.type == pygame.KEYDOWN:
             self._press(_key_name(event))
         elif event.type == pygame.MOUSEWHEEL and event.y:
@@ -129,7 +142,8 @@ class Window:
         screen, (width, height) = native.get_surface(), self._picture_size(native)
         whole = pygame.Surface((width, height + controls.STATUS_HEIGHT), depth=32)
         whole.blit(self._picture(native))
-        whole.blit(controls.draw_status(width, self.playback, self._kept, self._message).finish(), (0, height))
+        hint = driving.HINT if self._is_driven else controls.HINT
+        whole.blit(controls.draw_status(width, self.playback, self._kept, self._message, hint).finish(), (0, height))
         if self.playback.help:
             whole.fill(DIMMED, special_flags=pygame.BLEND_RGB_MULT)
             sheet = controls.draw_help().finish()

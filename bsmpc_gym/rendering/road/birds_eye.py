@@ -5,9 +5,10 @@ import pygame
 from bsmpc_gym.rendering.drawing import theme
 from bsmpc_gym.rendering.drawing.canvas import Canvas
 from bsmpc_gym.rendering.drawing.text import write
+from bsmpc_gym.rendering.frames import wording
 from bsmpc_gym.rendering.frames.frame import Frame
 from bsmpc_gym.rendering.options import ViewOptions
-from bsmpc_gym.rendering.road import cars, ground, layers
+from bsmpc_gym.rendering.road import branches, cars, ground, modes, regions
 from bsmpc_gym.rendering.road.camera import Camera
 from bsmpc_gym.rendering.road.labels import Labels
 from bsmpc_gym.rendering.road.viewport import Viewport
@@ -23,11 +24,12 @@ def draw_birds_eye(canvas: Canvas, rect: pygame.Rect, scenario: Scenario, frame:
             if goal is not None:
                 ground.draw_goal(port, goal)
         if view.shows("regions"):
-            layers.draw_regions(port)
+            regions.draw_regions(port)
         if view.shows("modes"):
-            layers.draw_modes(port)
+            modes.draw_modes(port)
         if view.shows("branches"):
-            layers.draw_branches(port)
+            branches.draw_branches(port)
+            branches.draw_proposal(port)
         _draw_sign(port)
         if view.shows("text"):
             cars.label_cars(port)
@@ -36,16 +38,18 @@ def draw_birds_eye(canvas: Canvas, rect: pygame.Rect, scenario: Scenario, frame:
         cars.draw_vehicles(port)
         cars.draw_ego(port)
         if view.shows("branches"):
-            layers.draw_fork(port)
+            branches.draw_fork(port)
 
 
 def _draw_sign(port: Viewport) -> None:
-    """Say it plainly when something has gone wrong, or the goal is reached."""
+    """Say it plainly when something has gone wrong, a shield steps in, or the goal is reached."""
     snapshot, plan, rect = port.frame.snapshot, port.frame.plan, port.camera.rect
+    driven = wording.aim(port.frame.branches[0], port.camera.roadway.lanes) if port.frame.branches else ""
     signs = (
         (snapshot.collision, "COLLISION", theme.ALARM),
         (snapshot.off_road, "OFF THE ROAD", theme.ALARM),
         (plan is not None and plan.fallback, "FAIL-SAFE IS DRIVING", theme.ALARM),
+        (plan is not None and plan.intervened, f"SHIELD DRIVES {driven}", theme.PROPOSAL),
         (snapshot.goal_reached, "GOAL REACHED", theme.GOAL),
     )
     for holds, text, colour in signs:

@@ -13,7 +13,7 @@ from bsmpc_gym.rendering.road.labels import ROW, Label, Labels
 from bsmpc_gym.world.conventions import D, Floats, S, Y
 
 # The order in which labels choose their places.
-BRANCH_RANK, FORK_RANK, GOAL_RANK, MODE_RANK, VEHICLE_RANK = range(5)
+BRANCH_RANK, PROPOSAL_RANK, FORK_RANK, GOAL_RANK, MODE_RANK, VEHICLE_RANK = range(6)
 FEW, DETAILED = 3, 2  # a few SVs all get ellipses and labels; of more, only some do
 
 
@@ -36,6 +36,9 @@ class Viewport(NamedTuple):
     def in_view(self, point: Floats) -> bool:
         (x, y), rect = point.tolist(), self.camera.rect
         return bool(rect.left < x < rect.right and rect.top < y < rect.bottom)
+
+    def last_in_view(self, path: Floats) -> int | None:
+        return next((step for step in reversed(range(len(path))) if self.in_view(path[step])), None)
 
     def label(self, text: str, point: Floats, colour: Colour, rank: int, left: bool | None = None) -> None:
         """Label a point (s, d) from beside the road: from the given side if there is room, by default the nearer."""
