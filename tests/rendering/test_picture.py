@@ -1,5 +1,6 @@
 """What the picture shows, read back from its pixels and its text."""
 
+import copy
 import itertools
 import os
 from dataclasses import replace
@@ -22,6 +23,7 @@ from bsmpc_gym.rendering.frames.trail import KEPT_FRAMES, Trail
 from bsmpc_gym.rendering.options import LAYERS, LEAST_WIDTH, ViewOptions
 from bsmpc_gym.rendering.player import controls
 from bsmpc_gym.rendering.player.playback import Playback
+from bsmpc_gym.world.recording import Recording
 
 BARE = ViewOptions(hidden=frozenset({"text", "panel", "legend"}))
 
@@ -203,6 +205,18 @@ def test_a_shield_shows_what_was_proposed_and_what_it_drives(hedging):
     passed, replaced = (words(hedging(proposal=Proposal(1, 30.0), intervened=flag)) for flag in (False, True))
     assert "proposed: lane 1, 30 m/s, let through" in passed and not any("SHIELD" in text for text in passed)
     assert {"proposed: lane 1, 30 m/s, replaced", "SHIELD DRIVES lane 0, 25 m/s"} <= set(replaced)
+
+
+def test_the_recorded_driver_of_a_car_that_is_taken_over_is_drawn_until_its_track_ends(scene, forker):
+    states = np.array([[[12.0, 0, 21, 0, 0]]])
+    human = Recording(np.array([7]), np.array([[4.5, 1.8]]), np.ones((1, 1), bool), states, states[..., [0, 1, 4]])
+    trail = record(scene, forker, 2)
+    trail.scenario = copy.copy(scene)
+    object.__setattr__(trail.scenario, "human", human)
+    assert "recorded driver" in words(trail) and not any(text.startswith("human") for text in words(trail))
+    trail._frames.pop()
+    trail.last -= 1
+    assert "human, 21 m/s, 12 m ahead" in words(trail)
 
 
 @pytest.mark.parametrize("horizon", [10, 55])

@@ -50,6 +50,7 @@ _PLAN: dict[str, Callable[[Canvas, Floats], None]] = {
     "occupancy": lambda canvas, at: symbols.occupancy_rectangle(canvas, at + symbols.CORNERS * _REGION, theme.TEXT),
 }
 _GOAL = {"goal": lambda canvas, centre: symbols.goal(canvas, centre + symbols.CORNERS * _REGION)}
+_HUMAN = {"recorded driver": lambda canvas, at: symbols.ghost(canvas, lambda points: at + points * _CAR, theme.HUMAN)}
 
 
 def legend_height(trail: Trail, width: int) -> int:
@@ -57,7 +58,7 @@ def legend_height(trail: Trail, width: int) -> int:
 
 
 def draw_legend(canvas: Canvas, rect: pygame.Rect, trail: Trail) -> None:
-    marks = _TRAFFIC | _PLAN | _GOAL
+    marks = _TRAFFIC | _HUMAN | _PLAN | _GOAL
     for name, (x, y) in _places(trail, rect.width).items():
         marks[name](canvas, np.array([rect.left + x + MARK / 2 - 2, rect.top + y]))
         canvas.text(write(name, theme.MUTED, SMALL), midleft=(rect.left + x + MARK, rect.top + y))
@@ -66,7 +67,8 @@ def draw_legend(canvas: Canvas, rect: pygame.Rect, trail: Trail) -> None:
 def _places(trail: Trail, width: int) -> dict[str, tuple[int, int]]:
     """The entries that this episode needs, set like words in lines."""
     places, x, y = {}, MARGIN, ROW // 2 + 6
-    for name in [*_TRAFFIC, *(_PLAN if trail.annotated else ()), *(_GOAL if trail.scenario.goal else ())]:
+    groups = (_TRAFFIC, True), (_HUMAN, trail.scenario.human), (_PLAN, trail.annotated), (_GOAL, trail.scenario.goal)
+    for name in (name for group, needed in groups if needed for name in group):
         length = MARK + write(name, theme.MUTED, SMALL).width
         if x + length > width - MARGIN:
             x, y = MARGIN, y + ROW

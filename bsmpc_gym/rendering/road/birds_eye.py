@@ -23,6 +23,8 @@ def draw_birds_eye(canvas: Canvas, rect: pygame.Rect, scenario: Scenario, frame:
         for goal in (scenario.goal, *scenario.other_goals):
             if goal is not None:
                 ground.draw_goal(port, goal)
+        if scenario.human is not None:
+            cars.draw_human(port, scenario.human)
         if view.shows("regions"):
             regions.draw_regions(port)
         if view.shows("modes"):

@@ -4,8 +4,9 @@ import numpy as np
 
 from bsmpc_gym.rendering.drawing import symbols, theme
 from bsmpc_gym.rendering.drawing.text import SMALL, write
-from bsmpc_gym.rendering.road.viewport import VEHICLE_RANK, Viewport
-from bsmpc_gym.world.conventions import ACCELERATION, S_RATE, YAW, D, Floats, S
+from bsmpc_gym.rendering.road.viewport import GOAL_RANK, VEHICLE_RANK, Viewport
+from bsmpc_gym.world.conventions import ACCELERATION, DT, HORIZON, S_RATE, YAW, D, Floats, S
+from bsmpc_gym.world.recording import Recording
 
 BRAKE_LIGHTS_FROM = -1.0  # m/s^2
 _BRAKE_LIGHT = np.array([(-1.04, 0.35), (-1.02, 0.95), (-0.86, 0.95), (-0.88, 0.35)])
@@ -35,6 +36,23 @@ def draw_vehicles(port: Viewport) -> None:
         if critical:
             corners = camera.from_body(pose, symbols.CORNERS * (half + 4 / camera.scale))
             symbols.brackets(port.canvas, corners, theme.TEXT)
+
+
+def draw_human(port: Viewport, human: Recording) -> None:
+    """The car that the ego has taken over, where its driver really had it, with the way that it went on."""
+    step = round(port.frame.snapshot.time / DT)
+    if step >= len(human.present) or not human.present[step, 0]:
+        return
+    pose, state, half = human.poses[step, 0], human.states[step, 0], human.sizes[0] / 2
+    ahead = slice(step, step + HORIZON + 1)
+    path = port.camera.from_map(human.poses[ahead, 0][human.present[ahead, 0], :YAW])
+    port.canvas.line(path, theme.mix(theme.HUMAN, theme.ASPHALT, 0.6), 1.2)
+    symbols.ghost(port.canvas, lambda points: port.camera.from_body(pose, points * half), theme.HUMAN)
+    port.labels.avoid(port.camera.from_body(pose, symbols.CORNERS * half))
+    lead, reach = state[S] - port.frame.snapshot.ego[S], port.camera.reach
+    text = f"human, {abs(state[S_RATE]):.0f} m/s, {abs(lead):.0f} m {'behind' if lead < -0.5 else 'ahead'}"
+    nearest_in_view = state[[S, D]] + (np.clip(lead, -0.14 * reach, 0.84 * reach) - lead, 0)
+    port.label(text, nearest_in_view, theme.HUMAN, GOAL_RANK)
 
 
 def draw_ego(port: Viewport) -> None:
