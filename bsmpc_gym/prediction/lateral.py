@@ -10,6 +10,7 @@ from bsmpc_gym.world.lanes import Lanes, centre_at, is_usable
 STEEPEST_DRIFT = 0.35  # m sideways for each m forwards: a heading of 20 degrees, unless a steeper one is measured
 STEERING_TIME = 0.5  # s for which a measured lateral acceleration is trusted to steepen that heading
 WALKING_PACE = 1.5  # m/s; below it, the ratio of two measured speeds is noise and no heading
+LANE_ROOM = 0.85  # m either side of a 1.8 m car in a 3.5 m lane: the most by which a mode overshoots
 NEGLIGIBLE = 0.03  # a pace with less than this share of its mode is left out
 PACE_SPREAD = 0.1  # one sigma of a pace, as a share: a quarter of the step from one in the bank to the next
 NEW_PACE_SPREAD = 0.2  # the same for a change that has not begun: the spread of the bank's shares
@@ -68,16 +69,18 @@ def _add(
 ) -> None:
     """Match the moments of the paces so far and this one, which brings their probability to ``total``.
 
-    Unlike the linear model, a vehicle does not slide sideways, and a drift ends at the centre of the lane.
+    Unlike the linear model, a vehicle does not slide sideways or swing past its lane, and a drift ends at its centre.
     """
     axis = models.lateral
     share, d, target = pace.probability / total, pace.state[POSITION], pace.state[TARGET] + lane_shift
     measured = abs(pace.state[VELOCITY]) + STEERING_TIME * abs(pace.state[ACCELERATION])
     steepest = max(STEEPEST_DRIFT, measured / speed) if speed > WALKING_PACE else STEEPEST_DRIFT
+    rightmost, leftmost = min(d, target) - LANE_ROOM, max(d, target) + LANE_ROOM
     for k in range(len(path)):
         wanted = position_at(axis, model, k, pace) + axis.response[model, k, TARGET] * lane_shift
         if model == DRIFT:
             wanted = min(wanted, target) if pace.state[POSITION] < target else max(wanted, target)
+        wanted = min(max(wanted, rightmost), leftmost)
         reach = steepest * (path[k, S] - path[max(k - 1, 0), S])
         step = min(max(wanted - d, -reach), reach)
         d += step

@@ -64,6 +64,7 @@ OFFSET_MEMORY = 5.0  # s over which the usual offset is averaged: longer than a 
 SPEED_MEMORY = 2.0  # s, the same for the speed: longer than the jumps of a track from video
 FIRST_ACCELERATION_SIGMA = 0.25  # m/s^2, of cars in free flow
 FIRST_TARGET_SPEED_SIGMA = 0.7  # m/s, likewise
+LATERAL_GRIP = 5.0  # m/s^2, beyond the hardest swerve on a motorway
 LOST_DISTANCE = 5.0  # m, a car's length; a measurement this far from its track starts a new one
 
 
@@ -147,9 +148,13 @@ def _filter_along(models: Models, estimates: Array, measured: Floats) -> None:
 
 @kernel
 def _filter_across(models: Models, lanes: Lanes, track: Record, estimates: Array, measured: Floats) -> None:
-    s, d = measured[S], 0.0
+    s, d, rate = measured[S], 0.0, 0.0
     for mode in range(N_MODES):
         d += estimates[mode].probability * estimates[mode].state[POSITION]
+        rate += estimates[mode].probability * estimates[mode].state[VELOCITY]
+    if abs(measured[D_RATE] - rate) > LATERAL_GRIP * DT + 3 * math.sqrt(models.lateral.velocity_variance):
+        _take_jump(estimates[:N_MODES], measured)
+        _take_jump(estimates[_LATERAL_BANKS:], measured)
     _cross_lines(track, estimates, _lane_or_verge(lanes, s, d))
     if is_usable(lanes, track.lane, s):
         offset = d - centre_at(lanes, track.lane, s)
@@ -163,6 +168,14 @@ def _filter_across(models: Models, lanes: Lanes, track: Record, estimates: Array
         if bank[DRIFT].probability > 0:
             bank[DRIFT].log_likelihood += _log_chance_of_headway(bank[DRIFT])
     reweigh(estimates[_LATERAL_BANKS:])
+
+
+@kernel
+def _take_jump(bank: Array, measured: Floats) -> None:
+    """Other simulators' cars start and stop a lane change at once. No tyre does, so that is no evidence of a pace."""
+    for model in bank:
+        model.state[POSITION] = measured[D] - DT * measured[D_RATE]
+        model.state[VELOCITY], model.state[ACCELERATION] = measured[D_RATE], 0.0
 
 
 @kernel
