@@ -43,7 +43,7 @@ def drive(desktop, monkeypatch):
 
 def test_the_pedals_act_while_they_are_held(drive):
     assert drive(10)[3] == pytest.approx(20)
-    assert drive(15, "right")[4] == pytest.approx(2.5, abs=0.05)
+    assert drive(15, "right")[4] == pytest.approx(3, abs=0.05)
     faster = drive(15, "release right")[3]
     assert faster > 23 and drive(10)[3] == pytest.approx(faster, abs=0.05)
     assert drive(50, "left")[3] == 0

@@ -1,6 +1,5 @@
 """What the picture shows, read back from its pixels and its text."""
 
-import copy
 import itertools
 import os
 from dataclasses import replace
@@ -207,16 +206,12 @@ def test_a_shield_shows_what_was_proposed_and_what_it_drives(hedging):
     assert {"proposed: lane 1, 30 m/s, replaced", "SHIELD DRIVES lane 0, 25 m/s"} <= set(replaced)
 
 
-def test_the_recorded_driver_of_a_car_that_is_taken_over_is_drawn_until_its_track_ends(scene, forker):
+def test_the_recorded_driver_of_a_car_that_is_taken_over_is_drawn_until_its_track_ends(forker):
     states = np.array([[[12.0, 0, 21, 0, 0]]])
     human = Recording(np.array([7]), np.array([[4.5, 1.8]]), np.ones((1, 1), bool), states, states[..., [0, 1, 4]])
-    trail = record(scene, forker, 2)
-    trail.scenario = copy.copy(scene)
-    object.__setattr__(trail.scenario, "human", human)
-    assert "recorded driver" in words(trail) and not any(text.startswith("human") for text in words(trail))
-    trail._frames.pop()
-    trail.last -= 1
-    assert "human, 21 m/s, 12 m ahead" in words(trail)
+    scene = Scenario(ego={"speed": 20}, recording=human._replace(present=np.zeros((1, 1), bool)), human=human)
+    assert {"recorded driver", "human, 21 m/s, 12 m ahead"} <= set(words(record(scene, forker)))
+    assert not any(text.startswith("human") for text in words(record(scene, forker, 2)))
 
 
 @pytest.mark.parametrize("horizon", [10, 55])
