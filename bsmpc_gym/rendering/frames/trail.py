@@ -15,14 +15,14 @@ from bsmpc_gym.rendering.drawing import theme
 from bsmpc_gym.rendering.frames.badges import inherit_badges
 from bsmpc_gym.rendering.frames.frame import MARK_EVERY, DrawnBranch, DrawnMode, Frame
 from bsmpc_gym.world.checks import InputError
-from bsmpc_gym.world.conventions import DT, N_STATES, D, S
-from bsmpc_gym.world.lanes import Lanes, lane_at
+from bsmpc_gym.world.conventions import DT, N_STATES, D, Floats, S
+from bsmpc_gym.world.lanes import Lanes, centre_at, lane_at, width_at
 from bsmpc_gym.world.recording import Snapshot
 from bsmpc_gym.world.scenario import Scenario
 
 KEPT_FRAMES = 1200  # two minutes
 SIGHT = 300.0  # m; the modes of SVs further from the ego are not kept
-SETTLING = 1.0  # s for which a mode drifts on past the horizon, to tell which lane it is bound for
+DRIFT, OFF_CENTRE = 0.1, 0.3  # m/s and m, beyond what a lane keeper is predicted to have at the horizon
 STRAY = 3.0  # m; a plan that begins further from the start is left over from the episode before
 
 
@@ -63,12 +63,21 @@ def _modes(prediction: Prediction, snapshot: Snapshot, lanes: Lanes) -> dict[int
     modes: dict[int, list[DrawnMode]] = {}
     for slot, number in np.argwhere(near[:, None] & (prediction.probabilities > 0)).tolist():
         path, siblings = prediction.means[slot, number].copy(), modes.setdefault(slot, [])
-        lane = lane_at(lanes, path[-1, S], path[-1, D] + (path[-1, D] - path[-2, D]) / DT * SETTLING)
+        lane = _lane_bound_for(path, lanes)
         name = f"lane {lane}" + "'" * sum(sibling.lane == lane for sibling in siblings)
         probability = prediction.probabilities[slot, number]
         marked = prediction.covariances[slot, number, MARK_EVERY::MARK_EVERY].copy()
         siblings.append(DrawnMode(slot, number, float(probability), lane, name, path, marked))
     return modes
+
+
+def _lane_bound_for(path: Floats, lanes: Lanes) -> int:
+    """The lane in which a path ends, or the next one if it is then still on its way out of that."""
+    (s, d), drift = path[-1], (path[-1, D] - path[-2, D]) / DT
+    lane = lane_at(lanes, s, d)
+    offset = d - centre_at(lanes, lane, s)
+    leaving = abs(drift) > DRIFT and abs(offset) > OFF_CENTRE and offset * drift > 0
+    return lane_at(lanes, s, d + leaving * np.sign(drift) * width_at(lanes, lane, s) / 2)
 
 
 def _checked(plan: Plan) -> Plan:

@@ -43,7 +43,7 @@ def condition(shown: DrawnBranch, frame: Frame, lanes: Lanes) -> str:
         return "if " + ", ".join(clauses)
     if sum(not other.branch.way_out for other in frame.branches) > 1:
         return "in the other cases"
-    return "in every answered case" if frame.plan and frame.plan.hedged else "one answer for all its modes"
+    return "in every answered case" if frame.plan and frame.plan.hedged else "the only branch"
 
 
 def provenance(plan: Plan) -> list[str]:

@@ -39,14 +39,14 @@ def _mode(canvas: Canvas, centre: Floats) -> None:
 _TRAFFIC = {"ego": _car(theme.EGO), "other car": _car(theme.VEHICLE)}
 _PLAN: dict[str, Callable[[Canvas, Floats], None]] = {
     "critical car": _critical,
-    "shared trunk": lambda canvas, centre: canvas.line(centre + _STROKE, theme.TRUNK, 4),
+    "trunk": lambda canvas, centre: canvas.line(centre + _STROKE, theme.TRUNK, 4),
     "branching point": symbols.fork,
     "branches": _branches,
     "way out": lambda canvas, centre: symbols.way_out(canvas, centre + _STROKE * 0.9, theme.BRANCHES[2]),
-    "mode, 90% region": _mode,
+    "mode, 90%": _mode,
     "hedged mode": lambda canvas, at: symbols.hedged_spread(canvas, at + CIRCLE * (10, 5), theme.BRANCHES[2]),
     "keep-out ellipse": lambda canvas, at: symbols.keep_out_ellipse(canvas, at + CIRCLE * _REGION, theme.BRANCHES[1]),
-    "ego at that time": lambda canvas, at: symbols.ring(canvas, at, theme.BRANCHES[1]),
+    "ego then": lambda canvas, at: symbols.ring(canvas, at, theme.BRANCHES[1]),
     "occupancy": lambda canvas, at: symbols.occupancy_rectangle(canvas, at + symbols.CORNERS * _REGION, theme.TEXT),
 }
 _GOAL = {"goal": lambda canvas, centre: symbols.goal(canvas, centre + symbols.CORNERS * _REGION)}

@@ -18,6 +18,8 @@ def draw_regions(port: Viewport) -> None:
     picked, drawn = port.frame.slot_of(port.view.vehicle), set()
     count = NEAREST_REGIONS if port.view.branch is None else None
     for shown in port.frame.visible_branches(port.view)[:LABELLED_BRANCHES]:
+        if shown.branch.way_out and port.view.branch is None:  # its margins are soft
+            continue
         keep_out = shown.branch.keep_out
         approaches = [
             pair for pair in _closest_approaches(shown.branch) if picked in (None, keep_out.vehicles[pair[0]])
