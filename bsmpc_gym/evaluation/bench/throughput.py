@@ -42,7 +42,7 @@ def compare_envs(effort: Effort) -> Iterator[Row]:
     rates = dict(zip(steppers, map(median, zip(*rounds, strict=True)), strict=True))
 
     peer = rates.get("peer")
-    for key, name, wanted in (("single", "One env", 75), ("vector", f"{BATCH:,} envs", 2000)):
+    for key, name, wanted in (("single", "One env", 75), ("vector", f"{BATCH:,} envs", 7000)):
         yield Row(f"{key}_env_rate", name, rates[key], "steps/s")
         ratio, detail = (rates[key] / peer, f"against {peer:,.0f} steps/s") if peer else (None, PEER_MISSING)
         yield Row(f"{key}_env_over_peer", f"{name} / {PEER}", ratio, "x", detail, at_least=wanted)
