@@ -67,11 +67,6 @@ def lane_masks(features: Array) -> Array:
     return there[:, sides + 1] | (sides == 0)
 
 
-def carry_on(view: View) -> Floats:
-    """The (envs, 3) maneuvers that keep lane and speed."""
-    return _to_maneuvers(view, np.zeros((len(view.ego), 2)))
-
-
 def follow(kind: ActionKind, view: View, commands: Floats, period: float = DT) -> Array:
     """The (envs, 2) actions of the env that carry out the commands for the next ``period`` seconds."""
     return (commands if kind == "raw" else _track(view, commands, period)).astype(np.float32)

@@ -11,7 +11,7 @@ from bsmpc_gym.commonroad.route import Route
 from bsmpc_gym.commonroad.strands import Strand
 from bsmpc_gym.world.checks import InputError
 from bsmpc_gym.world.conventions import EGO_LENGTH, Array, Floats
-from bsmpc_gym.world.frame import SPACING, Frame
+from bsmpc_gym.world.frame import SPACING, RoadFrame
 from bsmpc_gym.world.lanes import USABLE_WIDTH, Lanes
 from bsmpc_gym.world.road import MAX_LANES
 from bsmpc_gym.world.roadway import Roadway
@@ -27,7 +27,7 @@ WIDEST_SHOULDER = USABLE_WIDTH - 0.1  # m, so that no agent takes it for a lane
 NO_LANE = "the lanelets at the ego's start do not form a lane; is a left bound on the right?"
 
 
-def build_roadway(frame: Frame, route: Route, strands: list[Strand], free_speed: float) -> Roadway:
+def build_roadway(frame: RoadFrame, route: Route, strands: list[Strand], free_speed: float) -> Roadway:
     """Tabulate the lanes around the route. ``free_speed`` is the speed limit where no sign gives one."""
     on_route = {lanelet for row in route.rows for lanelet in row}
     if not strands:
@@ -54,7 +54,7 @@ def build_roadway(frame: Frame, route: Route, strands: list[Strand], free_speed:
     return Roadway(table, frame.line[first:last].copy(), float(frame.s[last - 1]))
 
 
-def add_shoulders(roadway: Roadway, frame: Frame, shoulders: list[Strand]) -> Roadway:
+def add_shoulders(roadway: Roadway, frame: RoadFrame, shoulders: list[Strand]) -> Roadway:
     """Add the pavement beside the outer lanes, as lanes too narrow to choose: it is not off the road."""
     edges, limits = roadway.lanes.edges, roadway.lanes.speed_limits
     samples = np.searchsorted(frame.s, roadway.lanes.start) + np.arange(len(edges))
@@ -98,7 +98,7 @@ def _joined(a: Strand, b: Strand) -> Array:
     return joined
 
 
-def _extent(frame: Frame, member: Array) -> tuple[int, int]:
+def _extent(frame: RoadFrame, member: Array) -> tuple[int, int]:
     """The samples of the unbroken road around the start, without the map's ragged ends."""
     count, start = member.sum(axis=0), int(np.searchsorted(frame.s, 0.0))
     start += int(np.argmax(count[start : start + OBLIQUE] > 0))  # a start on the map's very border

@@ -11,7 +11,7 @@ from bsmpc_gym.commonroad.shapes import covered_area, polygons
 from bsmpc_gym.commonroad.source import Source
 from bsmpc_gym.world.checks import InputError
 from bsmpc_gym.world.conventions import EGO_LENGTH, YAW, Array, Floats, X, Y
-from bsmpc_gym.world.frame import Frame
+from bsmpc_gym.world.frame import RoadFrame
 from bsmpc_gym.world.goal import ANY, Goal, MapRegion
 from bsmpc_gym.world.roadway import Roadway, points_to_map
 
@@ -41,7 +41,7 @@ def least_goal_speed(source: Source) -> float:
     return min((_range(state, "velocity")[0] for state in _states(source)), default=0.0)
 
 
-def read_goals(source: Source, frame: Frame, roadway: Roadway) -> list[Goal]:
+def read_goals(source: Source, frame: RoadFrame, roadway: Roadway) -> list[Goal]:
     """The goal states that lie on the road and not in the past, in the file's order."""
     goals = [_read_goal(source, state, frame, roadway) for state in _states(source)]
     return [goal for goal in goals if goal is not None and goal.time[1] >= 0]
@@ -51,7 +51,7 @@ def _states(source: Source) -> list[Any]:
     return source.problem.goal.state_list
 
 
-def _read_goal(source: Source, state: Any, frame: Frame, roadway: Roadway) -> Goal | None:
+def _read_goal(source: Source, state: Any, frame: RoadFrame, roadway: Roadway) -> Goal | None:
     outlines, s, d = [], (ANY[0], roadway.end - END_MARGIN), ANY  # without a place: anywhere before the map ends
     if state.has_value("position"):
         outlines = [shapely.get_coordinates(polygon.exterior) for polygon in polygons(state.position)]
@@ -78,7 +78,7 @@ def _range(state: Any, name: str) -> Range:
     return max(float(interval.start), ANY[0]), min(float(interval.end), ANY[1])
 
 
-def _headings(yaw: Range, s: Range, frame: Frame) -> Range:
+def _headings(yaw: Range, s: Range, frame: RoadFrame) -> Range:
     """The headings against the road that meet ``yaw`` all along the stretch ``s``, or else at its middle."""
     road = np.interp(np.linspace(max(s[0], 0.0), s[1], 21), frame.s, frame.line[:, YAW])
     half = (yaw[1] - yaw[0]) / 2
@@ -87,7 +87,7 @@ def _headings(yaw: Range, s: Range, frame: Frame) -> Range:
     return middle - half, middle + half
 
 
-def _inner_ranges(area: shapely.Geometry, frame: Frame, roadway: Roadway) -> tuple[Range, Range] | None:
+def _inner_ranges(area: shapely.Geometry, frame: RoadFrame, roadway: Roadway) -> tuple[Range, Range] | None:
     """The s and d of the largest box in the road frame that lies in the area, on the road, and not behind the ego."""
     lanes = roadway.lanes
     s, d, _ = frame.project(shapely.get_coordinates(area.segmentize(max(1.0, area.length / 1e4))))

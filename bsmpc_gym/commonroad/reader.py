@@ -19,7 +19,7 @@ from bsmpc_gym.commonroad.strands import find_strands
 from bsmpc_gym.commonroad.takeover import problem_of_car, require_clear_start
 from bsmpc_gym.world.checks import InputError
 from bsmpc_gym.world.conventions import DT, EGO_WIDTH, MAX_ACCELERATION, MAX_BRAKING, YAW
-from bsmpc_gym.world.frame import Frame
+from bsmpc_gym.world.frame import RoadFrame
 from bsmpc_gym.world.goal import Goal
 from bsmpc_gym.world.lanes import centre_at, lane_at
 from bsmpc_gym.world.paths import blaming
@@ -95,7 +95,7 @@ def _convert(source: Source, signs: Signs, area: shapely.Geometry, name: str, hu
     position = shapely.Point(start.position[:YAW])
     lanelets, shoulders = _sort_out_shoulders(lanelets, position, area)
     route = find_route(lanelets, position, start.orientation, area, EGO_TOP_SPEED * duration + LOOK_AHEAD)
-    frame = Frame(route.guide, start.position)
+    frame = RoadFrame(route.guide, start.position)
     roadway = build_roadway(frame, route, find_strands(frame, lanelets), _free_speed(source, tracks, area))
     goals = read_goals(source, frame, roadway)
     _require_highway(route, roadway, goals, start.velocity * duration)

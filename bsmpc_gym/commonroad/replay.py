@@ -8,7 +8,7 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d
 from bsmpc_gym.commonroad.obstacles import FASTEST, Track
 from bsmpc_gym.world.checks import InputError
 from bsmpc_gym.world.conventions import DT, N_MEASURED, SV_HEADING, YAW, Array, D, Floats, S
-from bsmpc_gym.world.frame import SPACING, Frame
+from bsmpc_gym.world.frame import SPACING, RoadFrame
 from bsmpc_gym.world.lanes import Lanes
 from bsmpc_gym.world.recording import Recording
 from bsmpc_gym.world.scenario import MAX_VEHICLES
@@ -18,7 +18,7 @@ JOINING = 60.0  # m before its lane joins the carriageway, a vehicle is already 
 BEYOND = 100.0  # m past either end of the road, a vehicle is no longer
 
 
-def build_recording(tracks: list[Track], frame: Frame, lanes: Lanes) -> Recording:
+def build_recording(tracks: list[Track], frame: RoadFrame, lanes: Lanes) -> Recording:
     """Each vehicle is present while the file has it and it is on the ego's carriageway, or about to join it."""
     n_steps = math.ceil(max([0.0, *(track.times[-1] for track in tracks)]) / DT - 1e-6) + 1
     times = np.arange(n_steps) * DT
@@ -38,7 +38,7 @@ def build_recording(tracks: list[Track], frame: Frame, lanes: Lanes) -> Recordin
     return Recording(np.array(ids, np.int64), np.reshape(sizes, (-1, 2)), present[..., 0] > 0, states, poses)
 
 
-def _resample(track: Track, frame: Frame, times: Floats) -> tuple[Floats, Floats]:
+def _resample(track: Track, frame: RoadFrame, times: Floats) -> tuple[Floats, Floats]:
     """The (times, 3) poses and (times, 5) states."""
     if len(track.times) == 1:
         track = _with_second_state(track)

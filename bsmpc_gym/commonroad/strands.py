@@ -7,7 +7,7 @@ import shapely
 
 from bsmpc_gym.commonroad.network import Lanelet
 from bsmpc_gym.world.conventions import YAW, Array, D, Floats, S
-from bsmpc_gym.world.frame import SPACING, Frame
+from bsmpc_gym.world.frame import SPACING, RoadFrame
 
 WIDEST = 70.0  # m either side of the reference line
 STEEPEST = 1.0  # the slope against the reference line beyond which a lanelet is another road
@@ -33,7 +33,7 @@ class _Bounds(NamedTuple):
         return float(np.ptp(self.right[:, D]) + np.ptp(self.left[:, D]))
 
 
-def find_strands(frame: Frame, lanelets: list[Lanelet]) -> list[Strand]:
+def find_strands(frame: RoadFrame, lanelets: list[Lanelet]) -> list[Strand]:
     """The strands of all lanelets that run along the reference line, in its direction."""
     corridor = shapely.LineString(frame.line[:, :YAW]).simplify(1.0).buffer(WIDEST)
     bounds = {}
@@ -63,7 +63,7 @@ def find_strands(frame: Frame, lanelets: list[Lanelet]) -> list[Strand]:
     return strands
 
 
-def _project(frame: Frame, polyline: Floats) -> Floats:
+def _project(frame: RoadFrame, polyline: Floats) -> Floats:
     """(points, 2) s and d of the longest part of a polyline that runs along the reference line."""
     line = shapely.remove_repeated_points(shapely.LineString(polyline), 0.01)
     if line.length == 0:
@@ -90,7 +90,7 @@ def _links(bounds: dict[Lanelet, _Bounds]) -> list[tuple[Lanelet, Lanelet]]:
     return links
 
 
-def _sample(frame: Frame, chain: list[Lanelet], bounds: list[_Bounds], yielding: set[Lanelet]) -> Strand:
+def _sample(frame: RoadFrame, chain: list[Lanelet], bounds: list[_Bounds], yielding: set[Lanelet]) -> Strand:
     edges = []
     for side in zip(*bounds, strict=True):
         s, d = np.concatenate(side).T

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from bsmpc_gym.learning.training_env import Episode
+from bsmpc_gym.learning.training_env import TrainingEpisode
 from bsmpc_gym.world.paths import replace_file, replacing
 
 
@@ -25,7 +25,7 @@ class Point(NamedTuple):
     speed: float  # m/s
 
 
-def summarise(steps: int, episodes: Sequence[Episode]) -> list[Point]:
+def summarise(steps: int, episodes: Sequence[TrainingEpisode]) -> list[Point]:
     """One point for each scenario that has episodes."""
     points = []
     for scenario in sorted({episode.scenario for episode in episodes}):

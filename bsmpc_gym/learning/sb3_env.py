@@ -24,7 +24,7 @@ ENVS_PER_DRAW = 16  # that share a drawn scenario; with fewer, Python's overhead
 TOTALS = np.dtype([("actions", int), ("reward", float), ("speed", float)])  # summed over an episode so far
 
 
-class Outcome(NamedTuple):
+class Transitions(NamedTuple):
     features: Array
     rewards: Array
     dones: Array
@@ -157,7 +157,7 @@ class BatchedVecEnv(VecEnv):
     def _split(self, rows: Array) -> list[Array]:
         return np.split(rows, np.cumsum([group.size for group in self._groups[:-1]], dtype=int))
 
-    def _step(self, group: Group, actions: Array) -> Outcome:
+    def _step(self, group: Group, actions: Array) -> Transitions:
         terms, batch = group.drive(actions), group.batch
         ended = batch.ended | group.is_over | (self._next_groups is not None)
         rewards, infos = self._report(group, terms)
@@ -167,7 +167,7 @@ class BatchedVecEnv(VecEnv):
                 length, reward, _ = group.totals[env].tolist()
                 infos[env]["terminal_observation"], infos[env]["TimeLimit.truncated"] = features[env], not crashed[env]
                 infos[env]["episode"] = {"r": reward, "l": length, "t": seconds}
-        return Outcome(group.begin(self._rng) if group.is_over else group.restart(ended), rewards, ended, infos)
+        return Transitions(group.begin(self._rng) if group.is_over else group.restart(ended), rewards, ended, infos)
 
     def _first_seeds(self, given: Array) -> list[int] | None:
         """The seeds of a group's first episodes, or None for random ones."""

@@ -15,7 +15,7 @@ from bsmpc_gym.world.conventions import Array, Floats
 REWARD_SCALE = 0.05  # the learner's rewards are scaled by this, which brings values to the order of 1
 
 
-class Episode(NamedTuple):
+class TrainingEpisode(NamedTuple):
     """How a training episode went."""
 
     scenario: int  # its index among the sources
@@ -31,7 +31,7 @@ class TrainingEnv(BatchedVecEnv):
         self, sources: Sequence[Source], num_envs: int, preprocessing: Preprocessing, caution: Caution = NO_CAUTION
     ) -> None:
         super().__init__(sources, num_envs, preprocessing)
-        self.finished: list[Episode] = []
+        self.finished: list[TrainingEpisode] = []
         self._caution = caution
 
     def _first_seeds(self, given: Array) -> None:
@@ -41,7 +41,7 @@ class TrainingEnv(BatchedVecEnv):
         crashed = group.batch.crashed
         for env in np.flatnonzero(group.batch.ended):
             actions, reward, speed = group.totals[env].tolist()
-            self.finished.append(Episode(group.index, reward, bool(crashed[env]), speed / actions))
+            self.finished.append(TrainingEpisode(group.index, reward, bool(crashed[env]), speed / actions))
         missing = shortfall(group.batch.view) * self.preprocessing.hold
         rewards = terms.sum(axis=1) + self._caution.crash * terms[:, CRASH] - self._caution.shortfall * missing
         return REWARD_SCALE * rewards, [{} for _ in range(group.size)]

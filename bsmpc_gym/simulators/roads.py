@@ -58,13 +58,13 @@ def read_road(road: RoadSource) -> Roadway:
 
 
 def _along_longest_lane(lanes: Sequence[MapLane], numbers: list[int]) -> Roadway:
-    from bsmpc_gym.world.frame import SPACING, Frame  # SciPy's splines are slow to load
+    from bsmpc_gym.world.frame import SPACING, RoadFrame  # SciPy's splines are slow to load
 
     lines = [resample(np.asarray(lane.centre), SPACING) for lane in lanes]
     longest = int(np.bincount(numbers, [len(line) for line in lines]).argmax())
     own = [line for line, number in zip(lines, numbers, strict=True) if number == longest]
     guide = resample(np.concatenate(own), GUIDE_SPACING)
-    frame = Frame(guide, guide[0])
+    frame = RoadFrame(guide, guide[0])
 
     centres, widths, limits = np.full((3, len(frame.s), max(numbers) + 1), np.nan)
     for index, (lane, line, number) in enumerate(zip(lanes, lines, numbers, strict=True)):

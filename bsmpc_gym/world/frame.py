@@ -17,7 +17,7 @@ RUN_OUT = 50.0  # m that the guide is continued at both ends, because a smoothin
 OVERHANG = 6.0  # m of that which are kept, because a map may end obliquely
 
 
-class Frame:
+class RoadFrame:
     """The reference line, sampled at whole metres of ``s``, which is 0 beside the ``origin``."""
 
     def __init__(self, guide: Floats, origin: Floats) -> None:

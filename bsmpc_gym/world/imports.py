@@ -23,7 +23,7 @@ def require_extra(extra: str) -> None:
     """Say what to install if an extra is missing. Nothing is imported."""
     purpose, modules = _EXTRAS[extra]
     if not all(find_spec(module) for module in modules):
-        raise InputError(f"{purpose} needs the {extra} extra: pip install 'bsmpc-gym[{extra}]'")
+        raise InputError(f'{purpose} needs the {extra} extra: pip install "bsmpc-gym[{extra}]"')
 
 
 def instantiate(what: str, spec: str, settings: Mapping[str, Any]) -> Any:

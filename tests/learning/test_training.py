@@ -211,4 +211,4 @@ main(["train"])
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, cwd=tmp_path)
     assert result.returncode == 2
     assert result.stderr.count("\n") == 1
-    assert "pip install 'bsmpc-gym[rl]'" in result.stderr
+    assert 'pip install "bsmpc-gym[rl]"' in result.stderr

@@ -31,10 +31,14 @@ def test_a_slower_rate_sees_the_same_braking_and_lane_change(observations, strid
 
 def test_an_env_that_stands_still_keeps_its_prediction_while_the_others_move_on(observations):
     def mixed(first, others):
-        return {key: np.concatenate([observations[first][key][:1], own[1:]]) for key, own in observations[others].items()}
+        return {
+            key: np.concatenate([observations[first][key][:1], own[1:]]) for key, own in observations[others].items()
+        }
 
     got = last_prediction([*observations[:4], mixed(3, 4), mixed(4, 5), mixed(4, 5)])
-    for own, first, others in zip(got, last_prediction(observations[:5]), last_prediction(observations[:6]), strict=True):
+    for own, first, others in zip(
+        got, last_prediction(observations[:5]), last_prediction(observations[:6]), strict=True
+    ):
         np.testing.assert_array_equal(own, np.concatenate([first[:1], others[1:]]))
 
 

@@ -198,4 +198,4 @@ def test_the_native_vector_env_and_our_traffics_keywords_are_refused(motorway):
 @pytest.mark.parametrize(("scenario", "extra"), [("sumo-motorway", "sumo"), ("highway-v0", "highway-env")])
 def test_a_missing_extra_gives_the_install_command(bsmpc, monkeypatch, scenario, extra):
     monkeypatch.setattr(imports, "find_spec", lambda module: None)
-    assert bsmpc(f"run -s {scenario}").is_refusal(f"pip install 'bsmpc-gym[{extra}]'")
+    assert bsmpc(f"run -s {scenario}").is_refusal(f'pip install "bsmpc-gym[{extra}]"')

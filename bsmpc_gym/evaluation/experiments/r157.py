@@ -63,7 +63,7 @@ _NOTE = (
 )
 
 
-class Outcome(NamedTuple):
+class CaseResult(NamedTuple):
     """One agent in one case."""
 
     episode: Episode
@@ -121,7 +121,9 @@ def report(outline: Outline, records: list[PlainData]) -> Report:
     cases = {label: case for label in outline.scenarios if (case := read_case(label))}
     completed = {episode.scenario: episode.completed for episode in results.episodes if episode.agent == REFERENCE}
     outcomes = [
-        Outcome(episode, cases[episode.scenario], record["near"] or not episode.completed, completed[episode.scenario])
+        CaseResult(
+            episode, cases[episode.scenario], record["near"] or not episode.completed, completed[episode.scenario]
+        )
         for episode, record in zip(results.episodes, records, strict=True)
     ]
     by_kind = grouped(outcomes, lambda outcome: outcome.case.kind)
@@ -158,7 +160,7 @@ def _sample(items: Sequence[Item], count: int | None, seed: int) -> list[Item]:
     return [items[index] for index in sorted(np.random.default_rng(seed).permutation(len(items))[:count])]
 
 
-def _row(kind: str, agent: str, outcomes: list[Outcome]) -> dict[str, str]:
+def _row(kind: str, agent: str, outcomes: list[CaseResult]) -> dict[str, str]:
     metrics = [outcome.episode.metrics for outcome in outcomes]
     return {
         "Situation": SITUATIONS[kind].title,
@@ -179,7 +181,7 @@ def _replay_row(episode: Episode) -> dict[str, str]:
     return {"Agent": episode.agent, "Cause": cause_of(episode), "Replay": episode.replay}
 
 
-def _against_table(outcomes: list[Outcome], verdicts: dict[str, dict[str, bool]]) -> Table:
+def _against_table(outcomes: list[CaseResult], verdicts: dict[str, dict[str, bool]]) -> Table:
     pairs: dict[tuple[str, str], list[tuple[bool, bool]]] = {}
     for episode in (outcome.episode for outcome in outcomes):
         for driver, collides in verdicts.get(episode.scenario, {}).items():
@@ -199,7 +201,7 @@ def _against_table(outcomes: list[Outcome], verdicts: dict[str, dict[str, bool]]
     return Table("Against the table's reference drivers", rows, text_columns=2)
 
 
-def _sheet(outcomes: list[Outcome]) -> list[PlainData]:
+def _sheet(outcomes: list[CaseResult]) -> list[PlainData]:
     numbers = dict.fromkeys(name for outcome in outcomes for name in vars(outcome.case))
     return [
         {"agent": outcome.episode.agent, "situation": outcome.case.kind}
@@ -211,7 +213,7 @@ def _sheet(outcomes: list[Outcome]) -> list[PlainData]:
     ]
 
 
-def _draw(situation: Situation, agents: dict[str, list[Outcome]], figure: "Figure") -> None:
+def _draw(situation: Situation, agents: dict[str, list[CaseResult]], figure: "Figure") -> None:
     columns, rows = min(len(agents), MAPS_IN_A_ROW), -(-len(agents) // MAPS_IN_A_ROW)
     figure.set_size_inches(plots.WIDTH, 0.6 + 3.0 * rows)
     grid = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
