@@ -24,7 +24,7 @@ class Planner:
 
     The keywords are the fields of `Settings`. ``clustering``, ``branching_time`` and ``solver`` replace a stage with
     plain Python: see `Clustering`, `BranchingTime` and `Solver`. Between steps it remembers only the lane that it
-    aims for.
+    aims for, and its escape in an emergency.
     """
 
     def __init__(

@@ -12,7 +12,7 @@ STEERING_TIME = 0.5  # s for which a measured lateral acceleration is trusted to
 WALKING_PACE = 1.5  # m/s; below it, the ratio of two measured speeds is noise and no heading
 LANE_ROOM = 0.85  # m either side of a 1.8 m car in a 3.5 m lane: the most by which a mode overshoots
 NEGLIGIBLE = 0.03  # a pace with less than this share of its mode is left out
-PACE_SPREAD = 0.1  # one sigma of a pace, as a share: a quarter of the step from one in the bank to the next
+PACE_SPREAD = 0.05  # one sigma of a pace, as a share: an eighth of the step from one in the bank to the next
 NEW_PACE_SPREAD = 0.2  # the same for a change that has not begun: the spread of the bank's shares
 
 

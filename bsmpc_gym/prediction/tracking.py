@@ -54,8 +54,9 @@ class Switching(NamedTuple):
 
 
 # A way of keeping the lane lasts 20 s, and a pace of changing it 2 s, since no real change is an exact LQR.
-# The shares were tuned on the lane changes and lane keepers of docs/predictor.md.
-KEEPING, CHANGING = Switching(0.005, (0.5, 0.47, 0.03, 0.0)), Switching(0.05, (0.2, 0.35, 0.2, 0.25))
+# The shares were tuned on the lane changes and lane keepers of docs/predictor.md. A swerve is rare, one change in a
+# hundred: with a larger share, the noise of a single step passes for one.
+KEEPING, CHANGING = Switching(0.005, (0.5, 0.47, 0.03, 0.0)), Switching(0.05, (0.3, 0.44, 0.01, 0.25))
 SPEEDING = Switching(0.1, (0.98, 0.02))  # a driver is agitated once in 50 s, for 1 s
 ABORT_CHANGE = 0.01  # at each step; one lane change in five is given up before the line
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bsmpc_gym.planning.maneuvers.aim import Aim, note_lane
+from bsmpc_gym.planning.maneuvers.aim import Aim, keep_to_escape, note_lane
 from bsmpc_gym.planning.maneuvers.candidates import N_SIDES, N_SPEEDS, OWN_SIDE, Candidates, roll_out
 from bsmpc_gym.planning.maneuvers.goals import add_goal_cost, goal_d, goal_speed, haste, least_speed
 from bsmpc_gym.planning.maneuvers.lanes import add_lane_cost, free_speed
@@ -59,7 +59,7 @@ def plan_maneuvers(scene: Scene, aim: Aim, proposal: Proposal, settings: Setting
     add_road_cost(scene.lanes, candidates, settings, common)
     add_lane_cost(scene, candidates, 0.0 if proposed else wanted, settings, common)
     add_goal_cost(scene, candidates, settings, common)
-    by_mode, rows = _price_modes(scene, candidates, settings, common)
+    by_mode, rows = _price_modes(scene, candidates, aim, settings, common)
 
     note_lane(aim, lane_at(scene.lanes, scene.ego[S], scene.ego[D]))
     if proposed:
@@ -116,7 +116,9 @@ def best_maneuver(maneuvers: Maneuvers, table: Floats) -> Choice:
 
 
 @jit
-def _price_modes(scene: Scene, candidates: Candidates, settings: Settings, common: Floats) -> tuple[Floats, Array]:
+def _price_modes(
+    scene: Scene, candidates: Candidates, aim: Aim, settings: Settings, common: Floats
+) -> tuple[Floats, Array]:
     """A table for each mode that the ego must keep clear of. The costs of followers and of passing are common to all.
 
     A mode that is not its SV's likeliest costs `INTRUSION_COST` at most, so the ego never avoids it by running into
@@ -136,6 +138,7 @@ def _price_modes(scene: Scene, candidates: Candidates, settings: Settings, commo
                 find_intrusions(candidates, mode, path, settings, scratch, table)
                 _price_intrusions(table.reshape(-1), index == LIKELIEST)
                 if index == LIKELIEST:
+                    keep_to_escape(aim, candidates, table)
                     add_gap_cost(scene, candidates, mode, path[-1], gaps, settings, table)
                 else:
                     add_passing_cost(scene.ego, candidates, mode, path, settings, common)

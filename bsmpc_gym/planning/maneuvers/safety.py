@@ -49,8 +49,8 @@ def find_intrusions(
 ) -> None:
     """Write each candidate's deepest intrusion, in weighted metres, into a table of zeros.
 
-    At each step that is the lesser of the intrusions along and across the road, times a factor for the speed of the
-    impact. One more step stands for all beyond the horizon: whoever is behind then has to be able to brake.
+    At each step that is the lesser of the intrusions along and across the road, times a factor for the speed at
+    which the two close in. One more step stands for all beyond the horizon: whoever is behind has to be able to brake.
     """
     last = len(path) - 1
     for k in range(FIRST_FREE_STEP, last + 1):
@@ -60,7 +60,8 @@ def find_intrusions(
             continue
         for j in range(N_SPEEDS):
             scratch[ALONG, j] = intrusion(gap_along(at, mode.radius, candidates.s[k, j], settings))
-            scratch[IMPACT, j] = 1 + ((candidates.v[k, j] - at.speed) / HARMFUL_IMPACT) ** 2
+            closing = (candidates.v[k, j] - at.speed) * math.copysign(1.0, at.s - candidates.s[k, j])
+            scratch[IMPACT, j] = 1 + (max(closing, 0.0) / HARMFUL_IMPACT) ** 2
             deepest = max(deepest, scratch[ALONG, j])
         if deepest > 0:
             _cross(candidates, at, mode.radius, k, settings, scratch, table)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bsmpc_gym.planning.maneuvers.aim import Aim, reconsider
+from bsmpc_gym.planning.maneuvers.aim import Aim, note_escape, reconsider
 from bsmpc_gym.planning.maneuvers.candidates import N_SIDES
 from bsmpc_gym.planning.maneuvers.choice import Choice, Maneuvers, best_in_lane, fill_table
 from bsmpc_gym.planning.modes import LIKELIEST
@@ -54,6 +54,7 @@ def _find_scenarios(modes: Array, maneuvers: Maneuvers, aim: Aim, settings: Sett
     hedge_modes(modes, costs, settings)
     scenarios, losses = _list_scenarios(modes, maneuvers, costs, settings.lists_every_sv > 0)
     reconsider(aim, losses, settings)
+    note_escape(aim, losses, scenarios.lanes[0], scenarios.speeds[0] < maneuvers.candidates.v[0, 0])
     return scenarios
 
 
