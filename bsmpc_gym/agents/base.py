@@ -51,7 +51,7 @@ class PredictMixin:
         actions = []
         for agent, row, start in zip((self, *self._copies), rows, starts, strict=True):
             if start:
-                agent.reset()  # type: ignore[attr-defined]
+                agent.reset()  # type: ignore[union-attr]
             actions.append(agent._respond(row))
         return np.array(actions) if batched else actions[0], None
 

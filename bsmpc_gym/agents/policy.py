@@ -35,6 +35,9 @@ class PolicyAgent(PredictMixin):
     says so first.
     """
 
+    _next_decision: float  # s
+    _memory: Any  # a recurrent network's state
+
     def __init__(self, path: str | os.PathLike[str] | Any, **settings: Any) -> None:
         for_planner = {name: settings.pop(name) for name in list(settings) if name in PLANNER_KEYWORDS}
         if is_model(path):

@@ -29,7 +29,7 @@ def beside_human(scenario: Scenario, snapshots: Sequence[Snapshot]) -> tuple[Fig
     human, traffic = scenario.human, scenario.recording
     assert human is not None and traffic is not None
     steps = np.flatnonzero(human.present[: len(snapshots), 0])
-    driven = [snapshots[step] for step in steps]
+    driven = [snapshots[step] for step in steps.tolist()]
     own_gaps = [
         least_gap(now.ego_pose, now.poses[now.present], now.sizes[now.present], *now.ego_size[:2]) for now in driven
     ]

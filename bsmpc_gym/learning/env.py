@@ -60,7 +60,7 @@ class HighwayOvertakeRLEnv(gymnasium.Env[Array, Any]):
 
     @scenario.setter
     def scenario(self, source: ScenarioSource) -> None:
-        self._world.scenario = source  # type: ignore[assignment]
+        self._world.scenario = source
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         outcome = self._env.reset(seed=seed, options=options)
@@ -110,8 +110,8 @@ class HighwayOvertakeRLVectorEnv(HighwayOvertakeVectorEnv):
         self.preprocessing = maneuver_preprocessing(discrete, hold, predictions)
         super().__init__(num_envs, scenario, **keywords)
         self._batch = PolicyBatch(self._simulator, self.preprocessing)
-        self.single_observation_space = feature_space(predictions)  # type: ignore[assignment]
-        self.single_action_space = labelled_space(self.preprocessing)  # type: ignore[assignment]
+        self.single_observation_space = feature_space(predictions)
+        self.single_action_space = labelled_space(self.preprocessing)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 

@@ -45,6 +45,9 @@ _quiet = False  # the wait is explained already
 class Entry(Caller):
     """Of several processes that need it at once, one compiles it and the others load the result."""
 
+    _cache: Any  # Numba's own, which its type stubs leave out
+    targetctx: Any
+
     def compile(self, signature: Any) -> Any:
         if self.is_cached(signature):
             return super().compile(signature)
@@ -78,7 +81,7 @@ class Entry(Caller):
     def _compile_for_args(self, *args: Any, **keywords: Any) -> Any:
         """Numba asks this for something to call, when it has no machine code for the arguments."""
         if _rehearsing.jobs is None:
-            return super()._compile_for_args(*args, **keywords)
+            return super()._compile_for_args(*args, **keywords)  # type: ignore[misc]
         if not _rehearsing.nested:
             types = tuple(Omitted(arg.value) if isinstance(arg, OmittedArg) else self.typeof_pyval(arg) for arg in args)
             _rehearsing.jobs[self.py_func.__module__, self.py_func.__name__, types] = self
@@ -111,7 +114,8 @@ def fill_cache(*rehearsals: Rehearsal) -> int:
 
 
 def _rehearse(rehearsals: tuple[Rehearsal, ...]) -> dict[Job, Entry]:
-    _rehearsing.jobs = jobs = {}
+    jobs: dict[Job, Entry] = {}
+    _rehearsing.jobs = jobs
     try:
         with np.errstate(all="ignore"):  # as in compiled code
             for rehearsal in rehearsals:

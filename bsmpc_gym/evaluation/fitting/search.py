@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache
-from typing import get_args, get_type_hints
+from typing import Any, get_args, get_type_hints
 
 import numpy as np
 from scipy.optimize import brentq
@@ -69,7 +69,8 @@ def fit(episodes: Sequence[Watched], interaction: bool, on_round: Callable[[floa
     start = logit(([getattr(START, name) for name in names] - low) / (high - low))
     logits, settled = _descend(losses, start, on_round)
     found = parameters(logits)
-    found = replace(found, **{name: _rounded(getattr(found, name)) for name in names})
+    rounded: dict[str, Any] = {name: _rounded(getattr(found, name)) for name in names}
+    found = replace(found, **rounded)
     spread = _calibrate(sample(IAIMMKF(parameters=found), episodes), *get_args(hints["spread"])[1])
     return replace(found, spread=_rounded(spread)), settled
 
