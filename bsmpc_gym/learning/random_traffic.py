@@ -45,14 +45,25 @@ class Overrides(Checked):
 
 @dataclass(frozen=True)
 class ScenarioDistribution:
-    """A distribution over scenarios. Without ``hazards`` it is the env's own reactive traffic, of any density."""
+    """A distribution over scenarios. Without ``hazards`` it is the env's own random traffic, of any density.
+
+    That is reactive unless it ``cuts_in``: then slower cars just ahead change lane at any time, ignoring the ego.
+    """
 
     name: str
     hazards: Hazards | None = None
+    cuts_in: bool = False
     overrides: Overrides = field(default_factory=Overrides)
+
+    @property
+    def envs_per_draw(self) -> int:
+        """Fewer cost more in Python's overhead. More can share the env's own traffic, which each seed draws anew."""
+        return 16 if self.hazards else 48
 
     def draw(self, rng: Generator) -> Scenario:
         given, hazards = self.overrides, self.hazards
+        if self.cuts_in:
+            return _draw_cut_ins(rng, given, self.name)
         road = _draw_road(rng, given.n_lanes, hazards.closure if hazards else 0.15)
         ego = _draw_ego(rng, road, at_rest=0.2 if hazards and hazards.standing else 0.02)
         if hazards is None:
@@ -75,6 +86,7 @@ TRAINING_TRAFFIC = (
     ScenarioDistribution(
         "stopping traffic", Hazards(0.5, lane_change=0.1, braking=0.25, standing=0.3, jam=0.3, closure=0.1)
     ),
+    ScenarioDistribution("cutting-in traffic", cuts_in=True),
 )
 
 
@@ -108,6 +120,28 @@ def _draw_flow(rng: Generator, road: Road, given: Overrides) -> Traffic:
         lane_change_probability=probability if given.lane_change_probability is None else given.lane_change_probability,
         reactive=given.reactive is not False,
     )
+
+
+def _draw_cut_ins(rng: Generator, given: Overrides, name: str) -> Scenario:
+    """Short episodes, since all that there is to learn happens as the ego draws level."""
+    road = _draw_road(rng, given.n_lanes or int(rng.choice([2, 2, 3])), closure=0.0)
+    count = int(rng.integers(1, road.lanes + 1)) if given.n_vehicles is None else given.n_vehicles
+    # Random traffic fills the leftmost lane first. A listed follower takes that turn, so it begins on the right.
+    on_the_right = given.n_vehicles is None and rng.random() < 0.6
+    beside = min(1, road.lanes - 1) if on_the_right else max(road.lanes - 2, 0)
+    lane = beside if rng.random() < 0.6 else int(rng.integers(road.lanes))
+    ego = Ego(lane=lane, speed=road.speed_limit * rng.uniform(0.75, 1))
+    follower = Vehicle(-rng.uniform(40, 200), int(rng.integers(road.lanes)), ego.speed, reactive=True)
+    duration, slowest = given.duration or rng.uniform(5, 10), road.speed_limit * rng.uniform(0.55, 0.8)
+    traffic = Traffic(
+        count=count,
+        speed=(slowest, slowest + rng.uniform(1, 4)),
+        spacing=rng.uniform(15, 24),
+        lane_change_probability=0.7 if given.lane_change_probability is None else given.lane_change_probability,
+        lane_change_time=(0.0, duration * rng.uniform(0.2, 0.7)),
+        reactive=bool(given.reactive),
+    )
+    return Scenario(duration, road, ego, (follower,) * on_the_right, traffic=traffic, name=name)
 
 
 def _draw_vehicles(

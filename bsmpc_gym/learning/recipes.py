@@ -7,13 +7,13 @@ from torch import nn
 
 from bsmpc_gym.agents.actions import ActionKind
 from bsmpc_gym.envs.catalog import DEFAULT_SCENARIO
-from bsmpc_gym.learning.shaping import Caution
+from bsmpc_gym.learning.shaping import Shaping
 from bsmpc_gym.world.conventions import DT
 from bsmpc_gym.world.road import Bend, Closure, Road
 from bsmpc_gym.world.scenario import Ego, Scenario, Traffic
 
 FORESIGHT = 6.0  # s, the time constant of the discount
-CAUTION = Caution(shortfall=1.2, crash=1.0)
+SHAPING = Shaping(shortfall=1.0, crash=1.0, slow_lane=1.0)
 
 # The default traffic of 0.1.0, in which its runs are resumed.
 FIRST_MIX = (
@@ -45,7 +45,7 @@ class Recipe(NamedTuple):
 
 RECIPES = {
     "ppo": Recipe(
-        steps=8_000_000,
+        steps=4_000_000,
         n_envs=768,
         actions=("continuous", "discrete", "raw"),
         hold=3,

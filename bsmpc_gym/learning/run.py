@@ -15,8 +15,8 @@ from stable_baselines3.common.logger import Logger
 from bsmpc_gym.agents.archive import Manifest, Preprocessing, read_archive, write_policy
 from bsmpc_gym.agents.unpickling import announce, one_line
 from bsmpc_gym.learning import curve
-from bsmpc_gym.learning.recipes import CAUTION, FIRST_MIX, RECIPES, discount
-from bsmpc_gym.learning.shaping import NO_CAUTION, Caution
+from bsmpc_gym.learning.recipes import FIRST_MIX, RECIPES, SHAPING, discount
+from bsmpc_gym.learning.shaping import NO_SHAPING, Shaping
 from bsmpc_gym.learning.sources import Source, describe, read_sources
 from bsmpc_gym.learning.training_env import TrainingEnv
 from bsmpc_gym.world.checks import InputError
@@ -50,7 +50,7 @@ class Run(BaseCallback):
         self._training: dict[str, Any] = {
             "identity": {"seed": self._seed, "scenario list": [source.name for source in sources]},
             "scenarios": [describe(source) for source in sources],
-            "caution": CAUTION,
+            "shaping": SHAPING,
         }
         self._make_env(sources, max(recipe.n_envs, len(sources)))
         gamma = discount(self._preprocessing.hold)
@@ -88,8 +88,8 @@ class Run(BaseCallback):
 
     def _make_env(self, sources: Sequence[Source], n_envs: int) -> None:
         self._names = [source.name for source in sources]
-        caution = Caution(*self._training.get("caution", NO_CAUTION))
-        self._env = TrainingEnv(sources, n_envs, self._preprocessing, caution)
+        shaping = Shaping(*self._training.get("shaping", NO_SHAPING))
+        self._env = TrainingEnv(sources, n_envs, self._preprocessing, shaping)
 
     def _require_same(self, before: dict[str, Any], now: dict[str, Any], place: str = "") -> None:
         for key in before | now:

@@ -20,7 +20,6 @@ from bsmpc_gym.world.checks import InputError
 from bsmpc_gym.world.conventions import DT, SPEED, Array, Floats
 from bsmpc_gym.world.scenario import Scenario
 
-ENVS_PER_DRAW = 16  # that share a drawn scenario; with fewer, Python's overhead outweighs the simulation
 TOTALS = np.dtype([("actions", int), ("reward", float), ("speed", float)])  # summed over an episode so far
 
 
@@ -148,10 +147,9 @@ class BatchedVecEnv(VecEnv):
             raise InputError(f"{len(sources)} kinds of traffic need at least as many envs, not {self.num_envs}")
         groups = []
         for index, share in enumerate(np.array_split(np.arange(self.num_envs), len(sources))):
-            parts = 1 if isinstance(sources[index], Scenario) else max(len(share) // ENVS_PER_DRAW, 1)
-            groups += [
-                Group(sources[index], index, len(one), self.preprocessing) for one in np.array_split(share, parts)
-            ]
+            source = sources[index]
+            parts = 1 if isinstance(source, Scenario) else max(len(share) // source.envs_per_draw, 1)
+            groups += [Group(source, index, len(one), self.preprocessing) for one in np.array_split(share, parts)]
         return groups
 
     def _split(self, rows: Array) -> list[Array]:

@@ -1,9 +1,12 @@
-"""What `bsmpc train` adds to the env's reward: a cost for being nearer to anything than is safe.
+"""What `bsmpc train` adds to the env's reward: costs for what exploration alone is slow to find.
 
 A crash is too rare to teach a margin. So the learner pays at every step for the share by which a gap falls short
 of the safe distance of Responsibility-Sensitive Safety (RSS), at which the rear vehicle can stop if the front one does:
 
     standing gap + v_rear * response time + v_rear^2 / (2 b_rear) - v_front^2 / (2 b_front)
+
+A lane change pays only after some seconds of the same action, which noise seldom gives. So the learner also pays for
+the speed that its place across the road will lose against the best lane. That falls with every step towards it.
 """
 
 import math
@@ -14,7 +17,7 @@ import numpy as np
 from bsmpc_gym.agents.batch import lanes_of
 from bsmpc_gym.world.compiled import jit, kernel
 from bsmpc_gym.world.conventions import D_RATE, EGO_LENGTH, EGO_WIDTH, HEADING, S_RATE, SPEED, D, Floats, S
-from bsmpc_gym.world.lanes import lane_at, lane_end
+from bsmpc_gym.world.lanes import Lanes, centre_at, is_usable, lane_at, lane_end, speed_limit_at, width_at
 from bsmpc_gym.world.observation import View
 
 STANDING_GAP = 4.0  # m
@@ -23,16 +26,18 @@ REAR_BRAKING, FRONT_BRAKING = 6.0, 7.0  # m/s^2
 SIDE_MARGIN = 0.7  # m between doors, from which on the other vehicle is not in the way
 LOOK_AHEAD = 0.8  # s of sideways motion that count as done
 SIGHT = 150.0  # m, as far as the features show the end of a lane
+OUTLOOK = 9.0  # s for which a lane's speed is judged: about what a pass takes
 
 
-class Caution(NamedTuple):
+class Shaping(NamedTuple):
     """What the learner pays on top of the env's reward."""
 
     shortfall: float  # a step, with no gap at all
     crash: float  # times the env's own cost of a crash
+    slow_lane: float  # a step, in a lane that stands while another is free
 
 
-NO_CAUTION = Caution(0.0, 0.0)
+NO_SHAPING = Shaping(0.0, 0.0, 0.0)
 
 
 @jit
@@ -47,6 +52,34 @@ def shortfall(view: View) -> Floats:
             if view.vehicle_present[env, slot]:
                 worst[env] = max(worst[env], _shortfall_to(ego, vehicle, view.vehicle_sizes[env, slot]))
     return worst
+
+
+@jit
+def lane_loss(view: View) -> Floats:
+    """(envs,) in [0, 1]: the share of the limit that the ego loses against the best lane, interpolated across lanes."""
+    losses, speeds = np.zeros(len(view.ego)), np.empty(view.speed_limits.shape[2])
+    for env, ego in enumerate(view.ego):
+        lanes = lanes_of(view, env)
+        _lane_speeds(lanes, view, env, speeds)
+        own = lane_at(lanes, ego[S], ego[D])
+        share = (ego[D] - centre_at(lanes, own, ego[S])) / width_at(lanes, own, ego[S])
+        beside = own + 1 if share > 0 else own - 1
+        gain = abs(share) * (speeds[beside] - speeds[own]) if is_usable(lanes, beside, ego[S]) else 0.0
+        losses[env] = (speeds.max() - speeds[own] - gain) / speed_limit_at(lanes, own, ego[S])
+    return losses
+
+
+@kernel
+def _lane_speeds(lanes: Lanes, view: View, env: int, speeds: Floats) -> None:
+    """The mean speed that each lane allows over the outlook."""
+    s = view.ego[env, S]
+    for lane in range(len(speeds)):
+        room = max(lane_end(lanes, lane, s, SIGHT) - s, 0.0)
+        speeds[lane] = min(speed_limit_at(lanes, lane, s), room / OUTLOOK)
+    for slot, vehicle in enumerate(view.vehicles[env]):
+        if view.vehicle_present[env, slot] and 0 < vehicle[S] - s < SIGHT:
+            lane = lane_at(lanes, vehicle[S], vehicle[D])
+            speeds[lane] = min(speeds[lane], max(vehicle[S_RATE], 0.0) + (vehicle[S] - s) / OUTLOOK)
 
 
 @kernel

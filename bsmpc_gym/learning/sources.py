@@ -20,7 +20,7 @@ RANDOM_TRAFFIC = "random-traffic"
 
 
 def read_sources(scenarios: Scenarios | None, env_keywords: Mapping[str, Any]) -> list[Source]:
-    """Each scenario with the env's keywords applied. `RANDOM_TRAFFIC` stands for three distributions."""
+    """Each scenario with the env's keywords applied. `RANDOM_TRAFFIC` stands for several distributions."""
     names = scenarios if isinstance(scenarios, Sequence) and not isinstance(scenarios, str) else [scenarios]
     if not names:
         raise InputError("at least one scenario is needed")

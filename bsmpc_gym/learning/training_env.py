@@ -8,7 +8,7 @@ import numpy as np
 from bsmpc_gym.agents.archive import Preprocessing
 from bsmpc_gym.envs.reward import CRASH
 from bsmpc_gym.learning.sb3_env import BatchedVecEnv, Group
-from bsmpc_gym.learning.shaping import NO_CAUTION, Caution, shortfall
+from bsmpc_gym.learning.shaping import NO_SHAPING, Shaping, lane_loss, shortfall
 from bsmpc_gym.learning.sources import Source
 from bsmpc_gym.world.conventions import Array, Floats
 
@@ -28,11 +28,11 @@ class TrainingEnv(BatchedVecEnv):
     """Episodes are appended to ``finished`` as they end."""
 
     def __init__(
-        self, sources: Sequence[Source], num_envs: int, preprocessing: Preprocessing, caution: Caution = NO_CAUTION
+        self, sources: Sequence[Source], num_envs: int, preprocessing: Preprocessing, shaping: Shaping = NO_SHAPING
     ) -> None:
         super().__init__(sources, num_envs, preprocessing)
         self.finished: list[TrainingEpisode] = []
-        self._caution = caution
+        self._shaping = shaping
 
     def _first_seeds(self, given: Array) -> None:
         """Episode seeds are drawn from all of 2^63, so training meets none of the small seeds of a comparison."""
@@ -42,6 +42,7 @@ class TrainingEnv(BatchedVecEnv):
         for env in np.flatnonzero(group.batch.ended):
             actions, reward, speed = group.totals[env].tolist()
             self.finished.append(TrainingEpisode(group.index, reward, bool(crashed[env]), speed / actions))
-        missing = shortfall(group.batch.view) * self.preprocessing.hold
-        rewards = terms.sum(axis=1) + self._caution.crash * terms[:, CRASH] - self._caution.shortfall * missing
+        view, shaping = group.batch.view, self._shaping
+        costs = shaping.shortfall * shortfall(view) + shaping.slow_lane * lane_loss(view)
+        rewards = terms.sum(axis=1) + shaping.crash * terms[:, CRASH] - self.preprocessing.hold * costs
         return REWARD_SCALE * rewards, [{} for _ in range(group.size)]
