@@ -21,7 +21,10 @@ from bsmpc_gym.world.conventions import DT, HORIZON, Array, Record, S
 
 @kernel
 def following_shift(models: Models, users: Array, leaders: Array, own: Record, lane: int) -> float:
-    """The shift that those of ``leaders`` cause who are ahead in ``lane``. The ego, the last user, causes none."""
+    """The shift that those of ``leaders`` cause who are ahead in ``lane``. The ego, the last user, causes none.
+
+    But there is no gap to close up while the ego is in it.
+    """
     travel = max(own.alone[HORIZON] - own.alone[0], 0.0)
     drawn, weights, nearest = 0.0, 1.0, math.inf
     for index in leaders:
@@ -33,7 +36,9 @@ def following_shift(models: Models, users: Array, leaders: Array, own: Record, l
             weights, nearest = weights + weight, min(nearest, gap)
     if nearest == math.inf:
         return 0.0
-    to_spare = nearest * HORIZON * DT - models.time_gap * travel
+    ego, to_spare = users[-1], nearest * HORIZON * DT - models.time_gap * travel
+    if ego.lane == lane and 0 < ego.path[0, S] - own.path[0, S] < nearest:
+        to_spare = min(to_spare, 0.0)
     return drawn / weights + models.spacing * math.exp(-nearest / models.sight) * to_spare
 
 

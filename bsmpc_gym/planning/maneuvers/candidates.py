@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bsmpc_gym.planning.margins import braking_reserve
 from bsmpc_gym.planning.problem.model import corridor, largest_acceleration
 from bsmpc_gym.planning.scene import Scene
 from bsmpc_gym.planning.settings import Settings
@@ -46,6 +47,18 @@ class Target:
 TARGET = record_dtype(Target)
 
 
+class Easing(NamedTuple):
+    """After ``step``, or in time for ``line``, a target speed gives way to ``speed``.
+
+    Those above ``fastest`` do not, so they remain a way out.
+    """
+
+    step: int
+    line: float  # m, an s
+    speed: float  # m/s; infinite for no easing
+    fastest: float  # m/s
+
+
 class Candidates(NamedTuple):
     """Candidate (t, j) is at ``s[k, j]`` and ``d[tick[k, j], t]`` at step k."""
 
@@ -57,10 +70,11 @@ class Candidates(NamedTuple):
     targets: Array  # (targets,) of Target, lane by lane from the right
     d: Floats  # (N + 1, targets) m
     heading: Floats  # (N + 1, targets) rad
+    eased: bool  # whether an `Easing` applies
 
 
 @jit
-def roll_out(scene: Scene, wanted_speed: float, goal_d: float, settings: Settings) -> Candidates:
+def roll_out(scene: Scene, wanted_speed: float, goal_d: float, easing: Easing, settings: Settings) -> Candidates:
     """All candidates. ``wanted_speed`` is among the speeds, and ``goal_d`` takes the place of its lane's centre."""
     targets = np.zeros(N_SIDES * (len(OFFSETS) + len(SWERVES)), TARGET)
     count = _place_targets(scene, goal_d, settings, targets)
@@ -74,9 +88,10 @@ def roll_out(scene: Scene, wanted_speed: float, goal_d: float, settings: Setting
         targets=targets[:count],
         d=np.empty(across),
         heading=np.empty(across),
+        eased=easing.speed < math.inf,
     )
     _place_speeds(scene.ego[SPEED], wanted_speed, candidates.speeds)
-    _roll_out_speeds(scene.ego, settings, candidates, np.zeros(N_SPEEDS))
+    _roll_out_speeds(scene.ego, easing, settings, candidates, np.zeros(N_SPEEDS))
     for t in range(count):
         _roll_out_target(scene, settings, candidates, t)
     return candidates
@@ -118,13 +133,16 @@ def _place_targets(scene: Scene, goal_d: float, settings: Settings, targets: Arr
 
 
 @kernel
-def _roll_out_speeds(ego: Floats, settings: Settings, out: Candidates, ticks: Floats) -> None:
+def _roll_out_speeds(ego: Floats, easing: Easing, settings: Settings, out: Candidates, ticks: Floats) -> None:
     for j in range(N_SPEEDS):
         out.s[0, j], out.v[0, j], out.a[0, j], out.tick[0, j] = ego[S], ego[SPEED], ego[ACCELERATION], 0
     for k in range(1, len(out.s)):
         for j in range(N_SPEEDS):
             s, v, a = out.s[k - 1, j], out.v[k - 1, j], out.a[k - 1, j]
-            jerk = speed_jerk(v - out.speeds[j], a, SPEED_BANDWIDTH)
+            closing = max(v - max(easing.speed, 0.0), 0.0)
+            due = k > easing.step or s + closing * braking_reserve(closing, settings) >= easing.line
+            eases = due and easing.speed < out.speeds[j] <= easing.fastest
+            jerk = speed_jerk(v - (easing.speed if eases else out.speeds[j]), a, SPEED_BANDWIDTH)
             jerk = min(max(jerk, (-settings.max_braking - a) / DT), (largest_acceleration(v, settings) - a) / DT)
             jerk = min(max(jerk, -settings.max_jerk), settings.max_jerk)
             out.s[k, j] = s + v * DT  # as the Euler steps of eq. 3 will have it

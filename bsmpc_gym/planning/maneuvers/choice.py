@@ -7,7 +7,7 @@ import numpy as np
 
 from bsmpc_gym.planning.maneuvers.aim import Aim, keep_to_escape, note_lane
 from bsmpc_gym.planning.maneuvers.candidates import N_SIDES, N_SPEEDS, OWN_SIDE, Candidates, roll_out
-from bsmpc_gym.planning.maneuvers.goals import add_goal_cost, goal_d, goal_speed, haste, least_speed
+from bsmpc_gym.planning.maneuvers.goals import add_goal_cost, easing, goal_d, goal_speed, haste, least_speed
 from bsmpc_gym.planning.maneuvers.lanes import add_lane_cost, free_speed
 from bsmpc_gym.planning.maneuvers.preferences import (
     SWERVE_COST,
@@ -52,7 +52,7 @@ def plan_maneuvers(scene: Scene, aim: Aim, proposal: Proposal, settings: Setting
     proposed = proposal.lane >= 0
     limit = free_speed(scene, proposal.speed if proposed else least_speed(scene), settings)
     wanted = min(proposal.speed, limit) if proposed else goal_speed(scene, limit, settings)
-    candidates = roll_out(scene, wanted, goal_d(scene), settings)
+    candidates = roll_out(scene, wanted, goal_d(scene), easing(scene, limit, settings), settings)
 
     common = np.zeros((len(candidates.targets), N_SPEEDS))
     add_own_cost(candidates, wanted, limit, settings, common)
@@ -132,7 +132,7 @@ def _price_modes(
         for index, mode in enumerate(modes[slot]):
             path, table = paths[slot, index], by_mode[count]
             if mode.follower:
-                add_follower_cost(candidates, mode, path, settings, common)
+                add_follower_cost(candidates, mode, path, index == LIKELIEST, settings, common)
             elif binds(mode) and is_within_reach(candidates, mode, path, settings):
                 table.fill(0.0)
                 find_intrusions(candidates, mode, path, settings, scratch, table)

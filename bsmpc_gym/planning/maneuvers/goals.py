@@ -3,13 +3,16 @@
 import math
 
 from bsmpc_gym.planning.maneuvers.aim import LANE_CHANGE_TIME
-from bsmpc_gym.planning.maneuvers.candidates import N_SPEEDS, SPEED_LAG, Candidates
-from bsmpc_gym.planning.scene import CRAWL, Scene
+from bsmpc_gym.planning.maneuvers.candidates import N_SPEEDS, SPEED_LAG, Candidates, Easing
+from bsmpc_gym.planning.maneuvers.safety import is_in_line
+from bsmpc_gym.planning.margins import gap_along, room
+from bsmpc_gym.planning.modes import LIKELIEST
+from bsmpc_gym.planning.scene import CRAWL, Scene, binds
 from bsmpc_gym.planning.settings import Settings
 from bsmpc_gym.world.compiled import kernel
 from bsmpc_gym.world.conventions import DT, HEADING, SPEED, D, Floats, S
 from bsmpc_gym.world.goal import GOAL_TIME, HIGH, LOW, UNBOUNDED
-from bsmpc_gym.world.lanes import centre_at, lane_at, width_at
+from bsmpc_gym.world.lanes import NO_END, centre_at, lane_at, lane_end, width_at
 
 NOWHERE = 1e9
 # How far inside each range of a goal the ego aims, in m, m, rad, m/s and s: about its tracking error.
@@ -19,13 +22,21 @@ HURRIED_GAPS = 0.35  # the share of its gaps that an ego keeps who would else be
 
 
 @kernel
-def goal_d(scene: Scene) -> float:
-    """The lateral position to aim for: within the goal, and as near as that allows to a lane's centre."""
+def goal_lane(scene: Scene) -> int:
+    """The lane of the goal's nearest point; -1 if any lane would do."""
     goal, ego = scene.goal, scene.ego
     if not scene.has_goal or goal[D, HIGH] - goal[D, LOW] > UNBOUNDED:
+        return -1
+    return lane_at(scene.lanes, _inside(goal, S, ego[S]), _inside(goal, D, ego[D]))
+
+
+@kernel
+def goal_d(scene: Scene) -> float:
+    """The lateral position to aim for: within the goal, and as near as that allows to a lane's centre."""
+    goal, ego, lane = scene.goal, scene.ego, goal_lane(scene)
+    if lane < 0:
         return NOWHERE
     s = _inside(goal, S, ego[S])
-    lane = lane_at(scene.lanes, s, _inside(goal, D, ego[D]))
     lead = SPEED_LAG * ego[SPEED]  # a goal that wants a heading is approached from one side
     approach = _inside(goal, HEADING, 0.0) * min(max(ego[S] + lead - s, -lead), lead)
     return _inside(goal, D, centre_at(scene.lanes, lane, s)) + approach
@@ -64,14 +75,43 @@ def goal_speed(scene: Scene, free_speed: float, settings: Settings) -> float:
 
 
 @kernel
+def is_due(scene: Scene, settings: Settings) -> bool:
+    """Whether the last chance to meet the goal comes within the horizon."""
+    return scene.has_goal and _time_left(scene) <= settings.horizon * DT
+
+
+@kernel
+def easing(scene: Scene, fastest: float, settings: Settings) -> Easing:
+    """Where a slower car or the end of the lane lies just beyond the goal, the ego slows there, or once the time is up.
+
+    At one speed for the whole horizon, it could only creep up to such a goal.
+    """
+    goal, lane, speed, line = scene.goal, goal_lane(scene), math.inf, math.inf
+    s, horizon = _inside(goal, S, -NOWHERE), settings.horizon * DT
+    deadline = min(_inside(goal, GOAL_TIME, NOWHERE), horizon)
+    if lane >= 0 and scene.ego[S] < s:
+        overrun = _speed_to_be_on_time(scene) * (horizon - deadline + settings.headway)
+        if deadline < horizon and lane_end(scene.lanes, lane, s, NO_END) < s + overrun + settings.length:
+            speed = 0.0
+        for slot in range(len(scene.modes)):
+            mode, last = scene.modes[slot, LIKELIEST], scene.paths[slot, LIKELIEST, -1]
+            gap = gap_along(last, mode.radius, s, settings)
+            if binds(mode) and s < last.s and room(gap) < overrun and is_in_line(goal_d(scene), mode, last, settings):
+                may_stand = gap.uncertainty >= last.most_behind
+                speed, line = min(speed, 0.0 if may_stand else last.speed), _inside(goal, S, NOWHERE)
+    firm_stop = -SPEED_LAG * settings.max_braking / 2
+    return Easing(int(deadline / DT + 1e-6), line, speed if speed > CRAWL else firm_stop, fastest)
+
+
+@kernel
 def add_goal_cost(scene: Scene, candidates: Candidates, settings: Settings, table: Floats) -> None:
     """The metres beside the goal, once it is time to change lane for it; and the miss of a goal within the horizon."""
     if not scene.has_goal:
         return
-    goal, left = scene.goal, _time_left(scene)
+    goal, left, due = scene.goal, _time_left(scene), is_due(scene, settings)
     for j in range(N_SPEEDS):
-        miss = _least_miss(goal, candidates, j) if left <= settings.horizon * DT else 0.0
         for t, target in enumerate(candidates.targets):
+            miss = _least_miss(goal, candidates, t, j) if due else 0.0
             beside = max(
                 abs(target.d - _inside(goal, D, target.d)), abs(target.centre - _inside(goal, D, target.centre))
             )
@@ -82,14 +122,22 @@ def add_goal_cost(scene: Scene, candidates: Candidates, settings: Settings, tabl
 
 
 @kernel
-def _least_miss(goal: Floats, candidates: Candidates, j: int) -> float:
-    """How near one target speed comes to the goal's region and speed, at its best step within the window."""
+def _least_miss(goal: Floats, candidates: Candidates, t: int, j: int) -> float:
+    """How near a candidate comes to the goal at its best step within the window, in m and m/s.
+
+    The heading counts as much for its `INSET` as the lateral position does for its own.
+    """
     end = len(candidates.s) - 1
     first = min(max(math.ceil(_inside(goal, GOAL_TIME, -NOWHERE) / DT - 1e-6), 1), end)
     least = math.inf
     for k in range(first, max(int(min(goal[GOAL_TIME, HIGH] / DT + 1e-6, end)), first) + 1):
-        s, v = candidates.s[k, j], candidates.v[k, j]
-        least = min(least, abs(s - _inside(goal, S, s)) + abs(v - _inside(goal, SPEED, v)))
+        s, v, tick = candidates.s[k, j], candidates.v[k, j], candidates.tick[k, j]
+        along = abs(s - _inside(goal, S, s)) + abs(v - _inside(goal, SPEED, v))
+        d, heading = candidates.d[tick, t], candidates.heading[tick, t]
+        across = (
+            abs(d - _inside(goal, D, d)) + abs(heading - _inside(goal, HEADING, heading)) * INSET[D] / INSET[HEADING]
+        )
+        least = min(least, along + across)
     return least
 
 

@@ -3,6 +3,7 @@
 import math
 
 from bsmpc_gym.planning.maneuvers.candidates import N_SPEEDS, OWN_SIDE, SPEED_LAG, Candidates
+from bsmpc_gym.planning.maneuvers.goals import goal_lane
 from bsmpc_gym.planning.maneuvers.preferences import PULL_OUT_GAP, missing_headway
 from bsmpc_gym.planning.maneuvers.safety import INTRUSION_COST
 from bsmpc_gym.planning.margins import braking_reserve
@@ -11,7 +12,17 @@ from bsmpc_gym.planning.scene import Scene
 from bsmpc_gym.planning.settings import Settings
 from bsmpc_gym.world.compiled import kernel
 from bsmpc_gym.world.conventions import DT, SPEED, D, Floats, S
-from bsmpc_gym.world.lanes import NO_END, centre_at, curvature_at, is_usable, lane_at, lane_end, speed_limit_at
+from bsmpc_gym.world.goal import HIGH
+from bsmpc_gym.world.lanes import (
+    NO_END,
+    centre_at,
+    curvature_at,
+    is_usable,
+    lane_at,
+    lane_end,
+    speed_limit_at,
+    width_at,
+)
 
 OUTLOOK = 9.0  # s for which a lane's speed is judged: about what a pass takes, out and back
 
@@ -42,23 +53,30 @@ def add_lane_cost(scene: Scene, candidates: Candidates, wanted: float, settings:
             loss, end = _speed_loss(scene, lane, wanted, settings), _end_of(scene, lane, settings)
             if beyond != lane and is_usable(scene.lanes, beyond, scene.ego[S]):  # it may lead to a better one
                 loss = min(loss, (loss + _speed_loss(scene, beyond, wanted, settings)) / 2)
+        early = lane != goal_lane(scene)
         for j in range(N_SPEEDS):
-            table[t, j] += loss**2 + (_end_cost(scene.ego, candidates, j, end, settings) if end < NO_END / 2 else 0.0)
+            at_end = _end_cost(scene.ego, candidates, j, end, early, settings) if end < NO_END / 2 else 0.0
+            table[t, j] += loss**2 + at_end
 
 
 @kernel
 def _end_of(scene: Scene, lane: int, settings: Settings) -> float:
-    """The s at which the ego's centre has to stop in this lane. A lane that has yet to begin counts from there."""
+    """The s at which the ego's centre has to stop in this lane. A lane that has yet to begin counts from there.
+
+    A goal may lie in its taper, where the ego has to straddle the line.
+    """
     ego, lanes = scene.ego, scene.lanes
     start = ego[S] if is_usable(lanes, lane, ego[S]) else ego[S] + SPEED_LAG * ego[SPEED]
-    return max(lane_end(lanes, lane, start, NO_END) - settings.length / 2, ego[S])
+    end = max(lane_end(lanes, lane, start, NO_END) - settings.length / 2, ego[S])
+    in_taper = lane == goal_lane(scene) and width_at(lanes, lane, scene.goal[S, HIGH]) > 0
+    return max(end, scene.goal[S, HIGH]) if in_taper else end
 
 
 @kernel
-def _end_cost(ego: Floats, candidates: Candidates, j: int, end: float, settings: Settings) -> float:
-    """The end of a lane counts as a standing obstacle."""
+def _end_cost(ego: Floats, candidates: Candidates, j: int, end: float, early: bool, settings: Settings) -> float:
+    """The end of a lane counts as a standing obstacle. The ego prefers to slow ``early``, unless its goal is there."""
     s, v = candidates.s[-1, j], candidates.v[-1, j]
-    missing = missing_headway(ego, candidates, j, end - PULL_OUT_GAP, 0.0, settings.headway, settings)
+    missing = early * missing_headway(ego, candidates, j, end - PULL_OUT_GAP, 0.0, settings.headway, settings)
     return settings.headway_cost * missing + INTRUSION_COST * max(s + v * braking_reserve(v, settings) - end, 0.0)
 
 

@@ -84,19 +84,28 @@ def follower_front(at: Occupancy, now: Occupancy, k: int) -> float:
 
 
 @kernel
-def add_follower_cost(candidates: Candidates, mode: Mode, path: Array, settings: Settings, table: Floats) -> None:
-    """A follower's expected cost: for coming too close as predicted, and for hitting the ego even if it lifts off."""
+def add_follower_cost(
+    candidates: Candidates, mode: Mode, path: Array, likeliest: bool, settings: Settings, table: Floats
+) -> None:
+    """A follower's expected cost: for coming too close as predicted, and for hitting the ego even if it lifts off.
+
+    Only its likeliest mode counts for the hit. The ego gives up any preference to keep the clearance from that, but
+    does not swerve for it.
+    """
     wanted, end = STANDING_GAP + REAR_HEADWAY * path[0].speed, len(path) - 1
     for j in range(N_SPEEDS):
         for t in range(len(table)):
-            close = hit = 0.0
+            cost, hit = 0.0, -settings.clearance
             for third in range(1, 4):
                 k = third * end // 3
                 at, s = path[k], candidates.s[k, j]
                 if abs(candidates.d[candidates.tick[k, j], t] - at.d) < at.half_width + settings.side_clearance:
-                    close = max(close, at.s + at.half_length + wanted - s)
+                    close = max(at.s + at.half_length + wanted - s, 0.0)
+                    cost += settings.follower_cost * min(close, wanted) * close
                     hit = max(hit, follower_front(at, path[0], k) - s)
-            cost = settings.follower_cost * min(close, wanted) ** 2 + REAR_END_COST * min(hit / STANDING_GAP, 1.0)
+            if likeliest:
+                cost += SWERVE_COST * min(hit + settings.clearance, 1.0)
+                cost += REAR_END_COST * min(max(hit, 0.0) / STANDING_GAP, 1.0)
             table[t, j] += mode.probability * cost
 
 

@@ -126,7 +126,7 @@ def _keep_ahead(path: Array, guess: Floats, settings: Settings, floors: Floats) 
     for k in range(FIRST_FREE_STEP, len(path)):
         front = follower_front(path[k], path[0], k)
         if abs(guess[k, D] - path[k].d) < path[k].half_width and front < guess[k, S]:
-            _tighten(floors[k, CLEARANCE], S, 1.0, front)
+            _tighten(floors[k, CLEARANCE], S, 1.0, front + min(settings.clearance, (guess[k, S] - front) / 2))
 
 
 @kernel
