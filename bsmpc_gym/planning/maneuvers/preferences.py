@@ -119,7 +119,9 @@ def add_passing_cost(
     """
     now = path[0]
     closing, ahead = ego[SPEED] - now.speed, now.s - ego[S]
-    if closing <= 0 or not 0 < ahead < now.half_length + PASSING_OUTLOOK * closing:
+    passing = min(closing, settings.passing_speed)
+    slowing = (closing**2 - passing**2) / (2 * settings.comfortable_braking)  # m that it takes to slow down to that
+    if closing <= 0 or not 0 < ahead < now.half_length + PASSING_OUTLOOK * passing + slowing:
         return
     weight = settings.passing_cost * mode.confidence * min(closing / DROP_BACK, 1.0)
     allowed = max(now.speed + settings.passing_speed, ego[SPEED] - SPEED_LAG * settings.comfortable_braking)
