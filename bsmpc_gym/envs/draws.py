@@ -6,6 +6,7 @@ every agent meets the same traffic and noise, and an env behaves the same alone 
 
 import math
 
+import numba
 import numpy as np
 
 from bsmpc_gym.world.compiled import kernel
@@ -34,6 +35,10 @@ def scramble(value: np.uint64) -> np.uint64:
     value = (value ^ (value >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     value = (value ^ (value >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return value ^ (value >> np.uint64(31))
+
+
+if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+    scramble = np.errstate(over="ignore")(scramble)  # it is meant to wrap around, of which NumPy would warn
 
 
 @kernel
