@@ -7,7 +7,7 @@ a critical SV's margin does the tangent of the confidence ellipse differ from a 
 
 import math
 
-from bsmpc_gym.planning.maneuvers.preferences import follower_front
+from bsmpc_gym.planning.maneuvers.preferences import DROP_BACK, follower_front
 from bsmpc_gym.planning.maneuvers.safety import is_in_line
 from bsmpc_gym.planning.margins import (
     CLEARANCE,
@@ -133,10 +133,13 @@ def _keep_ahead(path: Array, guess: Floats, settings: Settings, floors: Floats) 
 def _leave_room_to_brake(
     last: Occupancy, radius: float, state: Floats, settings: Settings, b: int, problem: Problem
 ) -> None:
-    """Without this, an improbable branch would end at full speed right behind its leader. The nearest one counts."""
+    """Without this, an improbable branch would end at full speed right behind its leader. The nearest one counts.
+
+    The reserve is that of the guess, but of no less than a slow approach, since the trunk may brake less than it.
+    """
     if state[S] >= last.s:
         return
-    reserve = braking_reserve(state[SPEED] - last.speed, settings)
+    reserve = braking_reserve(max(state[SPEED] - last.speed, DROP_BACK), settings)
     line = state[S] + room(gap_along(last, radius, state[S], settings)) + reserve * last.speed
     if line - reserve * state[SPEED] < problem.stop_line[b] - problem.reserve[b] * state[SPEED]:
         problem.reserve[b], problem.stop_line[b] = reserve, line
