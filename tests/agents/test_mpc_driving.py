@@ -18,9 +18,9 @@ ENDS_AT_FULL_SPEED = {
 }
 
 
-def drive(scenario, agent="bsmpc", seed=0):
+def drive(scenario, agent="bsmpc", seed=0, **settings):
     """The true snapshots of one episode."""
-    env, agent = PredictorWrapper(gym.make("HighwayOvertake-v0", scenario=scenario)), make_agent(agent)
+    env, agent = PredictorWrapper(gym.make("HighwayOvertake-v0", scenario=scenario)), make_agent(agent, **settings)
     (obs, _), done = env.reset(seed=seed), False
     snapshots = [env.unwrapped.snapshot()]
     while not done:
@@ -48,6 +48,16 @@ def test_each_built_in_scene_is_driven_safely_and_without_dithering(name):
 
 def test_in_the_cut_in_scene_bsmpc_does_not_collide():
     assert not any(drive("cut-in", "bsmpc", seed)[-1].collision for seed in range(3))
+
+
+@pytest.mark.parametrize("passing_speed", [15.0, 20.0])
+def test_it_slows_in_time_to_pass_a_far_slower_car(passing_speed):
+    crawler = {"s": 400, "lane": 0, "speed": 3}
+    scenario = Scenario(duration=22, road={"speed_limit": 36}, ego={"lane": 1, "speed": 36}, vehicles=[crawler])
+    snapshots = drive(scenario, passing_speed=passing_speed)
+    level = next(shot for shot in snapshots if shot.ego[0] > shot.states[0, 0])
+    assert level.ego[3] - 3 == pytest.approx(passing_speed, abs=3)
+    assert min(shot.ego[4] for shot in snapshots) > -3
 
 
 def test_in_the_clearing_lane_scene_bsmpc_passes_sooner_than_one_trajectory_for_all_modes():
