@@ -5,6 +5,7 @@ each caller. Here a callee stops at LLVM's intermediate form, and only what Pyth
 on Numba's internals, so pyproject.toml bounds its version.
 """
 
+from functools import partial
 from types import FunctionType
 from typing import Any
 
@@ -15,6 +16,7 @@ from numba.core.compiler import Compiler, Flags
 from numba.core.registry import CPUDispatcher
 
 from bsmpc_gym.world.allocation import NUMPY
+from bsmpc_gym.world.boxing import BytecodeFreeAPI
 
 
 class _Flags(Flags):
@@ -67,6 +69,8 @@ class _CallerCompiler(Compiler):
             self.state.flags.no_compile = True
         else:
             self.state.library.enable_object_caching()
+            self.state.targetctx = self.state.targetctx.subtarget()
+            self.state.targetctx.get_python_api = partial(BytecodeFreeAPI, self.state.targetctx)
         return super().compile_extra(_with_quick_allocation(func))
 
 

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from typing import NamedTuple
 
 import joblib
 import numpy as np
@@ -95,3 +96,31 @@ def test_compiled_code_allocates_as_numpy_does():
     assert (flags.dtype, flags.tolist()) == (bool, [False, False])
     with pytest.raises(ValueError, match="negative dimensions"):
         allocate(-1)
+
+
+class Inner(NamedTuple):
+    values: np.ndarray
+    count: int
+
+
+class Outer(NamedTuple):
+    left: Inner
+    right: Inner
+
+
+def test_no_python_code_runs_within_a_compiled_call_where_ctrl_c_would_crash_it():
+    @jit
+    def nest(count):
+        return Outer(Inner(np.ones(count), count), Inner(np.zeros(1), 1)), np.zeros(count)
+
+    nest(2)
+    calls, references = [], sys.getrefcount(Inner)
+    sys.setprofile(lambda frame, event, _: event == "call" and calls.append(frame.f_code.co_name))
+    try:
+        outer, _ = nest(2)
+    finally:
+        sys.setprofile(None)
+    assert set(calls) <= {"nest"}  # Numba tells a profiler of the call itself
+    assert (type(outer), outer.left.values.tolist(), outer.right.count) == (Outer, [1, 1], 1)
+    del outer
+    assert sys.getrefcount(Inner) == references

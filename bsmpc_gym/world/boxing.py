@@ -1,0 +1,36 @@
+"""Handing results from compiled code to Python without running any Python code.
+
+Numba calls a Python function for each array and named tuple that it returns, and does not expect that to fail. But a
+Ctrl-C that came during the compiled code is raised right there, and the process then dies of a null pointer.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.core.pythonapi import PythonAPI
+
+
+class BytecodeFreeAPI(PythonAPI):
+    def unserialize(self, structptr: Any) -> Any:
+        """A constant, such as an array's class, is unpickled only at the first call."""
+        if not isinstance(structptr, ir.GlobalVariable):
+            return super().unserialize(structptr)
+        kept = cgutils.add_global_variable(self.module, self.pyobj, self.module.get_unique_name("unpickled"))
+        kept.linkage, kept.initializer = "internal", self.pyobj(None)
+        with cgutils.if_unlikely(self.builder, cgutils.is_null(self.builder, self.builder.load(kept))):
+            self.builder.store(super().unserialize(structptr), kept)
+        constant = self.builder.load(kept)
+        self.incref(constant)
+        return constant
+
+    def from_native_value(self, typ: Any, val: Any, env_manager: Any = None) -> Any:
+        """A named tuple is made by ``tuple.__new__``, since its own ``__new__`` is written in Python."""
+        if not isinstance(typ, types.BaseNamedTuple):
+            return super().from_native_value(typ, val, env_manager)
+        named = self.unserialize(self.serialize_object(typ.instance_class))
+        fields = super().from_native_value(types.BaseTuple.from_types(list(typ)), val, env_manager)
+        result = self.call_method(self.get_c_object("PyTuple_Type"), "__new__", (named, fields))
+        self.decref(named)
+        self.decref(fields)
+        return result
