@@ -158,7 +158,7 @@ def test_other_files_and_models_are_refused(tmp_path):
             make_agent(tmp_path / f"{name}.zip")
     with pytest.raises(InputError, match="FeatureWrapper"):
         save_policy(foreign, tmp_path / "own.zip")
-    with pytest.raises(InputError, match="solver is a setting of the planner.*shield=true"):
+    with pytest.raises(InputError, match=r"solver is a setting of the planner.*shield=true"):
         make_agent(SHIPPED, solver="ipopt")
     with pytest.raises(InputError, match="unknown key 'speed'"):
         make_agent(SHIPPED, speed=3)
