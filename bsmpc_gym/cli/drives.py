@@ -27,7 +27,7 @@ class Drive:
         self.trail = Trail(scenario, Path(spec).name + " with the oracle" * (predictor.lower() == "oracle"), seed)
         self._steps = roll_out(env, agent, seed)
         self.now = next(self._steps)
-        self._tally = Tally(scenario.roadway.lanes, self.now.snapshot)
+        self._tally = Tally(scenario, self.now.snapshot)
         self._snapshots = [self.now.snapshot]  # only beside a human
 
     def advance(self) -> None:

@@ -15,10 +15,10 @@ from bsmpc_gym.commonroad.replay import build_recording
 from bsmpc_gym.commonroad.route import Route, find_route
 from bsmpc_gym.commonroad.signs import Signs, unplaced
 from bsmpc_gym.commonroad.source import Content, Source, open_content, pick_problem, quietly
-from bsmpc_gym.commonroad.strands import find_strands
+from bsmpc_gym.commonroad.strands import SEAM, find_strands
 from bsmpc_gym.commonroad.takeover import problem_of_car, require_clear_start
 from bsmpc_gym.world.checks import InputError
-from bsmpc_gym.world.conventions import DT, EGO_WIDTH, MAX_ACCELERATION, MAX_BRAKING, YAW
+from bsmpc_gym.world.conventions import DT, EGO_LENGTH, EGO_WIDTH, MAX_ACCELERATION, MAX_BRAKING, YAW
 from bsmpc_gym.world.frame import RoadFrame
 from bsmpc_gym.world.goal import Goal
 from bsmpc_gym.world.lanes import centre_at, lane_at
@@ -45,7 +45,14 @@ def read_scenario(path: Path, planning_problem: int | None = None, take_over: in
         if take_over is not None:
             return _take_over(content, take_over, path.stem)
         source = Source(content.scenario, pick_problem(content.problems, planning_problem))
-        return _convert(source, content.signs, goal_area(source), path.stem)
+        scenario = _convert(source, content.signs, goal_area(source), path.stem)
+    if scenario.starts_off_map:
+        warnings.warn(
+            f"{path}: the ego starts with its tail off the map, so the official checker fails any drive as off the "
+            "road; the episode is driven, and scored as off the road too",
+            stacklevel=2,
+        )
+    return scenario
 
 
 def read_takeovers(path: Path) -> Iterator[tuple[int, Scenario | InputError]]:
@@ -93,6 +100,7 @@ def _convert(source: Source, signs: Signs, area: shapely.Geometry, name: str, hu
     duration = _duration(source, [human] if human else tracks)
 
     position = shapely.Point(start.position[:YAW])
+    starts_off_map = human is None and _tail_is_off(lanelets, position, start.orientation)
     lanelets, shoulders = _sort_out_shoulders(lanelets, position, area)
     route = find_route(lanelets, position, start.orientation, area, EGO_TOP_SPEED * duration + LOOK_AHEAD)
     frame = RoadFrame(route.guide, start.position)
@@ -111,6 +119,7 @@ def _convert(source: Source, signs: Signs, area: shapely.Geometry, name: str, hu
         other_goals=tuple(goals[1:]),
         name=name,
         human=build_recording([human], frame, roadway.lanes) if human else None,
+        starts_off_map=starts_off_map,
     )
 
 
@@ -120,6 +129,13 @@ def _duration(source: Source, tracks: list[Track]) -> float:
     if recorded > MAX_RECORDING:
         raise InputError(f"the recording lasts {recorded:g} s, longer than the limit of {MAX_RECORDING:g} s")
     return max(recorded, min(last_goal_time(source), MAX_RECORDING), source.scenario.dt, DT)
+
+
+def _tail_is_off(lanelets: list[Lanelet], start: shapely.Point, yaw: float) -> bool:
+    """Whether a rear corner of the ego is on no lanelet. The env's road has no such border, since nobody reverses."""
+    corners = complex(start.x, start.y) + np.exp(1j * yaw) * (-EGO_LENGTH + np.array([1j, -1j]) * EGO_WIDTH) / 2
+    areas = np.array([lanelet.area for lanelet in lanelets])
+    return not shapely.dwithin(areas[:, None], shapely.points(corners.real, corners.imag), SEAM).any(axis=0).all()
 
 
 def _sort_out_shoulders(

@@ -65,7 +65,7 @@ class Metrics:
 def measure(scenario: Scenario, steps: Iterable[Step]) -> Metrics:
     """Score the steps that `drive` yields, from the start on. They are read once, and not kept."""
     remaining = iter(steps)
-    tally = Tally(scenario.roadway.lanes, next(remaining).snapshot)
+    tally = Tally(scenario, next(remaining).snapshot)
     for step in remaining:
         tally.add(step)
     return tally.metrics(has_goal=scenario.goal is not None)
@@ -95,8 +95,9 @@ def stage_cost(terms: dict[str, float]) -> float:
 class Tally:
     """`measure`, for a caller that hands in the steps after the start one at a time."""
 
-    def __init__(self, lanes: Lanes, start: Snapshot) -> None:
-        self.lanes, self.start, self.last = lanes, start, start
+    def __init__(self, scenario: Scenario, start: Snapshot) -> None:
+        self.lanes, self.start, self.last = scenario.roadway.lanes, start, start
+        self.starts_off_map = scenario.starts_off_map
         self.recent = deque([start], IN_LINE_STEPS + 1)
         self.cost = self.reward = self.acceleration = self.jerk = 0.0
         self.fallback_steps = self.lane_changes = self.hard_braking_steps = 0
@@ -132,7 +133,7 @@ class Tally:
         steps, progress = len(self.seconds), float(self.last.ego[S] - self.start.ego[S])
         return Metrics(
             collision=self.last.collision,
-            off_road=self.last.off_road,
+            off_road=self.last.off_road or self.starts_off_map,
             fallback_steps=self.fallback_steps,
             steps=steps,
             progress=progress,

@@ -139,6 +139,7 @@ class Scenario(Checked):
     name: str = "custom"
     reactive_replay: bool = False  # whether the recorded vehicles brake for the ego
     human: Recording | None = None  # the drive of the one car that the ego has taken over; no agent sees it
+    starts_off_map: bool = False  # the ego's tail overhangs the map: it may drive, but is scored as off the road
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from commonroad.common.solution import CommonRoadSolutionReader
 
-from bsmpc_gym import InputError, load_scenario, make_agent
+from bsmpc_gym import InputError, compare, load_scenario, make_agent
 from bsmpc_gym.commonroad.writer import write_solution
 from bsmpc_gym.evaluation.rollout import drive, make_env
 from bsmpc_gym.world.lanes import speed_limit_at
 
 from .maps import Map, goal, polygon, two_lanes
 
-pytestmark = pytest.mark.filterwarnings("error:.*(traffic sign|infeasible|polygon)")
+pytestmark = pytest.mark.filterwarnings("error:.*(traffic sign|infeasible|polygon|off the map)")
 
 
 def limit_under(folder, number, country):
@@ -75,6 +75,16 @@ def test_a_turned_polygon_is_in_the_way_by_either_reading(load, run, y, reading)
     with pytest.warns(UserWarning, match="takes up both places .obstacle 11"):
         scenario = load(drawn.problem())
     assert run(scenario)[-1].collision, reading
+
+
+def test_a_start_over_the_maps_beginning_is_driven_and_scored_as_off_the_road(tmp_path):
+    def metrics(s):
+        return compare("idm", scenarios=two_lanes().problem(s=s).save(tmp_path), episodes=1).episodes[0].metrics
+
+    with pytest.warns(UserWarning, match="tail off the map"):
+        over = metrics(2.0)
+    assert over.off_road and over.steps == 30
+    assert not metrics(2.3).off_road
 
 
 @pytest.mark.parametrize("version", ["2018a", "2017a", "2030a"])
