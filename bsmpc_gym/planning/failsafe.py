@@ -23,6 +23,7 @@ def fail_safe(scene: Scene, maneuvers: Maneuvers, settings: Settings, solver: st
 
 
 def _brake_in_lane(scene: Scene, maneuvers: Maneuvers, settings: Settings) -> Branch:
+    """As hard as the best maneuver in the ego's lane would, and no less than comfortably."""
     table, candidates = np.empty_like(maneuvers.common), maneuvers.candidates
     fill_table(maneuvers, (scene.modes["probability"] > 0) & ~scene.modes["hedged"], table)
     best = best_in_lane(maneuvers, table, OWN_SIDE)

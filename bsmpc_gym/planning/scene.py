@@ -87,6 +87,7 @@ def binds(mode: Mode) -> bool:
 def _describe_modes(
     prediction: Prediction, ego: Floats, vehicles: Floats, sizes: Floats, settings: Settings
 ) -> tuple[Array, Array]:
+    """Each mode's beta and radii (eq. 8), and its footprint and sigmas at each step."""
     modes, paths = np.zeros(prediction.probabilities.shape, MODE), np.zeros(prediction.means.shape[:3], OCCUPANCY)
     for slot in range(len(modes)):
         peak = 0.0

@@ -51,6 +51,7 @@ def solve_tree(
     settings: Settings,
     watch: Stopwatch,
 ) -> Answer:
+    """Eq. 9 for these branches, which share their inputs up to index ``step``."""
     step = step if len(branches.clusters) > 1 else int(settings.horizon) - 1
     problem, guess = build_problem(scene, maneuvers.candidates, branches, step, settings)
     watch.lap("constraints")

@@ -134,6 +134,7 @@ def _place_targets(scene: Scene, goal_d: float, settings: Settings, targets: Arr
 
 @kernel
 def _roll_out_speeds(ego: Floats, easing: Easing, settings: Settings, out: Candidates, ticks: Floats) -> None:
+    """Eq. 4 and 5 along the road, for every target speed, within the car's limits."""
     for j in range(N_SPEEDS):
         out.s[0, j], out.v[0, j], out.a[0, j], out.tick[0, j] = ego[S], ego[SPEED], ego[ACCELERATION], 0
     for k in range(1, len(out.s)):
@@ -153,6 +154,7 @@ def _roll_out_speeds(ego: Floats, easing: Easing, settings: Settings, out: Candi
 
 @kernel
 def _roll_out_target(scene: Scene, settings: Settings, out: Candidates, t: int) -> None:
+    """Eq. 4 and 5 across the road, for one lateral target."""
     ego, target = scene.ego, out.targets[t]
     pace = max(ego[SPEED], WALKING_PACE)
     turn = math.tan(ego[STEERING]) / settings.wheelbase

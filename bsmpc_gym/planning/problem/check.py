@@ -56,6 +56,7 @@ def _violation(problem: Problem, b: int, k: int, x: Floats, u: Floats, shared: F
 
 @kernel
 def _penalty(problem: Problem, b: int, k: int, x: Floats) -> float:
+    """What the margins that state x misses cost, at step k of branch b."""
     tangent, swing = problem.tangents[b, k], problem.half_length * x[HEADING]
     beyond = tangent[NORMAL_S] * x[S] + tangent[NORMAL_D] * x[D] - tangent[BOUND]
     penalty = problem.prices[b, UNCERTAINTY] * max(beyond, 0.0)

@@ -31,9 +31,7 @@ from bsmpc_gym.world.conventions import (
 )
 from bsmpc_gym.world.lanes import curvature_at
 
-LEAST_WEIGHT = (
-    1e-3  # of a branch, which keeps the problem well scaled. A way out has this: comfort does not count there
-)
+LEAST_WEIGHT = 1e-3  # of a branch, which keeps the problem well scaled; a way out's, as comfort does not count there
 
 
 @jit

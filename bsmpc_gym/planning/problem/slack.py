@@ -22,6 +22,7 @@ class Slack(NamedTuple):
 
 @kernel
 def measure_slack(scene: Scene, branches: Branches, states: Floats, settings: Settings) -> Slack:
+    """``states`` are (B, N + 1, 6). The ways out do not count."""
     answered = likeliest = 0.0
     for b, cluster in enumerate(branches.clusters):
         for slot in range(0 if cluster.way_out else len(scene.modes)):

@@ -68,6 +68,7 @@ class Tree(NamedTuple):
 
 @jit
 def build_tree(problem: Problem, guess: Trajectories) -> Tree:
+    """One node for each step of the trunk and of each branch, at the guess, and a row for each constraint."""
     (n_branches, horizon, _), trunk = guess.inputs.shape, problem.branching_step + 1
     nodes = np.zeros(1 + trunk + n_branches * (horizon - trunk), NODE)
     rows, paths = np.empty(n_branches * horizon * _ROWS_PER_STEP, ROW), np.zeros((n_branches, horizon + 1), np.int64)

@@ -34,6 +34,7 @@ def backward_pass(nodes: Array) -> None:
 
 @kernel
 def forward_pass(nodes: Array) -> None:
+    """The Newton step of each node, from its parent's by the linear model and the feedback gains."""
     for index in range(1, len(nodes)):
         node = nodes[index]
         step, before = node.step, nodes[node.parent].step

@@ -50,6 +50,7 @@ def branching_step(rule: BranchingTime, branches: Branches, prediction: Predicti
 
 @jit
 def _last_separation(masks: Array, critical: Array, means: Floats, covariances: Floats, threshold: float) -> int:
+    """Eq. 19: the latest step at which two modes of a critical SV, in distinct branches, can first be told apart."""
     step = 0
     for slot in range(len(critical)):
         for m in range(masks.shape[2] if critical[slot] else 0):
