@@ -10,6 +10,9 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 EXPECTED = {
     "rollout.py": "collision: False",
     "custom_agent.py": "cruise control",
+    "custom_branching_time.py": "Paired differences",
+    "custom_clustering.py": "Paired differences",
+    "custom_solver.py": "Paired differences",
     "custom_predictor.py": "KeepOrChange",
     "custom_scenario.py": "lorry in a bend",
     "default_ppo.py": "idm: mean reward",

@@ -19,10 +19,11 @@ from bsmpc_gym.world.conventions import (
     SPEED,
     Array,
     D,
+    EgoSize,
     S,
 )
 from bsmpc_gym.world.lanes import NO_END, centre_at, is_usable, lane_at, lane_end
-from bsmpc_gym.world.observation import EgoSize, Observation, View, read_ego_size, read_view
+from bsmpc_gym.world.observation import Observation, View, read_ego_size, read_view
 
 ANTICIPATION = 2.5  # s of an SV's sideways motion that count as occupied, as a driver notices a cut-in ...
 LONGEST_DRIFT = 2.0  # m; ... up to this, so that a lane change is not taken for two

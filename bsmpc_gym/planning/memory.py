@@ -8,8 +8,8 @@ from bsmpc_gym.planning.scene import Scene, build_scene
 from bsmpc_gym.planning.settings import Settings
 from bsmpc_gym.planning.solvers.base import Solver
 from bsmpc_gym.prediction.base import Prediction, read_prediction
-from bsmpc_gym.world.conventions import DT, Array
-from bsmpc_gym.world.observation import EgoSize, Observation, read_ego_size, read_view
+from bsmpc_gym.world.conventions import DT, Array, EgoSize
+from bsmpc_gym.world.observation import Observation, read_ego_size, read_view
 
 
 class Moment(NamedTuple):

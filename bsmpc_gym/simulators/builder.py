@@ -25,13 +25,14 @@ from bsmpc_gym.world.conventions import (
     WHEELBASE,
     Array,
     D,
+    EgoSize,
     Floats,
     S,
 )
 from bsmpc_gym.world.footprint import ego_off_road
 from bsmpc_gym.world.goal import ANY
 from bsmpc_gym.world.lanes import Lanes
-from bsmpc_gym.world.observation import MEASUREMENT_NOISE, ROAD_BEHIND, ROAD_SAMPLES, ROAD_SPACING, EgoSize, View
+from bsmpc_gym.world.observation import MEASUREMENT_NOISE, ROAD_BEHIND, ROAD_SAMPLES, ROAD_SPACING, View
 from bsmpc_gym.world.recording import Snapshot
 from bsmpc_gym.world.scenario import MAX_VEHICLES
 

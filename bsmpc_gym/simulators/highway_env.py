@@ -16,9 +16,8 @@ from bsmpc_gym.simulators.cars import Car
 from bsmpc_gym.simulators.roads import read_road
 from bsmpc_gym.world.bicycle import drive
 from bsmpc_gym.world.checks import InputError, choose, convert
-from bsmpc_gym.world.conventions import ACCELERATION, DT, SPEED, STEERING, WHEELBASE, Floats
+from bsmpc_gym.world.conventions import ACCELERATION, DT, SPEED, STEERING, WHEELBASE, EgoSize, Floats
 from bsmpc_gym.world.imports import require_extra
-from bsmpc_gym.world.observation import EgoSize
 from bsmpc_gym.world.roadway import Roadway
 
 RATE = round(1 / DT)  # Hz

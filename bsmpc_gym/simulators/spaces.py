@@ -3,8 +3,8 @@
 import numpy as np
 from gymnasium import spaces
 
-from bsmpc_gym.world.conventions import N_INPUTS
-from bsmpc_gym.world.observation import DTYPES, LARGEST, EgoSize, shapes
+from bsmpc_gym.world.conventions import N_INPUTS, EgoSize
+from bsmpc_gym.world.observation import DTYPES, LARGEST, shapes
 
 
 def action_space() -> spaces.Box:

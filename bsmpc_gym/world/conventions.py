@@ -1,6 +1,6 @@
 """Time steps, the layout of states, and the ego car. SI units throughout."""
 
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,3 +36,12 @@ MAX_ACCELERATION = 3.0  # m/s^2
 MAX_BRAKING = 8.0  # m/s^2
 MAX_STEERING = 0.6  # rad
 INPUT_LIMITS = np.array([MAX_JERK, MAX_STEERING_RATE])  # an action is the inputs divided by these
+
+
+class EgoSize(NamedTuple):
+    """The optional key ``ego_size``, in metres. An observation without it is of the default car."""
+
+    length: float = EGO_LENGTH
+    width: float = EGO_WIDTH
+    wheelbase: float = WHEELBASE  # the path's curvature is tan(steering) / wheelbase
+    rear_to_centre: float = REAR_TO_CENTRE  # from the rear axle forward to the centre

@@ -8,13 +8,10 @@ import numpy as np
 from bsmpc_gym.world.checks import InputError
 from bsmpc_gym.world.compiled import kernel
 from bsmpc_gym.world.conventions import (
-    EGO_LENGTH,
-    EGO_WIDTH,
     N_MEASURED,
     N_STATES,
-    REAR_TO_CENTRE,
-    WHEELBASE,
     Array,
+    EgoSize,
     Floats,
     S,
 )
@@ -28,16 +25,6 @@ ROAD_BEHIND = 40.0  # m, at least, that the samples reach behind the ego
 LARGEST = 1e7  # no observed number is larger in size
 MEASUREMENT_NOISE = (0.15, 0.08, 0.15, 0.08, 0.01)  # one sigma of each column of ``vehicles``
 ROUNDING = 0.05  # m; float32 rounds an s of 200 km by a third of this
-
-
-class EgoSize(NamedTuple):
-    """The optional key ``ego_size``, in metres. An observation without it is of the default car."""
-
-    length: float = EGO_LENGTH
-    width: float = EGO_WIDTH
-    wheelbase: float = WHEELBASE  # the path's curvature is tan(steering) / wheelbase
-    rear_to_centre: float = REAR_TO_CENTRE  # from the rear axle forward to the centre
-
 
 _DEFAULT_SIZE = EgoSize()
 

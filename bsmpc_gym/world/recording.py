@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from bsmpc_gym.world.conventions import Array, Floats
-from bsmpc_gym.world.observation import EgoSize
+from bsmpc_gym.world.conventions import Array, EgoSize, Floats
 
 
 class Recording(NamedTuple):
