@@ -18,6 +18,7 @@ from bsmpc_gym.world.bicycle import drive
 from bsmpc_gym.world.checks import InputError, choose, convert
 from bsmpc_gym.world.conventions import ACCELERATION, DT, SPEED, STEERING, WHEELBASE, EgoSize, Floats
 from bsmpc_gym.world.imports import require_extra
+from bsmpc_gym.world.road import MAX_LANES
 from bsmpc_gym.world.roadway import Roadway
 
 RATE = round(1 / DT)  # Hz
@@ -177,6 +178,8 @@ def _make(name: str, env_class: Any, config: Mapping[str, Any]) -> gymnasium.Env
     for key in config.keys() & {"lanes_count", "vehicles_count", "vehicles_density", "duration"}:
         if convert(key, config[key], int if key.endswith("count") else float) <= -(key == "vehicles_count"):
             raise InputError(f"{name}: {key} cannot be {config[key]}")
+    if config.get("lanes_count", 1) > MAX_LANES:
+        raise InputError(f"{name}: lanes_count can be {MAX_LANES} at most, not {config['lanes_count']}")
     try:
         return env_class(config=copy.deepcopy(dict(config)) | {"offscreen_rendering": True})
     except Exception as error:  # it checks no config, and may raise anything

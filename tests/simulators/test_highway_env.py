@@ -123,6 +123,7 @@ def test_its_own_picture_and_our_rl_wrappers_work(monkeypatch):
         ("higway-v0", "did you mean 'highway-v0'"),
         ("highway-v0:lane_count=3", "did you mean 'lanes_count'"),
         ("highway-v0:vehicles_density=0", "cannot be 0"),
+        ("highway-v0:lanes_count=20", "can be 16 at most"),
         ("highway-v0:controlled_vehicles=2", "must be 1"),
         ("merge-v0 --lanes 3", "does not apply"),
         ("cut-in -a highway-env", "only in a scenario of that simulator"),
