@@ -151,9 +151,12 @@ def _compile_in_workers(jobs: list[Job], advance: Callable[[int], object]) -> se
 
 
 def _compile_job(job: Job) -> None:
+    from joblib.externals.loky import process_executor
+
     global _quiet
     _quiet = True
     gc.disable()
+    process_executor._MAX_MEMORY_LEAK_SIZE = sys.maxsize  # or loky takes the compiler's growth for a leak, and restarts
     module, name, signature = job
     getattr(importlib.import_module(module), name).compile(signature)
 
