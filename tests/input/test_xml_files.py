@@ -69,7 +69,7 @@ def test_an_ordinary_file_reads_like_a_clean_one(read, form):
         ('timeStepSize="0.2"', 'timeStepSize="0"', "time step must be between"),
         ("<x>53.000000", "<x>53,0", "dynamicObstacle 11/trajectory/state/position/point/x: .*decimals with a point"),
         ("<x>5.000000", "<x>NaN", "lanelet 1/leftBound/point/x: the value must be finite"),
-        ("<x>5.000000", "<x>1e200", "lanelet 1 has a point that is not finite, or beyond"),
+        (point(5, -WIDTH / 2), point(1e200, 0), "lanelet 1 has a point that is not finite, or beyond"),
         ("<x>53.000000", "<x>1e200", "obstacle 11 has a state that is not finite"),
         ('<lanelet ref="2"/>', rectangle(4, 3, (1e300, 0)), "the goal has a point that is not finite"),
         ('<lanelet ref="2"/>', rectangle(4, 0, (50, 0)), "the goal has a shape without any area"),

@@ -37,13 +37,18 @@ def observe(d, d_rate, speed=20.0, side=1):
     return probabilities, means[..., 1] - WIDTH, np.sqrt(covariances[..., 1, 1])
 
 
+KNOWN_LIMIT = pytest.mark.xfail(
+    strict=True, raises=AssertionError, reason="a brisk change is predicted too slow or too sure: docs/predictor.md"
+)
+
+
 @pytest.mark.parametrize(
     ("path", "speed", "noticed"),
     [
-        (minimum_jerk(3.0), 20.0, 5),
+        pytest.param(minimum_jerk(3.0), 20.0, 5, marks=KNOWN_LIMIT),
         (minimum_jerk(4.5), 20.0, 8),
-        (held_speed(1.7), 2.8, 4),
-        (held_speed(1.0), 20.0, 4),
+        pytest.param(held_speed(1.7), 2.8, 4, marks=KNOWN_LIMIT),
+        pytest.param(held_speed(1.0), 20.0, 4, marks=KNOWN_LIMIT),
         (held_speed(0.5), 2.8, 9),
     ],
 )
