@@ -34,7 +34,7 @@ class Node:
     step: Annotated[Floats, SIZE]
 
 
-class Row:
+class ConstraintRow:
     """``slope_i * z[i] + slope_j * z[j] + room - slack = bound`` at one node, with room and slack from 0 up."""
 
     node: int
@@ -55,13 +55,13 @@ class Row:
     dual_step: float
 
 
-NODE, ROW = record_dtype(Node), record_dtype(Row)
+NODE, ROW = record_dtype(Node), record_dtype(ConstraintRow)
 _ROWS_PER_STEP = 2 * SIZE + 6 * N_LAYERS + 2
 
 
 class Tree(NamedTuple):
     nodes: Array  # of Node
-    rows: Array  # of Row; those of the clearance and footprint layers come last
+    rows: Array  # of ConstraintRow; those of the clearance and footprint layers come last
     n_outer: int  # how many rows come before those
     paths: Array  # (B, N + 1) the node of each branch at each step
 
@@ -89,7 +89,7 @@ def build_tree(problem: Problem, guess: Trajectories) -> Tree:
 
 
 @kernel
-def excess(row: Row, z: Floats) -> float:
+def excess(row: ConstraintRow, z: Floats) -> float:
     """By how much a node's variables miss the row; below 0 they meet it."""
     return row.slope_i * z[row.i] + row.slope_j * z[row.j] - row.bound
 

@@ -48,7 +48,7 @@ class Piece(NamedTuple):
         return points_at(self.shape, wanted), np.arctan2(steps[:, Y], steps[:, X])
 
 
-class Route:
+class EgoRoute:
     """A network for left-hand traffic is mirrored, so that its slow lane is our lane 0 too."""
 
     def __init__(self, survey: Plain, left_hand: bool) -> None:

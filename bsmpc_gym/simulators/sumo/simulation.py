@@ -12,7 +12,7 @@ import numpy as np
 from bsmpc_gym.simulators.base import ExternalScenario, Outcome, Simulation
 from bsmpc_gym.simulators.cars import Car
 from bsmpc_gym.simulators.sumo.process import SumoProcess
-from bsmpc_gym.simulators.sumo.route import Plain, Route
+from bsmpc_gym.simulators.sumo.route import EgoRoute, Plain
 from bsmpc_gym.world.bicycle import drive
 from bsmpc_gym.world.conventions import (
     ACCELERATION,
@@ -50,8 +50,8 @@ class SumoScenario(ExternalScenario):
     left_hand: bool = False
 
     @cached_property
-    def route(self) -> Route:
-        return Route(dict(self.survey), self.left_hand)
+    def route(self) -> EgoRoute:
+        return EgoRoute(dict(self.survey), self.left_hand)
 
     def connect(self) -> "SumoSimulation":
         return SumoSimulation(self)
