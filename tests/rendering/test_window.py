@@ -117,12 +117,18 @@ def test_closing_one_env_leaves_the_window_of_another(desktop, scene):
     assert pygame.surfarray.array3d(windows[1].get_surface()).std() > 10
 
 
-def test_the_window_comes_back_after_someone_elses_pygame_quit(desktop, scene):
-    env = make(scene)
+@pytest.mark.parametrize(
+    "quits", [[pygame.quit], [pygame.display.quit], [pygame.display.quit, pygame.quit]], ids=["all", "display", "both"]
+)
+def test_the_window_comes_back_after_someone_elses_pygame_quit(desktop, scene, quits):
+    env = make(replace(scene, duration=3))
     env.reset(seed=0)
-    pygame.quit()
-    assert not env.step(COAST)[3]
-    assert len(desktop.windows()) == 1
+    for _ in range(20):  # SDL only sometimes gives the new window the address of the old
+        for end in quits:
+            end()
+        assert not env.step(COAST)[3]
+        [native] = desktop.windows()
+        assert pygame.surfarray.array3d(native.get_surface()).std() > 10
 
 
 @pytest.mark.parametrize("size", [(300, 200), (1900, 120), (1000, 900)])

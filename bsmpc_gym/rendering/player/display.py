@@ -36,12 +36,14 @@ def open_window(title: str, size: tuple[int, int]) -> pygame.Window:
     window = pygame.Window(title, (round(size[0] * shrink), round(size[1] * shrink)), resizable=True)
     if not _inboxes:
         pygame.key.set_repeat(*KEY_REPEAT)
-        pygame.register_quit(_inboxes.clear)  # other code in this process may call pygame.quit(), which ends windows
+        pygame.register_quit(_close_all)
     _inboxes[window] = []
     return window
 
 
 def is_open(window: pygame.Window | None) -> bool:
+    if not pygame.display.get_init():
+        _close_all()
     return window in _inboxes
 
 
@@ -63,6 +65,15 @@ def take_events(window: pygame.Window) -> list[pygame.Event]:
                 inbox.append(event)
     events, _inboxes[window] = _inboxes[window], []
     return events
+
+
+def _close_all() -> None:
+    """Other code in this process may quit pygame or its display, which frees SDL's windows behind pygame's back.
+
+    A ``pygame.Window`` left with such an address would, once collected, destroy the next window that gets it.
+    """
+    for window in list(_inboxes):
+        close_window(window)
 
 
 def _start() -> None:
