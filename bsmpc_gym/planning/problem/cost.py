@@ -1,4 +1,7 @@
-"""The cost of eq. 7: its weights, and the reference that a maneuver gives."""
+"""The cost of eq. 7: its weights, and the reference that a maneuver gives.
+
+A maneuver is ``timed`` if a goal makes it matter when the ego is where. The reference is then its whole path.
+"""
 
 import math
 
@@ -10,7 +13,7 @@ from bsmpc_gym.world.conventions import ACCELERATION, HEADING, JERK, SPEED, STEE
 
 
 @kernel
-def set_weights(speed: float, settings: Settings, states: Floats, inputs: Floats) -> None:
+def set_weights(speed: float, timed: bool, settings: Settings, states: Floats, inputs: Floats) -> None:
     """The diagonals of R and S. Angles count by the motion that they cause, so steering is alike at any speed."""
     pace = max(speed, WALKING_PACE)
     per_steering = (pace**2 / settings.wheelbase) ** 2
@@ -18,11 +21,19 @@ def set_weights(speed: float, settings: Settings, states: Floats, inputs: Floats
     states[D], states[HEADING] = settings.lateral_weight, settings.lateral_velocity_weight * pace**2
     states[STEERING] = settings.lateral_acceleration_weight * per_steering
     inputs[JERK], inputs[STEERING_RATE] = settings.jerk_weight, settings.lateral_jerk_weight * per_steering
+    if timed:
+        states[S] = states[D] = settings.terminal_weight * settings.lateral_weight
 
 
 @kernel
 def set_reference(
-    cluster: Cluster, guess: Floats, waiting: float, curvature: float, settings: Settings, reference: Floats
+    cluster: Cluster,
+    guess: Floats,
+    waiting: float,
+    timed: bool,
+    curvature: float,
+    settings: Settings,
+    reference: Floats,
 ) -> None:
     """The maneuver's targets at one step.
 
@@ -33,3 +44,6 @@ def set_reference(
     reference[SPEED] = cluster.speed if guess[SPEED] > 0 else max(cluster.speed, 0.0)
     reference[STEERING] = math.atan(settings.wheelbase * curvature)
     reference[HEADING] = waiting * guess[HEADING] - settings.rear_to_centre * curvature  # in a bend the nose is outside
+    if timed:
+        for i in (S, D, HEADING, SPEED, ACCELERATION):
+            reference[i] = guess[i]

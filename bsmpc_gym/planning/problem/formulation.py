@@ -43,10 +43,8 @@ def build_problem(
     guess = Trajectories(
         np.zeros(problem.references.shape), np.zeros((len(branches.clusters), settings.horizon, N_INPUTS))
     )
-    set_weights(scene.ego[SPEED], settings, problem.state_weights, problem.input_weights)
-    timed = candidates.eased or is_due(scene, settings)  # it matters when the ego is where, so it tracks the guess
-    if timed:
-        problem.state_weights[S] = problem.state_weights[D] = settings.terminal_weight * settings.lateral_weight
+    timed = candidates.eased or is_due(scene, settings)
+    set_weights(scene.ego[SPEED], timed, settings, problem.state_weights, problem.input_weights)
     for b, cluster in enumerate(branches.clusters):
         _set_prices(cluster, settings, b, problem)
         _guess(scene, candidates, cluster, settings, guess.states[b], guess.inputs[b])
@@ -54,10 +52,7 @@ def build_problem(
         for k in range(settings.horizon + 1):
             on_road = guess.states[0 if k <= step + 1 else b, k]
             problem.curvature[b, k] = curvature = curvature_at(scene.lanes, on_road[S])
-            set_reference(cluster, guess.states[b, k], waiting, curvature, settings, problem.references[b, k])
-            if timed:
-                for i in (S, D, HEADING, SPEED, ACCELERATION):
-                    problem.references[b, k, i] = guess.states[b, k, i]
+            set_reference(cluster, guess.states[b, k], waiting, timed, curvature, settings, problem.references[b, k])
             if k > 0:
                 _set_limits(scene.ego, k, on_road, curvature, settings, problem.lower[b, k], problem.upper[b, k])
             if k >= FIRST_FREE_STEP:
