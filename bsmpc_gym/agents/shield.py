@@ -9,7 +9,6 @@ from bsmpc_gym.agents.actions import LANE, OFFSET, SPEED_LAG, TARGET_SPEED, Acti
 from bsmpc_gym.agents.batch import lanes_of
 from bsmpc_gym.agents.mpc import MPCAgent
 from bsmpc_gym.agents.tracker import ACCELERATION_LAG, track_lane
-from bsmpc_gym.planning.maneuvers.candidates import SPEED_LAG as PLANNER_LAG
 from bsmpc_gym.planning.plan import Plan, Proposal
 from bsmpc_gym.planning.settings import Settings
 from bsmpc_gym.prediction.base import KEYS
@@ -21,8 +20,17 @@ from bsmpc_gym.world.observation import Observation, View
 
 PLANNER_KEYWORDS = frozenset({"clustering", "branching_time", *(field.name for field in fields(Settings))})
 
-# The planner closes a speed error more slowly than the tracker, so the same acceleration takes a target further away.
-LAG_RATIO = PLANNER_LAG / SPEED_LAG
+# A policy has learnt how the tracker answers, so the planner answers alike: these weights give an LQR with the
+# tracker's gains along the road, and about its pace of changing lane. Their scale, against `hedge_weight`, is tuned.
+TRACKING_WEIGHTS = {
+    "speed_weight": 2.0,
+    "acceleration_weight": 1.2,
+    "jerk_weight": 0.08,
+    "lateral_weight": 2.0,
+    "lateral_velocity_weight": 1.6,
+    "lateral_acceleration_weight": 0.2,
+    "lateral_jerk_weight": 0.04,
+}
 
 
 class Shield:
@@ -32,7 +40,7 @@ class Shield:
     """
 
     def __init__(self, /, **settings: Any) -> None:
-        self._driver = MPCAgent(**settings)
+        self._driver = MPCAgent(**TRACKING_WEIGHTS | settings)
         self.settings = self._driver.settings
         self._predictor = IAIMMKF(horizon=self.settings.horizon)
 
@@ -77,8 +85,8 @@ def _maneuver_behind(view: View, inputs: Floats) -> Floats:
 
 @jit
 def _lane_and_speed(view: View, maneuver: Floats) -> tuple[int, float]:
-    """The lane that holds the lateral target, and the planner's target speed for the same acceleration."""
+    """The lane that holds the lateral target, and the target speed within the limit."""
     lanes, ego, own = lanes_of(view, 0), view.ego[0], int(maneuver[LANE])
     lane = min(max(lane_at(lanes, ego[S], centre_at(lanes, own, ego[S]) + maneuver[OFFSET]), own - 1), own + 1)
-    speed = ego[SPEED] + LAG_RATIO * (maneuver[TARGET_SPEED] - ego[SPEED])
-    return lane if is_usable(lanes, lane, ego[S]) else own, min(max(speed, 0.0), speed_limit_at(lanes, own, ego[S]))
+    speed = min(max(maneuver[TARGET_SPEED], 0.0), speed_limit_at(lanes, own, ego[S]))
+    return lane if is_usable(lanes, lane, ego[S]) else own, speed
