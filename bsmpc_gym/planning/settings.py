@@ -62,7 +62,7 @@ class Settings(Checked):
     speeding_cost: Cost = 20.0  # per m/s above the limit
     headway_cost: Cost = 40.0  # per m that is missing from a gap
     follower_cost: Cost = 4.0  # per m^2 by which a follower comes too close
-    passing_cost: Cost = 20.0  # per m^2 too near, and (m/s)^2 too fast, beside an SV that may pull out
+    passing_cost: Cost = 40.0  # per m^2 too near, and (m/s)^2 too fast, beside an SV that may pull out
     goal_cost: Cost = 150.0  # per m or m/s by which it misses a goal
 
     # The cost of a trajectory (eq. 7), at each step
@@ -74,7 +74,7 @@ class Settings(Checked):
     lateral_acceleration_weight: Weight = 0.4  # per (m/s^2)^2
     lateral_jerk_weight: Weight = 0.5  # per (m/s^3)^2
     terminal_weight: Weight = 5.0  # Q over R
-    slack_weight: Annotated[float, Within(1, 1e5)] = 1000.0  # per m by which an answered margin gives way
+    slack_weight: Annotated[float, Within(1, 1e5)] = 1e4  # per m by which an answered margin gives way
     hedge_weight: Annotated[float, Within(1e-3, 1e5)] = 100.0  # per m by which a way out's does, times its probability
 
     # The car

@@ -139,7 +139,7 @@ def _price_modes(
                 _price_intrusions(table.reshape(-1), index == LIKELIEST)
                 if index == LIKELIEST:
                     keep_to_escape(aim, candidates, table)
-                    add_gap_cost(scene, candidates, mode, path[-1], gaps, settings, table)
+                    add_gap_cost(scene, candidates, mode, path, gaps, settings, table)
                 else:
                     add_passing_cost(scene.ego, candidates, mode, path, settings, common)
                 if _costs_anything(table.reshape(-1)):

@@ -2,14 +2,16 @@
 
 import math
 
+import numpy as np
+
 from bsmpc_gym.planning.maneuvers.aim import LANE_CHANGE_TIME
 from bsmpc_gym.planning.maneuvers.candidates import N_SPEEDS, SPEED_LAG, Candidates, Easing
 from bsmpc_gym.planning.maneuvers.safety import is_in_line
-from bsmpc_gym.planning.margins import gap_along, room
+from bsmpc_gym.planning.margins import LAYER_FACTOR, gap_along, room
 from bsmpc_gym.planning.modes import LIKELIEST
 from bsmpc_gym.planning.scene import CRAWL, Scene, binds
 from bsmpc_gym.planning.settings import Settings
-from bsmpc_gym.world.compiled import kernel
+from bsmpc_gym.world.compiled import jit, kernel
 from bsmpc_gym.world.conventions import DT, HEADING, SPEED, D, Floats, S
 from bsmpc_gym.world.goal import GOAL_TIME, HIGH, LOW, UNBOUNDED
 from bsmpc_gym.world.lanes import NO_END, centre_at, lane_at, lane_end, width_at
@@ -103,42 +105,47 @@ def easing(scene: Scene, fastest: float, settings: Settings) -> Easing:
     return Easing(int(deadline / DT + 1e-6), line, speed if speed > CRAWL else firm_stop, fastest)
 
 
-@kernel
+@jit
 def add_goal_cost(scene: Scene, candidates: Candidates, settings: Settings, table: Floats) -> None:
     """The metres beside the goal, once it is time to change lane for it; and the miss of a goal within the horizon."""
     if not scene.has_goal:
         return
-    goal, left, due = scene.goal, _time_left(scene), is_due(scene, settings)
-    for j in range(N_SPEEDS):
-        for t, target in enumerate(candidates.targets):
-            miss = _least_miss(goal, candidates, t, j) if due else 0.0
-            beside = max(
-                abs(target.d - _inside(goal, D, target.d)), abs(target.centre - _inside(goal, D, target.centre))
-            )
-            needed = LANE_CHANGE_TIME * (
-                1 + beside / max(width_at(scene.lanes, target.lane, scene.ego[S]), settings.width)
-            )
-            table[t, j] += settings.goal_cost * (miss + min(max(2 - left / needed, 0.0), 1.0) * beside)
+    goal, left, misses = scene.goal, _time_left(scene), np.zeros(table.shape)
+    if is_due(scene, settings):
+        _find_misses(goal, candidates, np.empty(candidates.d.shape), misses)
+    for t, target in enumerate(candidates.targets):
+        beside = max(abs(target.d - _inside(goal, D, target.d)), abs(target.centre - _inside(goal, D, target.centre)))
+        lanes_away = beside / max(width_at(scene.lanes, target.lane, scene.ego[S]), settings.width)
+        urgency = min(max(2 - left / (LANE_CHANGE_TIME * (1 + lanes_away)), 0.0), 1.0)
+        for j in range(N_SPEEDS):
+            table[t, j] += settings.goal_cost * (misses[t, j] + urgency * beside)
 
 
 @kernel
-def _least_miss(goal: Floats, candidates: Candidates, t: int, j: int) -> float:
-    """How near a candidate comes to the goal at its best step within the window, in m and m/s.
+def _find_misses(goal: Floats, candidates: Candidates, across: Floats, misses: Floats) -> None:
+    """How near each candidate comes to the goal at its best step within the window, in m and m/s.
 
     The heading counts as much for its `INSET` as the lateral position does for its own.
     """
     end = len(candidates.s) - 1
+    for tick in range(end + 1):
+        for t in range(len(misses)):
+            turned = _miss(goal, HEADING, candidates.heading[tick, t]) * INSET[D] / INSET[HEADING]
+            across[tick, t] = _miss(goal, D, candidates.d[tick, t]) + turned
     first = min(max(math.ceil(_inside(goal, GOAL_TIME, -NOWHERE) / DT - 1e-6), 1), end)
-    least = math.inf
+    misses.fill(math.inf)
     for k in range(first, max(int(min(goal[GOAL_TIME, HIGH] / DT + 1e-6, end)), first) + 1):
-        s, v, tick = candidates.s[k, j], candidates.v[k, j], candidates.tick[k, j]
-        along = abs(s - _inside(goal, S, s)) + abs(v - _inside(goal, SPEED, v))
-        d, heading = candidates.d[tick, t], candidates.heading[tick, t]
-        across = (
-            abs(d - _inside(goal, D, d)) + abs(heading - _inside(goal, HEADING, heading)) * INSET[D] / INSET[HEADING]
-        )
-        least = min(least, along + across)
-    return least
+        for j in range(N_SPEEDS):
+            along = _miss(goal, S, candidates.s[k, j]) + _miss(goal, SPEED, candidates.v[k, j])
+            for t in range(len(misses)):
+                misses[t, j] = min(misses[t, j], along + across[candidates.tick[k, j], t])
+
+
+@kernel
+def _miss(goal: Floats, row: int, value: float) -> float:
+    """The distance from being well inside one of the goal's ranges. As in a margin, the reserve gives way first."""
+    outside = max(goal[row, LOW] - value, value - goal[row, HIGH], 0.0)
+    return abs(value - _inside(goal, row, value)) + LAYER_FACTOR * outside
 
 
 @kernel

@@ -4,12 +4,15 @@ import math
 
 from bsmpc_gym.planning.maneuvers.candidates import N_SPEEDS, SPEED_LAG, Candidates
 from bsmpc_gym.planning.maneuvers.safety import INTRUSION_COST, is_in_line
+from bsmpc_gym.planning.modes import LIKELIEST
 from bsmpc_gym.planning.scene import CRAWL, Mode, Occupancy, Scene
 from bsmpc_gym.planning.settings import Settings
 from bsmpc_gym.world.compiled import kernel
 from bsmpc_gym.world.conventions import DT, SPEED, Array, Floats, S
 
-SWERVE_COST = 1000.0  # as much as stopping from 32 m/s: no preference is worth a swerve
+SWERVE_COST = (
+    1000.0  # as much as stopping from 32 m/s: no preference is worth a swerve, but a goal that is about to be missed
+)
 STANDING_GAP = 2.0  # m, the Intelligent Driver Model's
 PULL_OUT_GAP = 12.0  # m behind a standing obstacle: what a lane change takes at the walking pace
 DROP_BACK = 2.0  # m/s below a leader's speed, which restores a second of headway in ten
@@ -34,14 +37,14 @@ def add_own_cost(candidates: Candidates, wanted: float, limit: float, settings: 
 
 @kernel
 def add_gap_cost(
-    scene: Scene, candidates: Candidates, mode: Mode, last: Occupancy, haste: float, settings: Settings, table: Floats
+    scene: Scene, candidates: Candidates, mode: Mode, path: Array, haste: float, settings: Settings, table: Floats
 ) -> None:
     """The metres missing at the horizon from the headway behind the mode, or from its own headway behind the ego.
 
     ``haste`` is the share of those gaps that the ego still wants.
     """
-    end = len(candidates.s) - 1
-    can_pass = scene.lanes.speed_limits.shape[1] > 1
+    end, last = len(candidates.s) - 1, path[-1]
+    can_pass = scene.lanes.speed_limits.shape[1] > 1 and not _moves_in_a_queue(scene, path[0])
     standing = STANDING_GAP + can_pass * (PULL_OUT_GAP - STANDING_GAP) * max(1 - last.speed / CRAWL, 0.0)
     rear = last.s - last.half_length - haste * standing
     for j in range(N_SPEEDS):
@@ -57,6 +60,17 @@ def add_gap_cost(
                 reached = candidates.d[candidates.tick[end, j], t]
                 if is_in_line(target.d, mode, last, settings) or is_in_line(reached, mode, last, settings):
                     table[t, j] += settings.headway_cost * missing
+
+
+@kernel
+def _moves_in_a_queue(scene: Scene, now: Occupancy) -> bool:
+    """Whether an SV is rolling close behind another. If it stops, that is no obstacle to steer round."""
+    queuing = False
+    for slot in range(len(scene.modes)):
+        other = scene.paths[slot, LIKELIEST, 0]
+        close = 0 < other.s - now.s < other.half_length + PULL_OUT_GAP and abs(other.d - now.d) < other.half_width
+        queuing |= close and scene.modes[slot, LIKELIEST].probability > 0
+    return queuing and now.speed > CRAWL
 
 
 @kernel
@@ -121,7 +135,7 @@ def add_passing_cost(
     closing, ahead = ego[SPEED] - now.speed, now.s - ego[S]
     passing = min(closing, settings.passing_speed)
     slowing = (closing**2 - passing**2) / (2 * settings.comfortable_braking)  # m that it takes to slow down to that
-    if closing <= 0 or not 0 < ahead < now.half_length + PASSING_OUTLOOK * passing + slowing:
+    if closing <= 0 or not -now.half_length < ahead < now.half_length + PASSING_OUTLOOK * passing + slowing:
         return
     weight = settings.passing_cost * mode.confidence * min(closing / DROP_BACK, 1.0)
     allowed = max(now.speed + settings.passing_speed, ego[SPEED] - SPEED_LAG * settings.comfortable_braking)

@@ -49,8 +49,9 @@ def find_intrusions(
 ) -> None:
     """Write each candidate's deepest intrusion, in weighted metres, into a table of zeros.
 
-    At each step that is the lesser of the intrusions along and across the road, times a factor for the speed at
-    which the two close in. One more step stands for all beyond the horizon: whoever is behind has to be able to brake.
+    At each step that is a smooth minimum of the intrusions along and across the road, times a factor for the speed at
+    which the two close in. Unlike the plain minimum it falls with either, so an escape uses all that the car can do on
+    both axes. One more step stands for all beyond the horizon: whoever is behind has to be able to brake.
     """
     last = len(path) - 1
     for k in range(FIRST_FREE_STEP, last + 1):
@@ -131,5 +132,5 @@ def _cross(
             if across > 0:
                 along, impact, row = scratch[ALONG, first:end], scratch[IMPACT, first:end], table[t, first:end]
                 for j in range(end - first):
-                    row[j] = max(row[j], impact[j] * min(along[j], across))
+                    row[j] = max(row[j], impact[j] * along[j] * across / (along[j] + across))
         first = end
