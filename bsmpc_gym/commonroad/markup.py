@@ -18,6 +18,7 @@ VERSIONS = ("2018b", "2020a")
 DEEPEST = 30  # levels of elements; the format needs 9
 
 _NAMES_OF_2018B = ("obstacle", "role", "speedLimit", "tags", "center")
+_ROOTS_OF_SUMO = ("net", "routes", "additional")
 _NUMBERS = {"x", "y", "exact", "intervalStart", "intervalEnd", "length", "width", "radius", "speedLimit"}
 _OPEN_ENDED = {"state", "initialState", "location", "scenarioTags", "signalSeries", "initialSignalState"}
 
@@ -33,6 +34,8 @@ def parse_xml(content: bytes) -> Element:
         raise InputError("the file declares XML entities, which are never expanded; remove its DOCTYPE") from None
     except ParseError as error:
         raise InputError(f"not valid XML: {error}") from None
+    if root.tag in _ROOTS_OF_SUMO:
+        raise InputError("this file is SUMO's; give the .sumocfg that names it")
     if _spell(root.tag) != "commonRoad":
         raise InputError(f"not a CommonRoad scenario: its root is {reprlib.repr(root.tag)}, not 'commonRoad'")
     _check_header(root)  # first, because another version breaks the other rules for a good reason

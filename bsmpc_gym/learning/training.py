@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from bsmpc_gym.agents.actions import ActionKind
 from bsmpc_gym.agents.archive import Preprocessing, policy_path
 from bsmpc_gym.learning.sources import RANDOM_TRAFFIC, Scenarios, read_sources
+from bsmpc_gym.simulators.base import ExternalScenario
 from bsmpc_gym.world.checks import InputError, Within, choose, convert
 from bsmpc_gym.world.imports import require_extra
 
@@ -46,6 +47,11 @@ def train(
     seed = convert("seed", seed, Annotated[int, Within(0, 2**32 - 1)])
     steps = None if steps is None else convert("steps", steps, Annotated[int, Within(1, 1e12)])
     sources = read_sources(RANDOM_TRAFFIC if scenarios is None else scenarios, env_keywords)
+    for source in sources:
+        if isinstance(source, ExternalScenario):
+            raise InputError(
+                f"the recipes cannot train in {source.simulator}; a script of your own can, on HighwayOvertakeRL-v0"
+            )
     run = Run(policy_path(out), algorithm, preprocessing, seed)
     if resume:
         run.resume(sources, steps, env_keywords, default_traffic=scenarios is None)

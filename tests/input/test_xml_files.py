@@ -64,6 +64,7 @@ def test_an_ordinary_file_reads_like_a_clean_one(read, form):
         (CLEAN, "", "the file is empty"),
         (CLEAN, CLEAN[:900], "not valid XML.*line"),
         (CLEAN, "<CommonRoadSolution/>", "not a CommonRoad scenario"),
+        (CLEAN, '<net version="1.20"/>', "SUMO's; give the .sumocfg"),
         ("2020a", "2031a", "format version '2031a' cannot be read"),
         ('timeStepSize="0.2"', "", "has no timeStepSize"),
         ('timeStepSize="0.2"', 'timeStepSize="0"', "time step must be between"),

@@ -183,6 +183,7 @@ def test_random_traffic_always_draws_a_valid_scenario_and_takes_the_envs_keyword
     [
         (["pppo"], "did you mean 'ppo'"),
         (["dqn", "--actions", "raw"], "dqn cannot learn raw actions"),
+        (["--scenario", "sumo-motorway"], "cannot train in sumo"),
         (["--steps", "0"], "steps must be between"),
         (["--seed", "-1"], "seed must be between"),
         (["--out", "policy"], "must end in .zip"),
