@@ -6,6 +6,7 @@ import pytest
 
 from bsmpc_gym import PredictorWrapper, Scenario, compare, make_agent
 from bsmpc_gym.envs.built_in import built_in_scenarios
+from bsmpc_gym.planning.settings import Settings
 
 ENDS_AT_FULL_SPEED = {
     "aborted-lane-change",
@@ -50,6 +51,21 @@ def test_in_the_cut_in_scene_bsmpc_does_not_collide():
     assert not any(drive("cut-in", "bsmpc", seed)[-1].collision for seed in range(3))
 
 
+def test_an_escape_that_cannot_keep_its_margins_is_flat_out():
+    accelerations = [shot.ego[4] for shot in drive("cut-in:swerve_at=1.5", seed=10)[20:30]]
+    assert min(accelerations) > 0.9 * Settings.max_acceleration
+
+
+def test_it_leaves_room_to_steer_round_a_car_that_stops_but_not_in_a_queue():
+    def gap_behind(cars_in_each_lane):
+        stopping = {"speed": 10, "maneuvers": [{"at": 1, "speed": 0, "rate": 2}]}
+        cars = [{"s": 18 + 12 * i, "lane": lane, **stopping} for lane in (0, 1) for i in range(cars_in_each_lane)]
+        last = drive(Scenario(duration=8, ego={"speed": 10}, vehicles=cars))[-1]
+        return last.states[0, 0] - last.ego[0]
+
+    assert gap_behind(2) < gap_behind(1) - 1.5
+
+
 @pytest.mark.parametrize("passing_speed", [15.0, 20.0])
 def test_it_slows_in_time_to_pass_a_far_slower_car(passing_speed):
     crawler = {"s": 400, "lane": 0, "speed": 3}
@@ -73,6 +89,16 @@ def test_the_study_orders_the_planners_as_the_paper_does(tmp_path):
 
 def test_a_goal_sets_the_lane_and_the_speed():
     assert drive("take-the-exit")[-1].goal_reached
+
+
+def test_goals_that_a_steady_acceleration_would_reach_are_reached():
+    rng, reached = np.random.default_rng(0), 0
+    for _ in range(20):
+        speed, change, time = rng.uniform(10, 22), rng.uniform(-4, 4), round(rng.uniform(4, 6), 1)
+        s, arrival, lane = (speed + change / 2) * time, speed + change, int(rng.integers(2))
+        goal = {"s": (s - 2, s + 2), "speed": (arrival - 1, arrival + 1), "time": (time - 0.5, time), "lane": lane}
+        reached += drive(Scenario(duration=time + 0.1, ego={"speed": speed}, goal=goal))[-1].goal_reached
+    assert reached == 20
 
 
 @pytest.mark.parametrize("window", [(9.0, 9.5), (14.0, 14.5)])

@@ -52,6 +52,13 @@ def test_a_safe_maneuver_is_driven_much_as_the_tracker_would(action):
     assert round(ego[D] / 3.75) == round(tracked[D] / 3.75)
 
 
+def test_a_lane_change_takes_about_as_long_as_with_the_tracker():
+    halfway = Scenario(duration=2, ego={"lane": 0, "speed": 20}, vehicles=[])
+    _, ego = hold(ShieldWrapper(gym.make(RL, scenario=halfway)), (0, 1))
+    _, tracked = hold(gym.make(RL, scenario=halfway), (0, 1))
+    assert ego[D] == pytest.approx(tracked[D], abs=0.5)
+
+
 @pytest.mark.parametrize(
     ("scenario", "action"),
     [(ALONGSIDE, (0, 1)), ("hard-brake", (1, 0)), ("stalled-car", (1, 0)), ("lane-drop", (0, 0))],
