@@ -10,9 +10,7 @@ from bsmpc_gym.planning.settings import Settings
 from bsmpc_gym.world.compiled import kernel
 from bsmpc_gym.world.conventions import DT, SPEED, Array, Floats, S
 
-SWERVE_COST = (
-    1000.0  # as much as stopping from 32 m/s: no preference is worth a swerve, but a goal that is about to be missed
-)
+SWERVE_COST = 1000.0  # as much as stopping from 32 m/s: of the preferences, only a goal's wide miss outweighs it
 STANDING_GAP = 2.0  # m, the Intelligent Driver Model's
 PULL_OUT_GAP = 12.0  # m behind a standing obstacle: what a lane change takes at the walking pace
 DROP_BACK = 2.0  # m/s below a leader's speed, which restores a second of headway in ten
