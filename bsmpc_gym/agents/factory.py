@@ -24,8 +24,9 @@ MPC_AGENTS: dict[str, dict[str, Any]] = {
     "bsmpc-nosc": {"scenarios": "listed"},
     "bsmpc-nodtw": {"branching_step": 2},
 }
+PAPER_AGENTS = ("paper-bsmpc", "paper-nmpc", "paper-smpc", "paper-bmpc", "paper-bsmpc-nosc", "paper-bsmpc-nodtw")
 OWN_DRIVERS = ("sumo", "highway-env")  # each leaves the driving to that simulator
-AGENT_NAMES = (*MPC_AGENTS, "idm", "fsm", "keyboard", *OWN_DRIVERS)
+AGENT_NAMES = (*MPC_AGENTS, *PAPER_AGENTS, "idm", "fsm", "keyboard", *OWN_DRIVERS)
 ALGORITHMS = ("ppo", "sac", "dqn")  # of `bsmpc train`, which people take for agents
 
 
@@ -77,6 +78,10 @@ def _from_name(name: str, settings: dict[str, Any]) -> Agent:
         from bsmpc_gym.agents.idm import IDMAgent
 
         return IDMAgent(**settings)
+    if name in PAPER_AGENTS:
+        from bsmpc_gym.agents.paper import PaperAgent
+
+        return PaperAgent(name, **settings)
     if name in OWN_DRIVERS:
         from bsmpc_gym.simulators.base import OwnDriver
 
