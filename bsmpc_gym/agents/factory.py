@@ -30,11 +30,12 @@ AGENT_NAMES = (*MPC_AGENTS, *PAPER_AGENTS, "idm", "fsm", "keyboard", *OWN_DRIVER
 ALGORITHMS = ("ppo", "sac", "dqn")  # of `bsmpc train`, which people take for agents
 
 
-def make_agent(spec: str | os.PathLike[str] | Any, **settings: Any) -> Agent:
+def make_agent(spec: str | os.PathLike[str] | Any, *, trust: bool = False, **settings: Any) -> Agent:
     """Make an agent from a name, a settings file (``.toml``), a policy (``.zip`` or a model) or ``module:Class``.
 
     The names are ``bsmpc``, ``nmpc``, ``smpc``, ``smpc-joint``, ``bmpc``, ``bsmpc-nosc``, ``bsmpc-nodtw``, ``idm``
     and ``fsm``. Keywords override a file's settings, and go to the constructor of a class of your own.
+    A file that would run code is refused, unless ``trust`` is true.
     """
     if is_model(spec):
         return _named(_from_policy(spec, settings), type(spec).__name__)
@@ -42,7 +43,7 @@ def make_agent(spec: str | os.PathLike[str] | Any, **settings: Any) -> Agent:
         raise InputError(f"an agent is given by its name or its path, not by a {type(spec).__name__}")
     text, path = os.fspath(spec), user_path(spec)
     if path.suffix.lower() == ".toml":
-        return _named(_from_file(path, settings), path.name)
+        return _named(_from_file(path, settings, trust), path.name)
     if path.suffix.lower() == ".zip":
         return _named(_from_policy(path, settings), path.name)
     if ":" in text:
@@ -99,7 +100,7 @@ def _from_name(name: str, settings: dict[str, Any]) -> Agent:
     return MPCAgent(**(MPC_AGENTS[name] | settings))
 
 
-def _from_file(path: Path, settings: dict[str, Any]) -> Agent:
+def _from_file(path: Path, settings: dict[str, Any], trust: bool) -> Agent:
     stored = read_toml(path, FORMAT_VERSION)
     merged = {key.lower(): value for key, value in stored.items()}
     if len(merged) < len(stored):
@@ -111,6 +112,10 @@ def _from_file(path: Path, settings: dict[str, Any]) -> Agent:
     if policy and isinstance(merged.get("normalize"), str) and "normalize" not in settings:
         merged["normalize"] = path.parent / user_path(merged["normalize"])
     with blaming(path):
+        if not policy and ":" in str(name):
+            if not trust and "agent" not in settings:
+                raise InputError(f"it would import and run {name!r}; if you trust it, pass trust=True or --trust")
+            return _from_class(name, merged)
         return _from_policy(policy, merged) if policy else _from_name(str(name), merged)
 
 
