@@ -30,6 +30,7 @@ LaneChangeProbability = Annotated[
 PlanningProblem = Annotated[int | None, Option("--planning-problem", help="The id of a CommonRoad file's problem.")]
 TakeOver = Annotated[int | None, Option("--take-over", metavar="ID", help="Drive in place of this CommonRoad car.")]
 Delay = Annotated[float | None, Option("--delay", help="Seconds from the ego's action to its effect, in steps of 0.1.")]
+Trust = Annotated[bool, Option("--trust", help="Let scenario, agent and policy files run the code that they name.")]
 
 Settings = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="An agent setting, as in solver=ipopt; repeatable.")

@@ -33,13 +33,13 @@ _CONVERTERS = {
 
 
 def load_scenario(
-    source: ScenarioSource, planning_problem: int | None = None, take_over: int | None = None
+    source: ScenarioSource, planning_problem: int | None = None, take_over: int | None = None, trust: bool = False
 ) -> Scenario:
     """The scenario with this built-in name or this name of a case, or in this TOML or CommonRoad file.
 
     It may also be one of another simulator: ``sumo-motorway``, a ``.sumocfg``, or an env of highway-env or its id.
     ``planning_problem`` picks one of a CommonRoad file's problems by its id; the default is the first. With
-    ``take_over``, the ego drives in place of the recorded car with this id.
+    ``take_over``, the ego drives in place of the recorded car with this id. ``trust`` lets files run code.
     """
     source = read_external(source) or source
     if not isinstance(source, str | os.PathLike | Scenario):
@@ -79,11 +79,12 @@ def configure_scenario(
     planning_problem: int | None = None,
     take_over: int | None = None,
     delay: float | None = None,
+    trust: bool = False,
     **unknown: Any,
 ) -> Scenario:
     """A scenario with the env's keywords applied to it."""
     require_known_keywords(unknown, configure_scenario.__kwdefaults__ or ())
-    base = load_scenario(DEFAULT_SCENARIO if scenario is None else scenario, planning_problem, take_over)
+    base = load_scenario(DEFAULT_SCENARIO if scenario is None else scenario, planning_problem, take_over, trust)
     if isinstance(base, ExternalScenario):
         wanted = {"n_lanes": n_lanes, "n_vehicles": n_vehicles, "duration": duration, "reactive": reactive}
         wanted["lane_change_probability"] = lane_change_probability
