@@ -38,6 +38,7 @@ def recorded_drive(scenario: Scenario, moments: int) -> History:
     assert human is not None and traffic is not None
     steps = np.flatnonzero(human.present[:moments, 0])
     states, poses = human.states[steps, 0], human.poses[steps, 0]
+    poses[:, YAW] = smoothed(np.unwrap(poses[:, YAW]), SMOOTHING_STEPS, degree=3)
     velocity, acceleration = (_derivative(poses, order) @ [1, 1j] for order in (1, 2))
     speed = np.abs(velocity)
     relative = acceleration * np.exp(-1j * np.where(speed > CREEPING, np.angle(velocity), poses[:, YAW]))

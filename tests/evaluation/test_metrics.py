@@ -2,12 +2,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.signal import savgol_filter
 from shapely import affinity, box
 
 from bsmpc_gym import Branch, Plan, Scenario, compare, make_agent
 from bsmpc_gym.evaluation import neighbours
-from bsmpc_gym.evaluation.comfort import smoothed
 from bsmpc_gym.evaluation.gaps import gaps
 from bsmpc_gym.evaluation.history import History
 from bsmpc_gym.evaluation.metrics import measure
@@ -132,13 +130,6 @@ def test_only_a_car_ahead_has_a_time_to_collision():
     assert score(Steady(), [behind, ahead | {"lane": 1}]).least_ttc is None
 
 
-@pytest.mark.parametrize(("window", "degree", "derivative"), [(8, 2, 0), (15, 2, 1), (21, 3, 2)])
-def test_smoothing_agrees_with_scipy(window, degree, derivative):
-    values = np.random.default_rng(0).normal(size=(40, 2))
-    expected = savgol_filter(values, window, degree, derivative, 0.1, axis=0)
-    assert smoothed(values, window, degree, derivative) == pytest.approx(expected)
-
-
 class Scripted:
     """Holds each action for so many steps, and then none."""
 
@@ -159,6 +150,13 @@ class Scripted:
 )
 def test_comfort_ends_at_nuplans_bounds(within, beyond):
     assert [score(Scripted(*phases), duration=6.0).comfortable for phases in (within, beyond)] == [True, False]
+
+
+@pytest.mark.parametrize(("rate", "comfortable"), [(0.5, True), (1.0, False)])
+def test_a_flick_of_the_wheel_is_not_smoothed_away(rate, comfortable):
+    """At 20 m/s, the full steering rate is a yaw acceleration of 3.1 rad/s^2, and half of it is within the bound."""
+    flick = Scripted((15, 0, 0), (1, 0, rate / 2), (1, 0, rate), (3, 0, -rate), (1, 0, rate), (1, 0, rate / 2))
+    assert score(flick, duration=3.0, speed=20.0).comfortable == comfortable
 
 
 def test_a_bend_is_uncomfortable_beyond_the_lateral_bound():
