@@ -75,7 +75,7 @@ class FSMAgent(PredictMixin):
         wanted = -braking if self._alarmed_for > self.settings.reaction_time else 0.0
         jerk = min(max((wanted - ego[ACCELERATION]) / (period * MAX_JERK), -1.0), 1.0)
         lane = lane_at(view.lanes, ego[S], ego[D])
-        return np.array([jerk, track_lane(view.lanes, ego, lane, 0.0, period)], np.float32)
+        return np.array([jerk, track_lane(view.lanes, ego, lane, 0.0, period, own)], np.float32)
 
     def warm_up(self) -> None:
         """Compile all that a step needs, so that no later step has to wait."""

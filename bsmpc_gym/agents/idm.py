@@ -11,6 +11,7 @@ from bsmpc_gym.agents.base import Clock, PredictMixin
 from bsmpc_gym.agents.tracker import track_acceleration, track_lane
 from bsmpc_gym.support.checks import Checked, Within
 from bsmpc_gym.world.conventions import (
+    CAR,
     D_RATE,
     HEADING,
     MAX_ACCELERATION,
@@ -23,7 +24,7 @@ from bsmpc_gym.world.conventions import (
     S,
 )
 from bsmpc_gym.world.delay import Delay, PendingActions
-from bsmpc_gym.world.lanes import NO_END, centre_at, is_usable, lane_at, lane_end
+from bsmpc_gym.world.lanes import NO_END, centre_at, is_usable, lane_at, lane_end, next_lane
 from bsmpc_gym.world.observation import Observation, View, read_ego_size, read_view
 
 ANTICIPATION = 2.5  # s of an SV's sideways motion that count as occupied, as a driver notices a cut-in ...
@@ -31,7 +32,7 @@ LONGEST_DRIFT = 2.0  # m; ... up to this, so that a lane change is not taken for
 SIDE_MARGIN = 0.35  # m between doors, below which another car is in the way
 SETTLED = 0.6  # m from the lane's centre at which a lane change is over
 STANDING = 0.6  # m/s, below which a measured car may be parked
-PULL_OUT_ROOM = 7.0  # m more that are left before a standing obstacle, to be able to steer round it later
+PULL_OUT_ROOM = 7.0  # m more that a car leaves before a standing obstacle, to be able to steer round it later
 BEND_ACCELERATION = 3.0  # m/s^2 sideways that the driver accepts
 
 
@@ -82,7 +83,7 @@ class IDMAgent(PredictMixin):
         continues = self._clock.advance(float(seen.time[0]))
         self._lane, period = situation.choose_lane(self._lane if continues else situation.lane), self._clock.period
         jerk = track_acceleration(view.ego, situation.acceleration_towards(self._lane), period)
-        action = np.array([jerk, track_lane(view.lanes, view.ego, self._lane, 0.0, period)], np.float32)
+        action = np.array([jerk, track_lane(view.lanes, view.ego, self._lane, 0.0, period, size)], np.float32)
         self._pending.send(seen.time[0], action)
         return action
 
@@ -101,7 +102,8 @@ class _Situation:
         self.lane = lane_at(self.lanes, self.ego.s, view.ego[D])
         present = view.vehicle_present != 0
         vehicles, (lengths, widths) = view.vehicles[present], view.vehicle_sizes[present].T
-        self.cars = np.column_stack([vehicles[:, S], np.maximum(vehicles[:, S_RATE], 0), lengths])
+        speeds, backwards = vehicles[:, S_RATE], vehicles[:, S_RATE] < -STANDING
+        self.cars = np.column_stack([vehicles[:, S], np.where(backwards, speeds, speeds.clip(0)), lengths])
         soon = vehicles[:, D] + np.clip(ANTICIPATION * vehicles[:, D_RATE], -LONGEST_DRIFT, LONGEST_DRIFT)
         self.rights = np.minimum(vehicles[:, D], soon) - widths / 2
         self.lefts = np.maximum(vehicles[:, D], soon) + widths / 2
@@ -112,7 +114,8 @@ class _Situation:
             return target if self._is_safe(target) else self.lane
         if abs(self.view.ego[D] - self._centre(target)) > SETTLED and self.ego.speed > STANDING:
             return target
-        gains = {lane: self._incentive(lane) for lane in (target + 1, target - 1) if self._is_safe(lane)}
+        beside = (next_lane(self.lanes, target, towards, self.ego.s) for towards in (1, -1))
+        gains = {lane: self._incentive(lane) for lane in beside if self._is_safe(lane)}
         best = max(gains, key=gains.__getitem__, default=target)
         return best if gains.get(best, 0.0) > self.settings.change_threshold else target
 
@@ -146,9 +149,10 @@ class _Situation:
     def _own_acceleration(self, lane: int) -> float:
         """IDM in this lane, whose end counts as a standing car."""
         leader, desired_speed = self._neighbours(self._centre(lane))[0], self._desired_speed(lane)
+        room = PULL_OUT_ROOM * self.size.wheelbase / CAR.wheelbase
         if leader and leader.speed < STANDING and self.view.speed_limits.shape[1] > 1:
-            leader = leader._replace(length=leader.length + 2 * PULL_OUT_ROOM)
-        end = Car(lane_end(self.lanes, lane, self.ego.s, NO_END) - PULL_OUT_ROOM, 0.0, 0.0)
+            leader = leader._replace(length=leader.length + 2 * room)
+        end = Car(lane_end(self.lanes, lane, self.ego.s, NO_END) - room, 0.0, 0.0)
         return min(self._follow(self.ego, leader, desired_speed), self._follow(self.ego, end, desired_speed))
 
     def _follow(self, car: Car, leader: Car | None, desired_speed: float) -> float:

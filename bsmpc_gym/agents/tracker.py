@@ -10,15 +10,15 @@ import math
 from bsmpc_gym.compiler.compiled import kernel
 from bsmpc_gym.world.conventions import (
     ACCELERATION,
+    CAR,
     DT,
     HEADING,
     MAX_JERK,
     MAX_STEERING_RATE,
-    REAR_TO_CENTRE,
     SPEED,
     STEERING,
-    WHEELBASE,
     D,
+    EgoSize,
     Floats,
     S,
 )
@@ -27,12 +27,12 @@ from bsmpc_gym.world.lanes import Lanes, centre_at, curvature_at
 ACCELERATION_LAG = 0.2  # s
 STEERING_LAG = 0.125  # s
 AIM_TIME = 1.3  # s ahead at which the car aims for its target ...
-SHORTEST_AIM = 6.0  # m; ... but no nearer than this
+SHORTEST_AIM = 6.0  # m; ... but no nearer than this, or further in proportion to a longer wheelbase
 AIM_PERIODS = 6  # and at least so many periods, which keeps the turn two periods long and the loop damped
 TURN_SHARE = 0.35  # of that distance, within which it turns onto the course
 MAX_LATERAL_SPEED = 1.8  # m/s
 MAX_LATERAL_ACCELERATION = 2.5  # m/s^2, on top of what a bend needs
-STEEPEST_COURSE = 0.4  # rad against the lane
+STEEPEST_COURSE = 0.4  # rad against the lane; less for a longer vehicle, whose nose swings further out
 
 
 @kernel
@@ -47,17 +47,18 @@ def track_acceleration(ego: Floats, acceleration: float, period: float = DT) -> 
 
 
 @kernel
-def track_lane(lanes: Lanes, ego: Floats, lane: int, offset: float, period: float = DT) -> float:
+def track_lane(lanes: Lanes, ego: Floats, lane: int, offset: float, period: float = DT, size: EgoSize = CAR) -> float:
     """The steering rate, as a fraction of its limit, that leads to ``offset`` metres left of the lane's centre."""
     s, speed, lag = ego[S], max(ego[SPEED], 0.1), max(STEERING_LAG, period)
-    aim = max(max(AIM_TIME, AIM_PERIODS * period) * speed, SHORTEST_AIM)
+    aim = max(max(AIM_TIME, AIM_PERIODS * period) * speed, SHORTEST_AIM * size.wheelbase / CAR.wheelbase)
     turn = TURN_SHARE * aim
     centre = centre_at(lanes, lane, s)
     lane_slope = (centre_at(lanes, lane, s + turn) - centre) / turn
-    course = lane_slope + clip((centre + offset - ego[D]) / aim, min(MAX_LATERAL_SPEED / speed, STEEPEST_COURSE))
+    steepest = min(MAX_LATERAL_SPEED / speed, STEEPEST_COURSE * CAR.wheelbase / size.wheelbase)
+    course = lane_slope + clip((centre + offset - ego[D]) / aim, steepest)
 
     bend = curvature_at(lanes, s + speed * (lag + DT / 2))
     bend /= max(1 - bend * ego[D], 0.2)
-    heading = course - REAR_TO_CENTRE * bend  # in a bend, the centre moves at an angle to the car's axis
+    heading = course - size.rear_to_centre * bend  # in a bend, the centre moves at an angle to the car's axis
     curvature = bend + clip((heading - ego[HEADING]) / turn, MAX_LATERAL_ACCELERATION / speed**2)
-    return clip((math.atan(WHEELBASE * curvature) - ego[STEERING]) / lag / MAX_STEERING_RATE, 1.0)
+    return clip((math.atan(size.wheelbase * curvature) - ego[STEERING]) / lag / MAX_STEERING_RATE, 1.0)

@@ -11,6 +11,7 @@ from bsmpc_gym.envs.state import CompiledScenario
 from bsmpc_gym.envs.traffic import drive_vehicles
 from bsmpc_gym.world.bicycle import drive
 from bsmpc_gym.world.conventions import (
+    CAR,
     DT,
     EGO_LENGTH,
     EGO_WIDTH,
@@ -22,10 +23,10 @@ from bsmpc_gym.world.conventions import (
     SPEED,
     STEERING,
     STEERING_RATE,
-    WHEELBASE,
     YAW,
     Array,
     D,
+    EgoSize,
     Floats,
     Record,
     S,
@@ -74,10 +75,10 @@ def _start(scenario: CompiledScenario, episode: Record, vehicles: Array) -> None
 
 
 @kernel
-def put_ego_on_map(roadway: Roadway, episode: Record) -> None:
+def put_ego_on_map(roadway: Roadway, episode: Record, size: EgoSize = CAR) -> None:
     """Complete a start that is given in the road frame."""
     ego, pose = episode.ego, episode.pose
-    ego[STEERING] = math.atan(WHEELBASE * curvature_at(roadway.lanes, ego[S]))  # already in the bend
+    ego[STEERING] = math.atan(size.wheelbase * curvature_at(roadway.lanes, ego[S]))  # already in the bend
     pose[X], pose[Y], road_yaw = to_map(roadway, ego[S], ego[D])
     pose[YAW] = road_yaw + ego[HEADING]
     for i in range(SPEED, N_STATES):
@@ -85,10 +86,10 @@ def put_ego_on_map(roadway: Roadway, episode: Record) -> None:
 
 
 @kernel
-def drive_ego(roadway: Roadway, episode: Record, action: Floats) -> None:
+def drive_ego(roadway: Roadway, episode: Record, action: Floats, size: EgoSize = CAR) -> None:
     ego, pose = episode.ego, episode.pose
     episode.step += 1
-    drive(pose, action[JERK] * MAX_JERK, action[STEERING_RATE] * MAX_STEERING_RATE, DT)
+    drive(pose, action[JERK] * MAX_JERK, action[STEERING_RATE] * MAX_STEERING_RATE, DT, size)
     ego[S], ego[D], road_yaw = to_road(roadway, pose[X], pose[Y], ego[S] + ego[SPEED] * DT)
     ego[HEADING] = wrap_angle(pose[YAW] - road_yaw)
     for i in range(SPEED, N_STATES):

@@ -37,6 +37,9 @@ MAX_BRAKING = 8.0  # m/s^2
 MAX_STEERING = 0.6  # rad
 INPUT_LIMITS = np.array([MAX_JERK, MAX_STEERING_RATE])  # an action is the inputs divided by these
 
+STEEPEST_DRIFT = 0.35  # m sideways for each m forwards: a course of 20 degrees, the steepest of a lane change
+QUEUE_SPEED = 60 / 3.6  # m/s; slower traffic is a queue, which may be passed on its right (German case law on StVO 7)
+
 
 class EgoSize(NamedTuple):
     """The optional key ``ego_size``, in metres. An observation without it is of the default car."""
@@ -45,3 +48,12 @@ class EgoSize(NamedTuple):
     width: float = EGO_WIDTH
     wheelbase: float = WHEELBASE  # the path's curvature is tan(steering) / wheelbase
     rear_to_centre: float = REAR_TO_CENTRE  # from the rear axle forward to the centre
+
+    @classmethod
+    def of_body(cls, length: float, width: float) -> "EgoSize":
+        """A vehicle that is longer than the default car has its axles further apart, in proportion."""
+        stretch = max(length / EGO_LENGTH, 1.0)
+        return cls(length, width, stretch * WHEELBASE, stretch * REAR_TO_CENTRE)
+
+
+CAR = EgoSize()

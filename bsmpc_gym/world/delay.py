@@ -1,6 +1,5 @@
 """A car whose actions take effect late, and how an agent allows for that."""
 
-import math
 from typing import Annotated
 
 import numpy as np
@@ -8,16 +7,12 @@ import numpy as np
 from bsmpc_gym.support.checks import InputError, Within
 from bsmpc_gym.world.bicycle import drive
 from bsmpc_gym.world.conventions import (
-    ACCELERATION,
     D_RATE,
     DT,
-    HEADING,
     INPUT_LIMITS,
     N_INPUTS,
     S_RATE,
     SPEED,
-    STEERING,
-    WHEELBASE,
     YAW,
     Array,
     D,
@@ -63,7 +58,7 @@ class PendingActions:
         sent = self._before(now)
         for step in range(now - self.steps, now):
             action = next((action for then, action in sent if then <= step), np.zeros(N_INPUTS))
-            ego = _drive_along(view.lanes, ego, action, size.wheelbase)
+            ego = _drive_along(view.lanes, ego, action, size)
         return ego
 
     def view_when_due(self, view: View, size: EgoSize) -> View:
@@ -78,16 +73,13 @@ class PendingActions:
         return self._sent if self._sent and self._sent[0][0] < now else []
 
 
-def _drive_along(lanes: Lanes, ego: Floats, action: Floats, wheelbase: float) -> Floats:
+def _drive_along(lanes: Lanes, ego: Floats, action: Floats, size: EgoSize) -> Floats:
     """One step of the bicycle, on the road's tangent at the ego, and then back into the road frame."""
     jerk, steering_rate = action * INPUT_LIMITS
-    steering = ego[STEERING] + np.array([0.0, steering_rate * DT])
-    before, after = np.arctan(np.tan(steering) * WHEELBASE / wheelbase)  # what turns the default car as tightly
-    pose = np.array([0.0, ego[D], ego[HEADING], ego[SPEED], ego[ACCELERATION], before])
-    drive(pose, jerk, (after - before) / DT, DT)
+    pose = np.array([0.0, *ego[D:]])
+    drive(pose, jerk, steering_rate, DT, size)
 
     curvature = curvature_at(lanes, ego[S] + pose[X] / 2)
     along = pose[X] / max(1 - curvature * pose[Y], 0.2)
     d, heading = pose[Y] - curvature * along * pose[X] / 2, pose[YAW] - curvature * along
-    steered = math.atan(math.tan(pose[STEERING]) * wheelbase / WHEELBASE)
-    return np.array([ego[S] + along, d, heading, pose[SPEED], pose[ACCELERATION], steered])
+    return np.array([ego[S] + along, d, heading, *pose[SPEED:]])

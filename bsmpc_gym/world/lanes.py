@@ -65,6 +65,15 @@ def is_usable(lanes: Lanes, lane: int, s: float) -> bool:
 
 
 @kernel
+def next_lane(lanes: Lanes, lane: int, towards: int, s: float) -> int:
+    """The next usable lane to the left (1) or the right (-1), or -1. Maps keep the numbers of lanes that are absent."""
+    lane += towards
+    while 0 <= lane < lanes.speed_limits.shape[1] and not is_usable(lanes, lane, s):
+        lane += towards
+    return lane if is_usable(lanes, lane, s) else -1
+
+
+@kernel
 def lane_at(lanes: Lanes, s: float, d: float) -> int:
     """The lane that holds the point, or else the nearest lane that exists at ``s``."""
     nearest, least = 0, NO_END

@@ -9,6 +9,7 @@ import numpy as np
 from bsmpc_gym.compiler.compiled import kernel
 from bsmpc_gym.support.checks import InputError
 from bsmpc_gym.world.conventions import (
+    CAR,
     N_MEASURED,
     N_STATES,
     Array,
@@ -28,8 +29,6 @@ LARGEST = 1e7  # no observed number is larger in size
 OVERFLOWING = 1e100  # a number of this size would become infinite on the way
 MEASUREMENT_NOISE = (0.15, 0.08, 0.15, 0.08, 0.01)  # one sigma of each column of ``vehicles``
 ROUNDING = 0.05  # m; float32 rounds an s of 200 km by a third of this
-
-_DEFAULT_SIZE = EgoSize()
 
 
 class View(NamedTuple):
@@ -146,7 +145,7 @@ def _find_faults(view: View) -> tuple[bool, bool, bool, bool, bool]:
 def read_ego_size(obs: Observation) -> EgoSize:
     """The size of the car that one env's observation is of."""
     if "ego_size" not in obs:
-        return _DEFAULT_SIZE
+        return CAR
     size = EgoSize(*read_arrays(obs, [("ego_size", (len(EgoSize._fields),), np.dtype(float))])[0].tolist())
     if not (all(0 < metres < LARGEST for metres in size[:3]) and abs(size.rear_to_centre) <= size.length):
         raise InputError(
@@ -156,7 +155,7 @@ def read_ego_size(obs: Observation) -> EgoSize:
 
 
 def read_arrays(obs: Observation, layout: Layout) -> list[Array]:
-    """Some entries of an observation, as contiguous arrays."""
+    """Some entries of an observation, as contiguous, writeable arrays: any other kind would be compiled for anew."""
     arrays = []
     for key, shape, dtype in layout:
         try:
@@ -165,7 +164,7 @@ def read_arrays(obs: Observation, layout: Layout) -> list[Array]:
             raise InputError(f"the observation's {key!r} is not an array of numbers") from None
         if array.shape != shape:
             raise InputError(f"the observation's {key!r} has shape {array.shape}, not {shape}")
-        arrays.append(array)
+        arrays.append(array if array.flags.writeable else array.copy())
     return arrays
 
 
