@@ -40,7 +40,7 @@ def as_plan(
         branches=tuple(branches),
         branching_step=answer.branching_step,
         critical=tuple(answer.branches.critical.nonzero()[0].tolist()),
-        dismissed=tuple([divmod(index, hedged.shape[1]) for index in hedged.ravel().nonzero()[0].tolist()]),
+        hedged=tuple([divmod(index, hedged.shape[1]) for index in hedged.ravel().nonzero()[0].tolist()]),
         fallback=answer.slack.likeliest > TOLERANCE,
         timings=watch.timings,
         solver=solver,

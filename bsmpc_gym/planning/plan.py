@@ -5,6 +5,7 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
+from bsmpc_gym.prediction.base import Prediction
 from bsmpc_gym.support.checks import InputError, Within, convert
 from bsmpc_gym.world.conventions import HORIZON, Array, Floats
 
@@ -53,6 +54,7 @@ class KeepOut(NamedTuple):
     vehicles: Array  # (regions,) the SV slot of each region
     modes: Array  # (regions,) the mode of a critical SV's region (eq. 15), or -1 for a rectangle of any other SV
     shapes: Floats  # (regions, N + 1, 4) centre s, centre d, half-length, half-width
+    corners: Floats | None = None  # (regions, N + 1, 2) semi-axes that round the corners; None for whole ellipses
 
 
 NO_KEEP_OUT = KeepOut(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros((0, HORIZON + 1, 4)))
@@ -79,7 +81,7 @@ class Plan:
     branches: tuple[Branch, ...]  # the most probable first, and the ways out last
     branching_step: int = HORIZON - 1  # the last input index that all branches share
     critical: tuple[int, ...] = ()  # the slots of the critical SVs (eq. 14)
-    dismissed: tuple[tuple[int, int], ...] = ()  # the same as `hedged`
+    hedged: tuple[tuple[int, int], ...] = ()  # the (slot, mode) of each mode that has a way out in place of an answer
     fallback: bool = False  # the margin of some SV's likeliest mode gave way, or no solver answered
     timings: dict[str, float] = field(default_factory=dict)  # s, by stage: see `STAGES`
     solver: str = ""  # the name of the solver whose answer this is
@@ -91,11 +93,7 @@ class Plan:
     beliefs: dict[int, float] = field(default_factory=dict)  # by slot, the probability that an SV makes room if asked
     wanted_lane: int | None = None  # a next lane that the ego needs or clearly gains by, whether or not there is room
     asked: tuple[int, ...] = ()  # the slots of the SVs that the ego is asking for room
-
-    @property
-    def hedged(self) -> tuple[tuple[int, int], ...]:
-        """The (slot, mode) of each mode that has a way out in place of an answer."""
-        return self.dismissed
+    prediction: Prediction | None = None  # the one that was planned on, with the observation's slots and modes first
 
 
 def judge_proposal(plan: Plan, proposal: Proposal, own_lane: int, tolerance: float) -> Plan:

@@ -146,7 +146,7 @@ def _trace(means: Floats, size: Floats, heading: float, settings: Settings, path
         later = max(k, 1)
         at.s, at.d = means[k, S], means[k, D]
         at.speed, drift = (means[later, S] - means[later - 1, S]) / DT, (means[later, D] - means[later - 1, D]) / DT
-        forwards, sideways = (at.speed, drift) if abs(at.speed) > CRAWL else (crawl_s, crawl_d)
+        forwards, sideways = (at.speed, drift) if math.hypot(at.speed, drift) > CRAWL else (crawl_s, crawl_d)
         norm = math.sqrt(forwards**2 + sideways**2)
         cos, sin = abs(forwards) / norm, abs(sideways) / norm
         at.half_length = (size[0] * cos + size[1] * sin + settings.length) / 2
@@ -161,9 +161,9 @@ def _spread(covariances: Floats, radius: float, settings: Settings, path: Array)
         widening = 1 + min(abs(covariances[k, S, D]) / math.sqrt(ss * dd + 1e-300), 1.0)
         at.sigma_s = settings.chance_constraints * math.sqrt(widening * ss)
         at.sigma_d = settings.chance_constraints * math.sqrt(widening * dd)
-        travelled = abs(at.s - path[0].s)
-        at.most_behind = radius * path[0].sigma_s + travelled
-        at.most_aside = radius * path[0].sigma_d + STEEPEST_DRIFT * travelled
+        along, across = abs(at.s - path[0].s), abs(at.d - path[0].d)
+        at.most_behind = radius * path[0].sigma_s + along + STEEPEST_DRIFT * across
+        at.most_aside = radius * path[0].sigma_d + across + STEEPEST_DRIFT * along
 
 
 @kernel

@@ -22,6 +22,8 @@ from bsmpc_gym.world.observation import ROAD_SPACING, Observation, View, read_vi
 class IAIMMKF:
     """Predicts three modes for each SV: keep its lane (0), change to the left (1), change to the right (2).
 
+    For somebody who crosses the road, the mode of that side goes on across it, and mode 0 stops.
+
     It takes the observations of one env, or the batched ones of a vector env, where it starts an env afresh
     whenever its time is 0. They may be any whole number of steps apart. ``process_noise`` scales how erratic it
     assumes drivers to be, and ``horizon`` is the number of steps that it predicts.
@@ -120,7 +122,7 @@ def _predict(
                 follow(
                     models, lanes, track, estimates[env, slot], view.vehicle_ids[env, slot], view.vehicles[env, slot]
                 )
-                describe_vehicle(track, estimates[env, slot], view.vehicle_sizes[env, slot], users[slot])
+                describe_vehicle(models, track, estimates[env, slot], view.vehicle_sizes[env, slot], users[slot])
                 roughness[env] += vote(track, view.vehicles[env, slot])
             elif track.id != NO_TRACK:
                 coast(models, lanes, track, estimates[env, slot])

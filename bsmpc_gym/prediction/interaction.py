@@ -9,12 +9,13 @@ import numpy as np
 
 from bsmpc_gym.compiler.compiled import jit, kernel
 from bsmpc_gym.prediction.base import MAX_HORIZON, Prediction
+from bsmpc_gym.prediction.crossing import add_crossing, chance_of_crossing, direction
 from bsmpc_gym.prediction.following import anticipated_shift, following_shift
 from bsmpc_gym.prediction.imm import POSITION, VELOCITY
 from bsmpc_gym.prediction.lateral import roll_out_across
 from bsmpc_gym.prediction.longitudinal import roll_out_alone, roll_out_along, share_of_shift
 from bsmpc_gym.prediction.models import KEEP, LEFT, N_MODES, RIGHT, Models
-from bsmpc_gym.prediction.tracking import ALONG, mode_exists, mode_lane, weigh_modes
+from bsmpc_gym.prediction.tracking import ALONG, mode_exists, weigh_modes
 from bsmpc_gym.world.conventions import DT, EGO_LENGTH, EGO_WIDTH, HEADING, HORIZON, SPEED, Array, D, Floats, Record, S
 from bsmpc_gym.world.lanes import Lanes, lane_at
 
@@ -23,6 +24,8 @@ _FIELDS = [
     ("present", np.int64),
     ("lane", np.int64),
     ("speed", float),
+    ("direction", float),  # 1 along the road, and -1 against it
+    ("crossing", float),  # the probability that it crosses the road
     ("trend", float),  # m/s by which it is faster than it has lately been
     ("length", float),
     ("width", float),
@@ -91,9 +94,10 @@ def describe_ego(lanes: Lanes, ego: Floats, user: Record) -> None:
 
 
 @kernel
-def describe_vehicle(track: Record, estimates: Array, size: Floats, user: Record) -> None:
+def describe_vehicle(models: Models, track: Record, estimates: Array, size: Floats, user: Record) -> None:
     along = estimates[ALONG].state
     user.present, user.lane, user.speed = True, track.lane, along[VELOCITY]
+    user.direction, user.crossing = direction(models, track), chance_of_crossing(models, track)
     user.trend = along[VELOCITY] - track.usual_speed
     user.length, user.width, user.path[0, S] = size[0], size[1], along[POSITION]
 
@@ -107,18 +111,22 @@ def forecast(
     The ego cannot count on being seen. So it never bends a mode, nor adds to the effort of a change into its way,
     nor makes an SV likely to go round it.
     """
-    own, others = users[order[-1]], order[:-1] if models.interaction else order[:0]
+    own = users[order[-1]]
+    interacts = models.interaction and own.direction > 0  # nobody follows or yields to those who are behind them
+    others = order[:-1] if interacts else order[:0]
     for mode in (LEFT, RIGHT):
-        chance = _start_chance(users, own, mode_lane(track, mode)) if models.interaction else START
-        track.start_chance[mode] = chance if mode_exists(lanes, track, mode, own.path[0, S]) else 0.0
+        chance = _start_chance(users, own, track.mode_lanes[mode]) if interacts else START
+        track.start_chance[mode] = chance if mode_exists(track, mode) else 0.0
     roll_out_alone(models, estimates, out.means.shape[1], own)
-    own.anticipated = anticipated_shift(models, users, own) if models.interaction and models.anticipation > 0 else 0.0
+    own.anticipated = anticipated_shift(models, users, own) if interacts and models.anticipation > 0 else 0.0
     for mode in range(N_MODES):
         if estimates[mode].probability + _about_to(track, estimates, mode) > 0:
             effort = _forecast_mode(models, lanes, track, estimates, mode, users, own, others, out)
             estimates[mode].log_likelihood = -effort if track.age > 0 else 0.0
     weigh_modes(estimates)
     _report_probabilities(track, estimates, out.probabilities)
+    if own.crossing > 0:
+        add_crossing(models, estimates, own, out)
     likeliest = _likeliest(out.probabilities)
     for k in range(out.means.shape[1]):
         own.path[k, S], own.path[k, D] = out.means[likeliest, k, S], out.means[likeliest, k, D]
@@ -142,7 +150,7 @@ def _forecast_mode(
     if models.following > 0 or models.spacing > 0:
         drawn = following_shift(models, users, others, own, track.lane)
         if mode != KEEP:  # it spends about half of the horizon in either lane
-            drawn = (drawn + following_shift(models, users, others, own, mode_lane(track, mode))) / 2
+            drawn = (drawn + following_shift(models, users, others, own, track.mode_lanes[mode])) / 2
     drawn += own.anticipated
     roll_out_along(models, own, drawn, path, covariances)
     roll_out_across(models, lanes, track, estimates, mode, about_to, path, covariances)

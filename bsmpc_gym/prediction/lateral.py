@@ -3,13 +3,12 @@
 from bsmpc_gym.compiler.compiled import kernel
 from bsmpc_gym.prediction.imm import ACCELERATION, POSITION, TARGET, VELOCITY, absorb, position_at, variance_at
 from bsmpc_gym.prediction.models import DRIFT, KEEP, TYPICAL, Models
-from bsmpc_gym.prediction.tracking import ALONG, SCRATCH, aim, lateral_target, mode_lane, paces
-from bsmpc_gym.world.conventions import HORIZON, Array, D, Floats, Record, S
+from bsmpc_gym.prediction.tracking import ALONG, SCRATCH, aim, lateral_target, paces
+from bsmpc_gym.world.conventions import HORIZON, STEEPEST_DRIFT, Array, D, Floats, Record, S
 from bsmpc_gym.world.lanes import Lanes, centre_at, is_usable
 
-STEEPEST_DRIFT = 0.35  # m sideways for each m forwards: a heading of 20 degrees, unless a steeper one is measured
-STEERING_TIME = 0.5  # s for which a measured lateral acceleration is trusted to steepen that heading
-WALKING_PACE = 1.5  # m/s; below it, the ratio of two measured speeds is noise and no heading
+STEERING_TIME = 0.5  # s for which a measured lateral acceleration is trusted to steepen the course
+WALKING_PACE = 1.5  # m/s; below it, the ratio of two measured speeds would be noise
 LANE_ROOM = 0.85  # m either side of a 1.8 m car in a 3.5 m lane: the most by which a mode overshoots
 NEGLIGIBLE = 0.03  # a pace with less than this share of its mode is left out
 PACE_SPREAD = 0.05  # one sigma of a pace, as a share: an eighth of the step from one in the bank to the next
@@ -33,7 +32,7 @@ def roll_out_across(
     """
     for k in range(len(path)):
         path[k, D] = covariances[k, D, D] = 0.0
-    lane_shift, speed, total = _lane_shift(lanes, mode_lane(track, mode), path), estimates[ALONG].state[VELOCITY], 0.0
+    lane_shift, speed, total = _lane_shift(lanes, track.mode_lanes[mode], path), estimates[ALONG].state[VELOCITY], 0.0
     least = NEGLIGIBLE * (estimates[mode].probability + about_to)
     for index, pace in enumerate(estimates[paces(mode)]):
         if pace.probability > least:
@@ -69,19 +68,20 @@ def _add(
 ) -> None:
     """Match the moments of the paces so far and this one, which brings their probability to ``total``.
 
-    Unlike the linear model, a vehicle does not slide sideways or swing past its lane, and a drift ends at its centre.
+    Unlike the linear model, a lane follower gets sideways only by going along the road, at no steeper a course than
+    usual or than measured. It does not swing past its lane, and a drift ends at its centre.
     """
     axis = models.lateral
     share, d, target = pace.probability / total, pace.state[POSITION], pace.state[TARGET] + lane_shift
     measured = abs(pace.state[VELOCITY]) + STEERING_TIME * abs(pace.state[ACCELERATION])
-    steepest = max(STEEPEST_DRIFT, measured / speed) if speed > WALKING_PACE else STEEPEST_DRIFT
+    steepest = max(STEEPEST_DRIFT, measured / max(abs(speed), WALKING_PACE))
     rightmost, leftmost = min(d, target) - LANE_ROOM, max(d, target) + LANE_ROOM
     for k in range(len(path)):
         wanted = position_at(axis, model, k, pace) + axis.response[model, k, TARGET] * lane_shift
         if model == DRIFT:
             wanted = min(wanted, target) if pace.state[POSITION] < target else max(wanted, target)
         wanted = min(max(wanted, rightmost), leftmost)
-        reach = steepest * (path[k, S] - path[max(k - 1, 0), S])
+        reach = steepest * abs(path[k, S] - path[max(k - 1, 0), S])
         step = min(max(wanted - d, -reach), reach)
         d += step
         variance = variance_at(axis, model, k, pace) + axis.spread[model, k] + (pace_spread * k * step) ** 2

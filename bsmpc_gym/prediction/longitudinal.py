@@ -29,11 +29,11 @@ def roll_out_alone(models: Models, estimates: Array, steps: int, user: Record) -
 
 @kernel
 def roll_out_along(models: Models, user: Record, shift: float, path: Floats, covariances: Floats) -> None:
-    """Fill in ``s`` and its variance. Unlike the linear model, a vehicle does not reverse."""
+    """Fill in ``s`` and its variance. Unlike the linear model, a vehicle that stops does not turn back."""
     s = user.alone[0]
     for k in range(len(path)):
         moved = share_of_shift(models, k) * shift
-        path[k, S] = s = max(user.alone[k] + moved, s)
+        path[k, S] = s = user.direction * max(user.direction * (user.alone[k] + moved), user.direction * s)
         covariances[k, S, S] = models.spread**2 * (user.alone_variance[k] + (SHIFT_SPREAD * moved) ** 2)
 
 

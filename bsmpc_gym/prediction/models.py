@@ -22,6 +22,7 @@ N_PACES = 4
 AGILITIES = (0.65, 1.0, 1.6)  # 1/s: highD's median lane change, a typical cut-in, and a swerve that takes 3 s
 DRIFT_DAMPING = 5.0  # 1/s, at which a drifting car's lateral acceleration dies away: within two steps
 PACE_NOISE = (0.7, 1.5, 4.0, 0.3)  # m/s^3, one sigma of the jerk: lane keepers wander by 0.2 m, a drift is steady
+CROSSING_NOISE = 4.0  # m/s^3: a walker's speed changes by 0.25 m/s in a second, the spread of people's speeds
 
 # An agitated driver brakes or speeds up hard, and goes on doing so, whatever the parameters say of a calm one.
 AGITATED_EAGERNESS = 0.5  # 1/s, the middle of highD's range
@@ -35,6 +36,7 @@ class Models(NamedTuple):
 
     along: Axis
     lateral: Axis
+    across: Axis  # for somebody who crosses the road
     kept_offset: float
     interaction: bool
     following: float
@@ -47,7 +49,7 @@ class Models(NamedTuple):
 
 
 def build_models(parameters: Parameters, noise: float, horizon: int) -> Models:
-    """Both axes, with their process noise scaled by ``noise``."""
+    """All axes, with their process noise scaled by ``noise``."""
 
     def cruise(eagerness: float, _s: float, speed: float, acceleration: float, target: float) -> float:
         return speed_jerk(speed - target, acceleration, eagerness)
@@ -62,17 +64,19 @@ def build_models(parameters: Parameters, noise: float, horizon: int) -> Models:
     along_noise = np.array([(parameters.jerk_noise, parameters.target_speed_noise), AGITATED_NOISE])
     paces: list[Callable[..., float]] = [*(partial(steer, agility) for agility in AGILITIES), drift]
     lateral_noise = np.outer(np.hypot(PACE_NOISE, parameters.lateral_jerk_noise), [1, 0])
+    sensor = MEASUREMENT_NOISE[D], parameters.lateral_speed_noise
     return Models(
         _axis(tempers, noise * along_noise, MEASUREMENT_NOISE[S], parameters.speed_noise, horizon),
-        _axis(paces, noise * lateral_noise, MEASUREMENT_NOISE[D], parameters.lateral_speed_noise, horizon),
-        *(getattr(parameters, name) for name in Models._fields[2:]),
+        _axis(paces, noise * lateral_noise, *sensor, horizon),
+        _axis([drift], noise * np.array([[CROSSING_NOISE, 0]]), *sensor, horizon),
+        *(getattr(parameters, name) for name in Models._fields[3:]),
     )
 
 
 def without_measurements(models: Models) -> Models:
     """For a step at which nothing was measured: the filter then only predicts."""
-    along, lateral = (axis._replace(position_variance=UNMEASURED, velocity_variance=UNMEASURED) for axis in models[:2])
-    return models._replace(along=along, lateral=lateral)
+    axes = (axis._replace(position_variance=UNMEASURED, velocity_variance=UNMEASURED) for axis in models[:3])
+    return Models._make([*axes, *models[3:]])
 
 
 def _axis(

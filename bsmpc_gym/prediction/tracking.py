@@ -27,7 +27,7 @@ from bsmpc_gym.prediction.imm import (
 from bsmpc_gym.prediction.models import DRIFT, KEEP, LEFT, N_MODES, N_PACES, RIGHT, Models
 from bsmpc_gym.prediction.roughness import HISTORY
 from bsmpc_gym.world.conventions import D_RATE, DT, S_RATE, Array, D, Floats, Record, S
-from bsmpc_gym.world.lanes import Lanes, centre_at, edge_at, is_usable, lane_at
+from bsmpc_gym.world.lanes import Lanes, centre_at, edge_at, is_usable, lane_at, next_lane
 
 NO_TRACK = -1
 _FIELDS = [
@@ -35,6 +35,8 @@ _FIELDS = [
     ("age", np.int64),  # sightings since the first
     ("unseen", np.int64),  # steps since the last
     ("lane", np.int64),  # -1 or the number of lanes for an SV beside the road
+    ("mode_lanes", np.int64, N_MODES),  # the lane that each mode leads to
+    ("recent_rates", float, 2),  # m/s along and across the road, as a short running average
     ("usual_offset", float),  # m from the centre of its lane, as a running average
     ("usual_speed", float),  # m/s, likewise
     ("start_chance", float, N_MODES),  # at each step, that it begins this change; see `interaction`
@@ -44,7 +46,8 @@ TRACK = np.dtype((np.record, _FIELDS))
 
 # Each track has one row of estimates. It starts with each mode's bank, pooled, at the index of that mode.
 ALONG, SCRATCH = N_MODES, N_MODES + 1  # the pooled bank along the road, and room to work in
-ALONG_BANK = SCRATCH + 1
+ACROSS = SCRATCH + 1  # the motion across the road of somebody who heeds no lane
+ALONG_BANK = ACROSS + 1
 _LATERAL_BANKS = ALONG_BANK + 2
 N_ESTIMATES = _LATERAL_BANKS + N_MODES * N_PACES
 
@@ -66,6 +69,7 @@ ABORT_CHANGE = 0.01  # at each step; one lane change in five is given up before 
 SLOWEST_DRIFT = 0.12  # m/s; the slowest cut-in of UN Regulation 157 has 0.2
 OFFSET_MEMORY = 5.0  # s over which the usual offset is averaged: longer than a lane keeper's swing
 SPEED_MEMORY = 2.0  # s, the same for the speed: longer than the jumps of a track from video
+RECENT_MEMORY = 0.5  # s, the same for the direction of travel: a third of the sensor's noise is left
 FIRST_ACCELERATION_SIGMA = 0.25  # m/s^2, of cars in free flow
 FIRST_TARGET_SPEED_SIGMA = 0.7  # m/s, likewise
 LATERAL_GRIP = 5.0  # m/s^2, beyond the hardest swerve on a motorway
@@ -86,13 +90,14 @@ def paces(mode: int) -> slice:
 
 
 @kernel
-def mode_lane(track: Record, mode: int) -> int:
-    return track.lane + int(mode == LEFT) - int(mode == RIGHT)
+def mode_exists(track: Record, mode: int) -> bool:
+    return mode == KEEP or track.mode_lanes[mode] >= 0
 
 
 @kernel
-def mode_exists(lanes: Lanes, track: Record, mode: int, s: float) -> bool:
-    return mode == KEEP or is_usable(lanes, mode_lane(track, mode), s)
+def recent_share(track: Record) -> float:
+    """The weight of the last measurement in ``recent_rates``, which bounds the share of its variance that is left."""
+    return max(DT / RECENT_MEMORY, 1 / (1 + track.age))
 
 
 @kernel
@@ -114,6 +119,8 @@ def follow(models: Models, lanes: Lanes, track: Record, estimates: Array, identi
     track.unseen = 0
     _pool_banks(estimates)
     track.usual_speed += max(DT / SPEED_MEMORY, 1 / (1 + track.age)) * (along.state[VELOCITY] - track.usual_speed)
+    for axis in (S, D):
+        track.recent_rates[axis] += recent_share(track) * (measured[S_RATE + axis] - track.recent_rates[axis])
 
 
 @kernel
@@ -123,6 +130,7 @@ def coast(models: Models, lanes: Lanes, track: Record, estimates: Array) -> None
     _mix_across(models, lanes, track, estimates, estimates[ALONG].state[POSITION], _across(estimates, POSITION))
     for mode in range(N_MODES):
         coast_bank(models.lateral, estimates[paces(mode)], estimates[SCRATCH])
+    coast_bank(models.across, estimates[ACROSS:ALONG_BANK], estimates[SCRATCH])
     _mix_along(estimates)
     coast_bank(models.along, estimates[ALONG_BANK:_LATERAL_BANKS], estimates[SCRATCH])
     _pool_banks(estimates)
@@ -149,7 +157,7 @@ def weigh_modes(estimates: Array) -> None:
 @kernel
 def lateral_target(models: Models, lanes: Lanes, track: Record, mode: int, s: float, d: float) -> float:
     """Its lane's centre, or beside the road where the SV is."""
-    lane = mode_lane(track, mode)
+    lane = track.mode_lanes[mode]
     if not is_usable(lanes, lane, s):
         return d
     return centre_at(lanes, lane, s) + (models.kept_offset * track.usual_offset if mode == KEEP else 0.0)
@@ -184,7 +192,9 @@ def _filter_across(models: Models, lanes: Lanes, track: Record, estimates: Array
     d, grip = _across(estimates, POSITION), LATERAL_GRIP * DT * (1 + track.unseen)
     if abs(measured[D_RATE] - _across(estimates, VELOCITY)) > grip + 3 * math.sqrt(models.lateral.velocity_variance):
         _take_jump(estimates[:N_MODES], measured)
+        _take_jump(estimates[ACROSS:ALONG_BANK], measured)
         _take_jump(estimates[_LATERAL_BANKS:], measured)
+    advance_bank(models.across, estimates[ACROSS:ALONG_BANK], measured[D], measured[D_RATE], estimates[SCRATCH])
     _mix_across(models, lanes, track, estimates, measured[S], d)
     for mode in range(N_MODES):
         bank = estimates[paces(mode)]
@@ -198,10 +208,11 @@ def _filter_across(models: Models, lanes: Lanes, track: Record, estimates: Array
 def _mix_across(models: Models, lanes: Lanes, track: Record, estimates: Array, s: float, d: float) -> None:
     """Name, mix and aim the modes of an SV that is at this place."""
     _cross_lines(track, estimates, _lane_or_verge(lanes, s, d))
+    _name_lanes(lanes, track, s)
     if is_usable(lanes, track.lane, s):
         offset = d - centre_at(lanes, track.lane, s)
         track.usual_offset += estimates[KEEP].probability * DT / OFFSET_MEMORY * (offset - track.usual_offset)
-    _switch(lanes, track, estimates, s)
+    _switch(track, estimates)
     for mode in range(N_MODES):
         target = lateral_target(models, lanes, track, mode, s, d)
         for pace in estimates[paces(mode)]:
@@ -217,12 +228,12 @@ def _take_jump(bank: Array, measured: Floats) -> None:
 
 
 @kernel
-def _switch(lanes: Lanes, track: Record, estimates: Array, s: float) -> None:
+def _switch(track: Record, estimates: Array) -> None:
     """The IMM's mixing: changes begin and are given up, and drivers draw a new pace."""
     keep, newcomers, begun = estimates[KEEP], estimates[SCRATCH], 0.0
     for mode in (LEFT, RIGHT):
         staying = newcomers.probability = 0.0
-        if mode_exists(lanes, track, mode, s):
+        if mode_exists(track, mode):
             staying, begun = 1 - ABORT_CHANGE - CHANGING.chance, begun + track.start_chance[mode]
             absorb(newcomers, estimates[mode], CHANGING.chance * estimates[mode].probability)
             absorb(newcomers, keep, track.start_chance[mode] * keep.probability)
@@ -230,7 +241,7 @@ def _switch(lanes: Lanes, track: Record, estimates: Array, s: float) -> None:
     newcomers.probability = 0.0
     absorb(newcomers, keep, KEEPING.chance * keep.probability)
     for mode in (LEFT, RIGHT):
-        given_up = ABORT_CHANGE if mode_exists(lanes, track, mode, s) else 1.0
+        given_up = ABORT_CHANGE if mode_exists(track, mode) else 1.0
         absorb(newcomers, estimates[mode], given_up * estimates[mode].probability)
     mix(estimates[paces(KEEP)], 1 - begun - KEEPING.chance, newcomers, KEEPING.shares)
 
@@ -248,9 +259,11 @@ def _begin(models: Models, lanes: Lanes, track: Record, estimates: Array, measur
     """Start from one measurement, with every mode equally likely."""
     s, d = measured[S], measured[D]
     track.age, track.lane, track.usual_speed = 0, _lane_or_verge(lanes, s, d), 0.0
+    _name_lanes(lanes, track, s)
+    _begin_model(models.across, estimates[ACROSS], d, measured[D_RATE], 1.0)
     track.usual_offset = d - centre_at(lanes, track.lane, s) if is_usable(lanes, track.lane, s) else 0.0
     for mode in range(N_MODES):
-        shares, exists = KEEPING.shares if mode == KEEP else CHANGING.shares, mode_exists(lanes, track, mode, s)
+        shares, exists = KEEPING.shares if mode == KEEP else CHANGING.shares, mode_exists(track, mode)
         for index, pace in enumerate(estimates[paces(mode)]):
             _begin_model(models.lateral, pace, d, measured[D_RATE], shares[index] if exists else 0.0)
             aim(pace, lateral_target(models, lanes, track, mode, s, d))
@@ -269,6 +282,13 @@ def _begin_model(axis: Axis, model: Record, position: float, velocity: float, pr
     model.state[ACCELERATION], model.covariance[ACCELERATION, ACCELERATION] = 0.0, FIRST_ACCELERATION_SIGMA**2
     model.state[TARGET], model.covariance[TARGET, TARGET] = velocity, FIRST_TARGET_SPEED_SIGMA**2
     model.probability, model.log_likelihood = probability, 0.0
+
+
+@kernel
+def _name_lanes(lanes: Lanes, track: Record, s: float) -> None:
+    track.mode_lanes[KEEP] = track.lane
+    for mode in (LEFT, RIGHT):
+        track.mode_lanes[mode] = next_lane(lanes, track.lane, 1 if mode == LEFT else -1, s)
 
 
 @kernel

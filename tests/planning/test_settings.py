@@ -58,7 +58,7 @@ def test_a_setting_whose_rule_is_gone_says_so(name):
 
 def test_unlikely_still_says_what_may_go_unanswered(study_observations):
     def hedges(unlikely):
-        return sum(len(Planner(unlikely=unlikely).plan(obs).dismissed) for obs in study_observations)
+        return sum(len(Planner(unlikely=unlikely).plan(obs).hedged) for obs in study_observations)
 
     assert 0 == hedges(0) < hedges(0.02) < hedges(0.1)
 
