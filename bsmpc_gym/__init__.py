@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from bsmpc_gym.agents.idm import IDMAgent as IDMAgent
     from bsmpc_gym.agents.mpc import MPCAgent as MPCAgent
     from bsmpc_gym.agents.policies.policy import PolicyAgent as PolicyAgent
-    from bsmpc_gym.agents.policies.unpickling import PickleWarning as PickleWarning
     from bsmpc_gym.envs.catalog import load_scenario as load_scenario
     from bsmpc_gym.envs.highway_env_wrapper import HighwayEnvWrapper as HighwayEnvWrapper
     from bsmpc_gym.evaluation.comparison import compare as compare
@@ -61,7 +60,6 @@ _HOMES = {
     "MPCAgent": "agents.mpc",
     "ManeuverWrapper": "learning.wrappers",
     "ObservationBuilder": "simulators.builder",
-    "PickleWarning": "agents.policies.unpickling",
     "Plan": "planning.plan",
     "PlanOverlay": "rendering.overlay",
     "Planner": "planning.planner",

@@ -1,6 +1,7 @@
 """Agents by name or from a file."""
 
 import os
+import pkgutil
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +27,15 @@ MPC_AGENTS: dict[str, dict[str, Any]] = {
 }
 PAPER_AGENTS = ("paper-bsmpc", "paper-nmpc", "paper-smpc", "paper-bmpc", "paper-bsmpc-nosc", "paper-bsmpc-nodtw")
 OWN_DRIVERS = ("sumo", "highway-env")  # each leaves the driving to that simulator
-AGENT_NAMES = (*MPC_AGENTS, *PAPER_AGENTS, "idm", "fsm", "keyboard", *OWN_DRIVERS)
+_CLASSES = {  # each is imported when it is first needed
+    **dict.fromkeys(MPC_AGENTS, "agents.mpc:MPCAgent"),
+    **dict.fromkeys(PAPER_AGENTS, "agents.paper:PaperAgent"),
+    "idm": "agents.idm:IDMAgent",
+    "fsm": "agents.fsm:FSMAgent",
+    "keyboard": "agents.keyboard:KeyboardAgent",
+    **dict.fromkeys(OWN_DRIVERS, "simulators.base:OwnDriver"),
+}
+AGENT_NAMES = tuple(_CLASSES)
 ALGORITHMS = ("ppo", "sac", "dqn")  # of `bsmpc train`, which people take for agents
 
 
@@ -38,14 +47,14 @@ def make_agent(spec: str | os.PathLike[str] | Any, *, trust: bool = False, **set
     A file that would run code is refused, unless ``trust`` is true.
     """
     if is_model(spec):
-        return _named(_from_policy(spec, settings), type(spec).__name__)
+        return _named(_from_policy(spec, settings, trust), type(spec).__name__)
     if not isinstance(spec, str | os.PathLike):
         raise InputError(f"an agent is given by its name or its path, not by a {type(spec).__name__}")
     text, path = os.fspath(spec), user_path(spec)
     if path.suffix.lower() == ".toml":
         return _named(_from_file(path, settings, trust), path.name)
     if path.suffix.lower() == ".zip":
-        return _named(_from_policy(path, settings), path.name)
+        return _named(_from_policy(path, settings, trust), path.name)
     if ":" in text:
         return _from_class(text, settings)
     if path.suffix:
@@ -64,10 +73,10 @@ def _named(agent: Agent, name: str) -> Agent:
     return agent
 
 
-def _from_policy(source: Any, settings: dict[str, Any]) -> Agent:
+def _from_policy(source: Any, settings: dict[str, Any], trust: bool) -> Agent:
     from bsmpc_gym.agents.policies.policy import PolicyAgent
 
-    return PolicyAgent(source, **settings)
+    return PolicyAgent(source, trust=trust, **settings)
 
 
 def _from_name(name: str, settings: dict[str, Any]) -> Agent:
@@ -75,29 +84,10 @@ def _from_name(name: str, settings: dict[str, Any]) -> Agent:
         shipped = ", or the repository's agents/ppo.zip" if name.lower() == "ppo" else ""
         raise InputError(f"{name!r} is an algorithm; give a policy file from `bsmpc train {name.lower()}`{shipped}")
     name = choose("agent", name, AGENT_NAMES)
-    if name == "idm":
-        from bsmpc_gym.agents.idm import IDMAgent
-
-        return IDMAgent(**settings)
-    if name in PAPER_AGENTS:
-        from bsmpc_gym.agents.paper import PaperAgent
-
-        return PaperAgent(name, **settings)
-    if name in OWN_DRIVERS:
-        from bsmpc_gym.simulators.base import OwnDriver
-
-        return OwnDriver(name, **settings)
-    if name == "keyboard":
-        from bsmpc_gym.agents.keyboard import KeyboardAgent
-
-        return KeyboardAgent(**settings)
-    if name == "fsm":
-        from bsmpc_gym.agents.fsm import FSMAgent
-
-        return FSMAgent(**settings)
-    from bsmpc_gym.agents.mpc import MPCAgent
-
-    return MPCAgent(**(MPC_AGENTS[name] | settings))
+    kind = pkgutil.resolve_name(f"bsmpc_gym.{_CLASSES[name]}")
+    if name in PAPER_AGENTS + OWN_DRIVERS:
+        return kind(name, **settings)
+    return kind(**MPC_AGENTS.get(name, {}) | settings)
 
 
 def _from_file(path: Path, settings: dict[str, Any], trust: bool) -> Agent:
@@ -105,18 +95,22 @@ def _from_file(path: Path, settings: dict[str, Any], trust: bool) -> Agent:
     merged = {key.lower(): value for key, value in stored.items()}
     if len(merged) < len(stored):
         raise InputError(f"{path}: a key is given twice, in different letter case")
+    if "trust" in merged:
+        raise InputError(f"{path}: a file cannot trust itself; take the key out, and pass trust=True or --trust")
+    if isinstance(merged.get("normalize"), str) and policy_named_in(path):
+        merged["normalize"] = path.parent / user_path(merged["normalize"])
     for key, value in settings.items():
         both_tables = isinstance(value, dict) and isinstance(merged.get(key), dict)
         merged[key] = merged[key] | value if both_tables else value
-    name, policy = merged.pop("agent", "bsmpc"), None if "agent" in settings else policy_named_in(path)
-    if policy and isinstance(merged.get("normalize"), str) and "normalize" not in settings:
-        merged["normalize"] = path.parent / user_path(merged["normalize"])
+    name, from_caller = str(merged.pop("agent", "bsmpc")), "agent" in settings
     with blaming(path):
-        if not policy and ":" in str(name):
-            if not trust and "agent" not in settings:
-                raise InputError(f"it would import and run {name!r}; if you trust it, pass trust=True or --trust")
-            return _from_class(name, merged)
-        return _from_policy(policy, merged) if policy else _from_name(str(name), merged)
+        if name.lower().endswith(".zip"):
+            return _from_policy(name if from_caller else path.parent / user_path(name), merged, trust)
+        if ":" not in name:
+            return _from_name(name, merged)
+        if not (trust is True or from_caller):
+            raise InputError(f"it would import and run {name!r}; if you trust the file, pass trust=True or --trust")
+        return _from_class(name, merged)
 
 
 def _from_class(spec: str, settings: dict[str, Any]) -> Agent:

@@ -37,6 +37,7 @@ def train(
     lane_change_probability: options.LaneChangeProbability = None,
     planning_problem: options.PlanningProblem = None,
     delay: options.Delay = None,
+    trust: options.Trust = False,
 ) -> None:
     """Train a stable-baselines3 policy that run and compare take as an agent."""
     from bsmpc_gym.learning import training
@@ -53,7 +54,7 @@ def train(
             predictions=predictions,
             noise=noise,
             resume=resume,
-            **options.env_keywords(context),
+            **options.env_keywords(context) | {"trust": trust},
         )
     except KeyboardInterrupt:
         if out.exists():

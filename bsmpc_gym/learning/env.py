@@ -1,6 +1,6 @@
 """``HighwayOvertakeRL-v0``: the env with features and maneuver actions in place, single and as a vector env."""
 
-from typing import Annotated, Any, SupportsFloat
+from typing import Annotated, Any, Self
 
 import gymnasium
 import numpy as np
@@ -33,7 +33,7 @@ from bsmpc_gym.world.scenario import Scenario
 _KEYWORDS = ["scenario", "render_mode", "discrete", "hold", "predictions", *(configure_scenario.__kwdefaults__ or ())]
 
 
-class HighwayOvertakeRLEnv(FixedSettings, gymnasium.Env[Array, Any]):
+class HighwayOvertakeRLEnv(FixedSettings, gymnasium.Wrapper):
     """``HighwayOvertake-v0`` in the form that RL libraries learn from as it is.
 
     Action
@@ -46,6 +46,7 @@ class HighwayOvertakeRLEnv(FixedSettings, gymnasium.Env[Array, Any]):
     """
 
     metadata = HighwayOvertakeEnv.metadata
+    spec = None  # its own, which `gymnasium.make` sets
     _fixed = POLICY_KEYWORDS
 
     def __init__(
@@ -61,9 +62,17 @@ class HighwayOvertakeRLEnv(FixedSettings, gymnasium.Env[Array, Any]):
         require_known_keywords(keywords, _KEYWORDS)
         self._world = world = HighwayOvertakeEnv(scenario, render_mode, **keywords)
         inner = PredictorWrapper(world) if convert("predictions", predictions, bool) else world
-        self._env = FeatureWrapper(ManeuverWrapper(inner, discrete, hold), predictions)
-        self.observation_space, self.action_space = self._env.observation_space, self._env.action_space
-        self.metadata, self.render_mode = self._env.metadata, world.render_mode
+        super().__init__(FeatureWrapper(ManeuverWrapper(inner, discrete, hold), predictions))
+        self.metadata = self.env.metadata
+
+    @property
+    def unwrapped(self) -> Self:
+        """The wrappers inside are part of this env, so libraries that unwrap it still get features."""
+        return self
+
+    @property
+    def _np_random(self) -> np.random.Generator | None:
+        return self._world._np_random
 
     @property
     def scenario(self) -> Scenario:
@@ -74,34 +83,9 @@ class HighwayOvertakeRLEnv(FixedSettings, gymnasium.Env[Array, Any]):
     def scenario(self, source: ScenarioSource) -> None:
         self._world.scenario = source
 
-    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
-        outcome = self._env.reset(seed=seed, options=options)
-        super().reset(seed=None if seed is None else int(seed))
-        return outcome
-
-    def step(self, action: Any) -> tuple[Array, SupportsFloat, bool, bool, dict[str, Any]]:
-        return self._env.step(action)
-
-    def render(self) -> Any:
-        return self._env.render()
-
-    def close(self) -> None:
-        self._env.close()
-
     def snapshot(self) -> Snapshot:
         """The true state, for drawing and scoring."""
         return self._world.snapshot()
-
-    def has_wrapper_attr(self, name: str) -> bool:
-        return hasattr(self, name) or self._env.has_wrapper_attr(name)
-
-    def get_wrapper_attr(self, name: str) -> Any:
-        return getattr(self, name) if hasattr(self, name) else self._env.get_wrapper_attr(name)
-
-    def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
-        if not hasattr(self, name) and self._env.has_wrapper_attr(name):
-            return self._env.set_wrapper_attr(name, value)
-        return super().set_wrapper_attr(name, value, force=force)
 
 
 class HighwayOvertakeRLVectorEnv(FixedSettings, HighwayOvertakeVectorEnv):
@@ -121,7 +105,7 @@ class HighwayOvertakeRLVectorEnv(FixedSettings, HighwayOvertakeVectorEnv):
         predictions: bool = False,
         **keywords: Any,
     ) -> None:
-        require_known_keywords(keywords, [*_KEYWORDS, "autoreset_mode"])
+        require_known_keywords(keywords, [*_KEYWORDS, "autoreset_mode", "max_episode_steps"])
         self._fix(preprocessing=maneuver_preprocessing(discrete, hold, predictions))
         super().__init__(num_envs, scenario, **keywords)
         self._batch = PolicyBatch(self._simulator, self.preprocessing)

@@ -40,13 +40,13 @@ class ExpertWrapper(FixedSettings, gymnasium.Wrapper, RecordConstructorArgs):
 
     It goes around ``HighwayOvertakeRL-v0``, and the action lies in that env's action space. The expert only advises:
     the env is driven by whatever action it is given. ``agent`` is an agent object, or anything that `make_agent`
-    takes, with ``settings``. It sees the env's own observation at every step of 0.1 s, with predictions.
+    takes, with ``trust`` and ``settings``. It sees the env's own observation at every step of 0.1 s, with predictions.
     """
 
     agent: Agent
     _fixed = frozenset({"agent"})
 
-    def __init__(self, env: gymnasium.Env, agent: Any = "bsmpc", **settings: Any) -> None:
+    def __init__(self, env: gymnasium.Env, agent: Any = "bsmpc", *, trust: bool = False, **settings: Any) -> None:
         if not isinstance(env, gymnasium.Env):
             raise InputError("ExpertWrapper takes a single env; give it to make_vec or make_vec_env as a wrapper")
         if not env.has_wrapper_attr("recent_observations"):
@@ -56,9 +56,9 @@ class ExpertWrapper(FixedSettings, gymnasium.Wrapper, RecordConstructorArgs):
         is_made = isinstance(agent, Agent)
         if is_made and (settings or isinstance(agent, type)):
             raise InputError("make the agent with its settings first, or give its name")
-        RecordConstructorArgs.__init__(self, agent=agent, **settings, _disable_deepcopy=True)
+        RecordConstructorArgs.__init__(self, agent=agent, trust=trust, **settings, _disable_deepcopy=True)
         super().__init__(env)
-        self._fix(agent=agent if is_made else make_agent(agent, **settings))
+        self._fix(agent=agent if is_made else make_agent(agent, trust=trust, **settings))
         if getattr(self.agent, "name", None) in OWN_DRIVERS:
             raise InputError(f"{agent} gives no action before it has driven, so it cannot be an expert")
         self._predictor = IAIMMKF(horizon=horizon_of(self.agent))

@@ -1,11 +1,14 @@
 """One training run: its model, its files, and the callback that keeps them up to date."""
 
+import io
 import math
+import os
 import pickle
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import stable_baselines3
 import torch
 from rich.console import Console
@@ -13,15 +16,16 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 
-from bsmpc_gym.agents.policies.archive import Manifest, Preprocessing, pack, read_archive
-from bsmpc_gym.agents.policies.unpickling import announce, one_line
+from bsmpc_gym.agents.policies.archive import MAX_POLICY_BYTES, Archive, Manifest, Preprocessing, pack
+from bsmpc_gym.agents.policies.unpickling import one_line, unpickle
 from bsmpc_gym.learning import curve
 from bsmpc_gym.learning.recipes import FIRST_MIX, RECIPES, SHAPING, discount
 from bsmpc_gym.learning.shaping import NO_SHAPING, Shaping
 from bsmpc_gym.learning.sources import Source, describe, read_sources
 from bsmpc_gym.learning.training_env import TrainingEnv
 from bsmpc_gym.support.checks import InputError
-from bsmpc_gym.support.paths import replace_file
+from bsmpc_gym.support.files import read_bytes
+from bsmpc_gym.support.paths import blaming, replace_file
 
 CURVE_POINTS = 50
 CHECKPOINTS = 10
@@ -44,9 +48,9 @@ class Run(BaseCallback):
 
     def start(self, sources: Sequence[Source], steps: int | None) -> None:
         """Make a new model."""
-        if _exists(self.out):
+        if os.path.lexists(self.out):
             raise InputError(f"{self.out} exists; go on with it by --resume, or choose another --out")
-        if left := [str(path) for path in (self._table, self._picture, self._folder) if _exists(path)]:
+        if left := [str(path) for path in (self._table, self._picture, self._folder) if os.path.lexists(path)]:
             raise InputError(f"an earlier run left {', '.join(left)}; move or delete that, or choose another --out")
         recipe = RECIPES[self._algorithm]
         self._training: dict[str, Any] = {
@@ -62,12 +66,20 @@ class Run(BaseCallback):
         self._steps = steps or recipe.steps
 
     def resume(
-        self, sources: Sequence[Source], steps: int | None, env_keywords: dict[str, Any], default_traffic: bool
+        self,
+        sources: Sequence[Source],
+        steps: int | None,
+        env_keywords: dict[str, Any],
+        default_traffic: bool,
+        trust: bool,
     ) -> None:
         """Take up the stored model, with its optimiser, replay buffer and curve. Episodes start afresh."""
-        if not _exists(self.out):
+        if not os.path.lexists(self.out):
             raise InputError(f"{self.out}: there is no such run to resume")
-        stored = read_archive(self.out).manifest
+        content = read_bytes(self.out, MAX_POLICY_BYTES)
+        with blaming(self.out):
+            archive = Archive(content, trust)
+        stored = archive.manifest
         if stored is None or stored.training is None:
             raise InputError(f"{self.out} was not written by `bsmpc train`, so it cannot be resumed")
         self._training, identity = stored.training, dict(self._identity)
@@ -83,12 +95,12 @@ class Run(BaseCallback):
             self._require_same(before, describe(source), f" in {source.name!r}")
         self._steps = steps or self._training["steps"]
         self._curve = [curve.Point(*point) for point in self._training["curve"]]
-        self._load_model()
-        self._make_env(sources, self.model.n_envs)
-        self.model.set_env(self._env)
+        self._make_env(sources, archive.data["n_envs"])
+        with blaming(self.out):
+            self._load_model(archive)
         self.model.set_random_seed((self._seed + self.model.num_timesteps) % 2**32)
         if hasattr(self.model, "replay_buffer"):
-            self._restore_replay()
+            self._restore_replay(trust)
 
     def _make_env(self, sources: Sequence[Source], n_envs: int) -> None:
         self._names = [source.name for source in sources]
@@ -101,24 +113,31 @@ class Run(BaseCallback):
                 old, new = (values.get(key, "not set") for values in (before, now))
                 raise InputError(f"cannot resume {self.out}: its {key}{place} was {old}, and is now {new}")
 
-    def _load_model(self) -> None:
-        announce(self.out, "a run in order to resume it")
-        # A stored seed would reseed the caller's global generators, and a stored buffer class draws a false warning.
-        overrides = {"seed": None, "replay_buffer_class": None}
+    def _load_model(self, archive: Archive) -> None:
+        """All that the file has pickled, such as schedules and spaces, is handed to ``load``, which then reads none."""
+        blank = self._class("MlpPolicy", self._env, _init_setup_model=False, **RECIPES[self._algorithm].keywords)
+        given = {key: getattr(blank, key, None) for key in archive.pickled}
+        given |= {"policy_kwargs": archive.read("policy_kwargs"), "seed": None}  # a seed would reseed the caller
         try:
-            self.model = self._class.load(self.out, device="cpu", custom_objects=overrides)
-        except Exception as error:  # unpickling can raise anything
-            raise InputError(f"cannot resume {self.out}: {one_line(error)}") from None
+            archive.tensors(".pth")  # some releases of stable-baselines3 would unpickle whatever these hold
+            self.model = self._class.load(io.BytesIO(archive.content), self._env, "cpu", given)
+        except Exception as error:  # a damaged file can raise anything
+            raise InputError(f"it cannot be resumed: {one_line(error)}") from None
 
-    def _restore_replay(self) -> None:
+    def _restore_replay(self, trust: bool) -> None:
         """A finished run keeps no buffer; a longer one then gathers experience before it learns again."""
         if not self._replay.is_file():
             self.model.learning_starts = self.model.num_timesteps + RECIPES[self._algorithm].keywords["learning_starts"]
             return
+        buffer = self.model.replay_buffer
         try:
-            self.model.load_replay_buffer(self._replay)
-        except Exception as error:  # unpickling can raise anything
-            raise InputError(f"{self._replay} is damaged; delete it to resume with an empty buffer") from error
+            stored = unpickle(read_bytes(self._replay, MAX_POLICY_BYTES), "it", trust)
+            buffer.pos, buffer.full = int(stored.pos), bool(stored.full)
+            for name, array in vars(buffer).items():
+                if isinstance(array, np.ndarray):
+                    array[...] = getattr(stored, name)
+        except (AttributeError, TypeError, ValueError) as error:
+            raise InputError(f"{self._replay}: {error}; or delete it, to resume with an empty buffer") from None
 
     def learn(self, show_progress: bool) -> None:
         """Train up to the number of steps. Ctrl-C saves before it stops."""
@@ -171,10 +190,3 @@ class Run(BaseCallback):
         curve.write_table(self._table, self._curve)
         if hasattr(self.model, "replay_buffer") and 0 < self.model.num_timesteps < self._steps:
             replace_file(self._replay, pickle.dumps(self.model.replay_buffer, pickle.HIGHEST_PROTOCOL))
-
-
-def _exists(path: Path) -> bool:
-    try:
-        return path.exists()
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None

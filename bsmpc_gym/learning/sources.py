@@ -31,7 +31,7 @@ def read_sources(scenarios: Scenarios | None, env_keywords: Mapping[str, Any]) -
     sources: list[Source] = []
     for name in names:
         if isinstance(name, str) and (drawn := _DISTRIBUTIONS.get(name.strip().lower().replace("_", "-"))):
-            given = {key: value for key, value in env_keywords.items() if value is not None}
+            given = {key: value for key, value in env_keywords.items() if value is not None and key != "trust"}
             configure_scenario(None, **given)  # refuses what the env would refuse
             sources += [replace(one, overrides=Overrides.from_mapping(given)) for one in drawn]
         else:

@@ -25,6 +25,7 @@ def train(
     noise: float | None = None,
     resume: bool = False,
     progress: bool = True,
+    trust: bool = False,
     **env_keywords: Any,
 ) -> Path:
     """Train a policy by the recipe of ``ppo``, ``sac`` or ``dqn``, and write it to ``out``, a ``.zip``.
@@ -36,6 +37,7 @@ def train(
 
     Checkpoints and the learning curve are written beside ``out``.
     With ``resume``, a run with the same settings goes on from its last checkpoint, up to ``steps`` in all.
+    ``trust`` lets that run's files and the scenario files run code.
     """
     require_extra("rl")
     from bsmpc_gym.learning.recipes import RECIPES
@@ -53,7 +55,7 @@ def train(
         noise = convert("noise", noise, Annotated[float, Within(0.01, 10)])
         if algorithm != "ppo" or kind == "discrete":
             raise InputError("noise is for ppo with continuous or raw actions")
-    sources = read_sources(RANDOM_TRAFFIC if scenarios is None else scenarios, env_keywords)
+    sources = read_sources(RANDOM_TRAFFIC if scenarios is None else scenarios, env_keywords | {"trust": trust})
     for source in sources:
         if isinstance(source, ExternalScenario):
             raise InputError(
@@ -66,7 +68,7 @@ def train(
             )
     run = Run(policy_path(out), algorithm, preprocessing, seed, noise)
     if resume:
-        run.resume(sources, steps, env_keywords, default_traffic=scenarios is None)
+        run.resume(sources, steps, env_keywords, default_traffic=scenarios is None, trust=trust)
     else:
         run.start(sources, steps)
     run.learn(progress)

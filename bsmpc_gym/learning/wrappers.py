@@ -14,13 +14,13 @@ from bsmpc_gym.agents.actions import DEFAULT_HOLD, ActionKind, decide, follow, l
 from bsmpc_gym.agents.base import FixedSettings, is_model
 from bsmpc_gym.agents.batch import batch_of_one
 from bsmpc_gym.agents.features import encode, feature_space, prediction_of_one
-from bsmpc_gym.agents.policies.archive import Manifest, Preprocessing, labelled, pack, policy_path
+from bsmpc_gym.agents.policies.archive import Manifest, labelled, pack, policy_path
 from bsmpc_gym.agents.policies.models import load_policy
 from bsmpc_gym.agents.policies.stages import write_stage
 from bsmpc_gym.learning.batch import labelled_space, maneuver_preprocessing, read_policy_actions
 from bsmpc_gym.prediction.base import KEYS
 from bsmpc_gym.prediction.wrapper import require_keys
-from bsmpc_gym.support.checks import InputError
+from bsmpc_gym.support.checks import InputError, convert
 from bsmpc_gym.support.paths import replace_file
 from bsmpc_gym.world.conventions import Array, Floats
 from bsmpc_gym.world.observation import Observation, View
@@ -102,46 +102,41 @@ class FeatureWrapper(FixedSettings, gymnasium.ObservationWrapper, RecordConstruc
     See `bsmpc_gym.agents.features`.
     """
 
-    preprocessing: Preprocessing
-    _fixed = frozenset({"preprocessing", "predictions"})
+    predictions: bool
+    _fixed = frozenset({"predictions"})
 
     def __init__(self, env: gymnasium.Env, predictions: bool = False) -> None:
         keys = _require_plain(env, "FeatureWrapper")
         RecordConstructorArgs.__init__(self, predictions=predictions)
         super().__init__(env)
-        has_maneuvers = env.has_wrapper_attr("maneuver_kind")
-        preprocessing = Preprocessing(
-            actions=env.get_wrapper_attr("maneuver_kind") if has_maneuvers else "raw",
-            hold=env.get_wrapper_attr("hold") if has_maneuvers else 1,
-            predictions=predictions,
-        )
-        self._fix(preprocessing=preprocessing)
+        self._fix(predictions=convert("predictions", predictions, bool))
+        self._is_raw = not env.has_wrapper_attr("maneuver_kind")
         if predictions and KEYS[0] not in keys:
             raise InputError("the env gives no predictions; wrap it first: env = PredictorWrapper(env)")
         self.observation_space = feature_space(predictions)
-        if not has_maneuvers:
+        if self._is_raw:
             self.action_space = labelled(env.action_space, actions="raw", hold=1)
             self.recent_observations: list[Observation] = []  # as `ManeuverWrapper` keeps them
         if env.has_wrapper_attr("fixed_spaces"):  # the features fit any scenario that a reset may ask for
             env.set_wrapper_attr("fixed_spaces", False)
 
     def observation(self, observation: Observation) -> Array:
-        if self.preprocessing.actions == "raw":
+        if self._is_raw:
             self.recent_observations = [observation]
-        prediction = prediction_of_one(observation) if self.preprocessing.predictions else None
+        prediction = prediction_of_one(observation) if self.predictions else None
         return encode(batch_of_one(observation), prediction)[0]
 
 
-def save_policy(model: Any, path: str | os.PathLike[str], **settings: Any) -> None:
+def save_policy(model: Any, path: str | os.PathLike[str], *, trust: bool = False, **settings: Any) -> None:
     """Save a model of any stable-baselines3 algorithm, with all that `make_agent` needs to know about its env.
 
     That includes what ``model.save`` leaves out: the statistics of ``VecNormalize``, and how frames are stacked.
-    ``settings`` are those of `PolicyAgent`.
+    ``trust`` and ``settings`` are those of `PolicyAgent`.
     """
     path = policy_path(path)
     if not is_model(model):
         raise InputError(f"save_policy takes a stable-baselines3 model, not a {type(model).__name__}")
-    policy = load_policy(model, settings)
+    policy = load_policy(model, settings, trust)
     stages = tuple(map(write_stage, policy.inputs.stages))
     replace_file(path, pack(model, Manifest(type(model).__name__.lower(), policy.preprocessing, stages=stages)))
 

@@ -4,6 +4,7 @@ import contextlib
 import copy
 import functools
 import inspect
+import pickle
 import sys
 import warnings
 
@@ -12,7 +13,16 @@ import numpy as np
 import pytest
 from gymnasium import wrappers
 
-from bsmpc_gym import FeatureWrapper, InputError, ManeuverWrapper, PredictorWrapper, compare, make_agent, save_policy
+from bsmpc_gym import (
+    FeatureWrapper,
+    InputError,
+    ManeuverWrapper,
+    PredictorWrapper,
+    compare,
+    make_agent,
+    make_sb3_env,
+    save_policy,
+)
 from bsmpc_gym.agents.policies.archive import LABEL
 
 pytest.importorskip("sb3_contrib")
@@ -20,11 +30,20 @@ import sb3_contrib as contrib
 import stable_baselines3 as sb3
 import torch
 from sb3_contrib.common.maskable.utils import get_action_masks
+from sb3_contrib.common.wrappers import ActionMasker
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import CheckpointCallback
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 from stable_baselines3.common.torch_layers import FlattenExtractor
-from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecFrameStack, VecNormalize
+from stable_baselines3.common.vec_env import (
+    DummyVecEnv,
+    SubprocVecEnv,
+    VecEnvWrapper,
+    VecFrameStack,
+    VecMonitor,
+    VecNormalize,
+)
 
 ID, RL = "HighwayOvertake-v0", "HighwayOvertakeRL-v0"
 SEED = 3  # the ego starts in the left lane
@@ -167,7 +186,7 @@ WRAPPINGS = {
 }
 
 
-@pytest.mark.filterwarnings("error", "ignore:.*its observation_space unpickles")
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", WRAPPINGS)
 def test_the_usual_wrappers_go_with_the_model(name, tmp_path):
     model = trained(WRAPPINGS[name]())
@@ -192,14 +211,12 @@ def test_wrappers_are_found_in_another_process():
         ("stacked, flattened", "reset"),
     ],
 )
-def test_a_file_of_sb3s_own_says_that_it_lacks_the_padding(name, padding, tmp_path):
+def test_a_file_of_sb3s_own_is_refused_until_the_padding_is_given(name, padding, tmp_path):
     model = trained(WRAPPINGS[name]())
     model.save(tmp_path / "own.zip")
-    with pytest.warns(match="Set padding to reset or zero"):
-        unsure = make_agent(tmp_path / "own.zip")
-    with warnings.catch_warnings(action="error"):
-        told = make_agent(tmp_path / "own.zip", padding=padding)
-    assert_drives_alike(model, told, *[unsure] * (name in ("stacked", "stacked by gymnasium")))
+    with pytest.raises(InputError, match="set padding=zero"):
+        make_agent(tmp_path / "own.zip")
+    assert_drives_alike(model, make_agent(tmp_path / "own.zip", padding=padding))
 
 
 def scaled(model):
@@ -209,7 +226,7 @@ def scaled(model):
     return model
 
 
-@pytest.mark.filterwarnings("error", "ignore:.*its observation_space unpickles")
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("order", ["first", "last"])
 def test_a_stack_of_dicts_drives_from_a_file_of_sb3s_own(order, tmp_path):
     model = scaled(trained(VecFrameStack(wrapped(ManeuverWrapper, only("ego", "vehicles"), env_id=ID), 3, order)))
@@ -217,7 +234,6 @@ def test_a_stack_of_dicts_drives_from_a_file_of_sb3s_own(order, tmp_path):
     assert_drives_alike(model, make_agent(tmp_path / "own.zip"), make_agent(model))
 
 
-@pytest.mark.filterwarnings("ignore:.*its observation_space unpickles")
 @pytest.mark.parametrize("wraps", [(), (FLAT,)], ids=["dict", "flattened"])
 def test_a_policy_on_the_observation_of_another_simulator_drives(wraps, tmp_path):
     pytest.importorskip("highway_env")
@@ -227,7 +243,6 @@ def test_a_policy_on_the_observation_of_another_simulator_drives(wraps, tmp_path
     assert_drives_alike(model, make_agent(model), make_agent(tmp_path / "own.zip"), **scene)
 
 
-@pytest.mark.filterwarnings("ignore:.*unpickles")
 @pytest.mark.parametrize("algorithm", [sb3.PPO, sb3.SAC])
 @pytest.mark.parametrize("wraps", [(FeatureWrapper,), (ManeuverWrapper, SOME)], ids=["features", "dict"])
 def test_a_checkpoint_asks_for_statistics_only_if_it_needs_them(algorithm, wraps, tmp_path):
@@ -253,10 +268,70 @@ def test_stored_statistics_hold_until_the_model_learns_in_another_env(tmp_path):
     assert_drives_alike(loaded, make_agent(loaded), make_agent(tmp_path / "further.zip"))
 
 
-def test_a_wrapper_that_an_agent_cannot_repeat_is_named():
-    envs = wrapped(lambda env: wrappers.TransformObservation(env, np.negative, None))
-    with pytest.warns(match="TransformObservation, which an agent does not repeat"):
-        make_agent(sb3.PPO("MlpPolicy", envs))
+class Passing(VecEnvWrapper):
+    def reset(self):
+        return self.venv.reset()
+
+    def step_wait(self):
+        return self.venv.step_wait()
+
+
+class Negated(wrappers.FlattenObservation):
+    def observation(self, observation):
+        return -observation
+
+
+class Penalized(gym.Wrapper):
+    def step(self, action):
+        obs, reward, *rest = self.env.step(action)
+        return obs, reward - 1, *rest
+
+
+class Doubled(gym.RewardWrapper):
+    def reward(self, reward):
+        return 2 * reward
+
+
+UNKNOWN = {
+    "TransformObservation": lambda: wrapped(lambda env: wrappers.TransformObservation(env, np.negative, None)),
+    "StickyAction": lambda: wrapped(lambda env: wrappers.StickyAction(env, 0.5), Monitor),
+    "RepeatAction": lambda: wrapped(lambda env: wrappers.RepeatAction(env, 2), FeatureWrapper, env_id=ID),
+    "MaxAndSkipObservation": lambda: VecNormalize(wrapped(wrappers.MaxAndSkipObservation)),
+    "ActionMasker": lambda: wrapped(lambda env: ActionMasker(env, lambda _: np.ones(12, bool)), discrete=True),
+    "Negated": lambda: wrapped(Negated),
+    "Passing": lambda: VecMonitor(Passing(make_sb3_env(1))),
+    "NormalizeObservation": lambda: wrapped(wrappers.NormalizeObservation, wrappers.NormalizeObservation),
+}
+
+
+@pytest.mark.parametrize("name", UNKNOWN)
+def test_a_wrapper_that_an_agent_cannot_repeat_is_refused(name, tmp_path):
+    model = sb3.PPO("MlpPolicy", UNKNOWN[name]())
+    for use in (make_agent, functools.partial(save_policy, path=tmp_path / "saved.zip")):
+        with pytest.raises(InputError, match=f"env has (a {name}, .*act\\(obs\\)|{name} twice)"):
+            use(model)
+
+
+def test_wrappers_that_change_only_rewards_are_known_or_can_be_ignored():
+    envs = wrapped(Doubled, Penalized, wrappers.NormalizeReward, wrappers.RecordEpisodeStatistics, max_episode_steps=9)
+    model = trained(VecMonitor(envs))
+    with pytest.raises(InputError, match=r"ignore_wrappers=\['Penalized'\]"):
+        make_agent(model)
+    assert_drives_alike(model, make_agent(model, ignore_wrappers=["Penalized"]))
+
+
+def test_a_model_acts_as_in_the_env_where_it_last_learnt():
+    model = trained(learner(hold=5))
+    model.set_env(learner(hold=2))
+    assert make_agent(model).preprocessing.hold == 5
+    assert make_agent(model.learn(8)).preprocessing.hold == 2
+
+
+def test_schedules_and_numpy_numbers_need_no_trust(tmp_path):
+    network = {"net_arch": [np.int64(8)], "activation_fn": torch.nn.ELU, "log_std_init": np.log(0.5)}
+    model = trained(learner(), learning_rate=lambda left: 1e-3 * left, policy_kwargs=network)
+    model.save(tmp_path / "own.zip")
+    assert_drives_alike(model, make_agent(tmp_path / "own.zip"))
 
 
 def test_a_file_without_the_statistics_of_gymnasiums_wrapper_is_refused(tmp_path):
@@ -289,20 +364,25 @@ def test_a_setting_settles_what_an_older_file_leaves_open(tmp_path):
         model = trained(learner(discrete=discrete, hold=5))
         delattr(model.action_space, LABEL)
         model.save(path := tmp_path / "own.zip")
-        with pytest.warns(match="hold=3") if discrete else pytest.raises(InputError, match="set actions=continuous"):
+        with pytest.raises(InputError, match="set hold" if discrete else "set actions=continuous"):
             make_agent(path)
-        assert_drives_alike(model, make_agent(path, hold=5, actions=None if discrete else "continuous"))
+        actions = None if discrete else "continuous"
+        with pytest.raises(InputError, match="set hold"):
+            make_agent(path, actions=actions)
+        assert_drives_alike(model, make_agent(path, hold=5, actions=actions))
 
 
-def test_a_network_with_a_class_of_ones_own_loads_after_a_warning(tmp_path):
+def test_a_network_with_a_class_of_ones_own_needs_trust(tmp_path):
     class Halved(FlattenExtractor):
         def forward(self, observations):
             return observations / 2
 
     model = trained(learner(), policy_kwargs={"features_extractor_class": Halved})
     model.save(tmp_path / "own.zip")
-    with pytest.warns(UserWarning, match="policy_kwargs unpickles"):
-        assert_drives_alike(model, make_agent(tmp_path / "own.zip"))
+    with pytest.raises(InputError, match="its policy_kwargs would run 'class Halved'"):
+        make_agent(tmp_path / "own.zip")
+    agent = make_agent(tmp_path / "own.zip", trust=True)
+    assert_drives_alike(model, agent, pickle.loads(pickle.dumps(agent)), make_agent(model))
 
 
 def test_a_model_in_memory_is_compared_like_its_file(tmp_path):
@@ -316,7 +396,7 @@ def test_a_model_in_memory_is_compared_like_its_file(tmp_path):
     assert [one.milliseconds for one in again.episodes] == [one.milliseconds for one in results.episodes]
 
 
-def test_actions_that_a_wrapper_has_rescaled_are_refused():
-    model = sb3.PPO("MlpPolicy", wrappers.RescaleAction(gym.make(RL), np.float32(0), np.float32(1)))
+def test_actions_that_a_wrapper_has_rescaled_are_refused(tmp_path):
+    sb3.PPO("MlpPolicy", wrappers.RescaleAction(gym.make(RL), np.float32(0), np.float32(1))).save(tmp_path / "own.zip")
     with pytest.raises(InputError, match=r"acts in Box\(0.0, 1.0"):
-        make_agent(model)
+        make_agent(tmp_path / "own.zip")

@@ -1,8 +1,8 @@
 import base64
 import copy
+import functools
 import json
 import pickle
-import warnings
 import zipfile
 from pathlib import Path
 
@@ -10,8 +10,17 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from bsmpc_gym import InputError, ManeuverWrapper, PredictorWrapper, make_agent, make_sb3_env
+from bsmpc_gym import (
+    ExpertWrapper,
+    InputError,
+    ManeuverWrapper,
+    PolicyAgent,
+    PredictorWrapper,
+    make_agent,
+    make_sb3_env,
+)
 from bsmpc_gym.agents.policies.archive import ENTRY
+from bsmpc_gym.agents.policies.unpickling import unpickle
 from bsmpc_gym.learning.wrappers import FeatureWrapper, save_policy
 from bsmpc_gym.world.conventions import S
 
@@ -61,31 +70,82 @@ def test_the_released_policy_drives_as_it_did():
     np.testing.assert_allclose(states[-1], [449.6082, 7.8614, 0.0005, 22.9215, -0.3659, -0.0], atol=1e-3)
 
 
-@pytest.mark.parametrize("path", [SHIPPED, RELEASED], ids=["shipped", "released"])
-def test_our_policies_load_without_any_pickle_of_numpys_or_of_code(path, tmp_path):
-    """All pickles but two, which hold only names of classes, are blanked out."""
+class Marks:
+    """Unpickling it makes the file."""
 
-    def blank(data):
-        for key in data.keys() - {"policy_class", "policy_kwargs"}:
-            if isinstance(data[key], dict) and ":serialized:" in data[key]:
-                data[key][":serialized:"] = ""
+    def __init__(self, path):
+        self.path = path
 
-    with warnings.catch_warnings(action="error"):
-        agent = make_agent(with_data(path, tmp_path / "blank.zip", blank))
-    np.testing.assert_array_equal(drive(agent, gym.make(ID), 0)[0], drive(make_agent(path), gym.make(ID), 0)[0])
+    def __reduce__(self):
+        return Path.touch, (self.path,)
 
 
-@pytest.mark.parametrize("key", ["policy_class", "policy_kwargs", "observation_space"])
-def test_a_file_that_needs_unpickling_says_so_before_it_runs(key, tmp_path):
-    class Marks:
-        def __reduce__(self):
-            return Path.touch, (tmp_path / "ran",)
+def pickled(value):
+    return {":serialized:": base64.b64encode(pickle.dumps(value)).decode()}
 
-    item = {":serialized:": base64.b64encode(pickle.dumps(Marks())).decode()}
-    path = with_data(SHIPPED, tmp_path / "odd.zip", lambda data: data.update({key: item}))
-    with warnings.catch_warnings(action="error"), pytest.raises(UserWarning, match=f"odd.zip.*{key} unpickles"):
-        make_agent(path)
+
+@pytest.mark.parametrize("key", ["policy_class", "policy_kwargs", "observation_space", "action_space"])
+def test_a_file_runs_code_only_with_trust(key, tmp_path):
+    path = with_data(SHIPPED, tmp_path / "odd.zip", lambda data: data.update({key: pickled(Marks(tmp_path / "ran"))}))
+    (tmp_path / "odd.toml").write_text('agent = "odd.zip"')
+    teach = functools.partial(ExpertWrapper, gym.make("HighwayOvertakeRL-v0"))
+    for load, source in [(make_agent, path), (PolicyAgent, path), (make_agent, tmp_path / "odd.toml"), (teach, path)]:
+        with pytest.raises(InputError, match=f"odd.zip: its {key} would run 'pathlib.*Path.touch'.*trust=True"):
+            load(source)
+        assert not (tmp_path / "ran").exists()
+        with pytest.raises(InputError, match=r"cannot be rebuilt|space of the kind NoneType"):
+            load(source, trust=True)
+        (tmp_path / "ran").unlink()
+
+
+def test_what_an_agent_does_not_need_is_not_read(tmp_path):
+    path = with_data(SHIPPED, tmp_path / "odd.zip", lambda data: data.update(clip_range=pickled(Marks(tmp_path / "a"))))
+    np.testing.assert_array_equal(*(drive(make_agent(one), gym.make(ID), 0)[0] for one in (path, SHIPPED)))
+    assert not (tmp_path / "a").exists()
+
+
+def test_a_file_of_statistics_runs_code_only_with_trust(tmp_path):
+    (tmp_path / "odd.pkl").write_bytes(pickle.dumps(Marks(tmp_path / "ran")))
+    with pytest.raises(InputError, match=r"odd.pkl would run 'pathlib.*--trust"):
+        make_agent(SHIPPED, normalize=tmp_path / "odd.pkl")
     assert not (tmp_path / "ran").exists()
+    with pytest.raises(InputError, match="not a VecNormalize"):
+        make_agent(SHIPPED, normalize=tmp_path / "odd.pkl", trust=True)
+    assert (tmp_path / "ran").exists()
+
+
+@pytest.mark.parametrize("protocol", [4, 5])
+def test_arrays_are_read_as_numpy_reads_them(protocol):
+    table = np.arange(24, dtype=np.float32).reshape(4, 6)
+    values = [table, table.T, table[::2, 1:], np.array(3.5), np.array([True, False]), np.int64(7), np.float32(0.5)]
+    for read, value in zip(unpickle(pickle.dumps(values, protocol), "it", trust=False), values, strict=True):
+        np.testing.assert_array_equal(read, value, strict=isinstance(value, np.ndarray))
+
+
+def test_an_agent_file_imports_a_class_only_with_trust(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("file_agent.py").write_text(
+        "open('ran', 'w').close()\nclass Mine:\n    def __init__(self, gain): self.gain = gain\n    def act(self, o): 0"
+    )
+    texts = {
+        'agent = "file_agent:Mine"\ntrust = true': "cannot trust itself",
+        **{f'{key} = "file_agent:Mine"': key for key in ("solver", "clustering", "reactions", "costs", "predictor")},
+        'agent = "file_agent:Mine"\ngain = 2': "would import and run 'file_agent:Mine'.*trust=True or --trust",
+    }
+    for text, cause in texts.items():
+        Path("mine.toml").write_text(text)
+        with pytest.raises(InputError, match=cause):
+            make_agent("mine.toml")
+    assert not Path("ran").exists()
+    assert make_agent("mine.toml", trust=True).gain == 2
+
+
+def test_a_shipped_policy_is_an_agent_after_sb3_has_loaded_it():
+    np.testing.assert_array_equal(
+        *(drive(make_agent(one), gym.make(ID), 0)[0] for one in (sb3.PPO.load(SHIPPED), SHIPPED))
+    )
+    with pytest.raises(InputError, match="give the file that it was loaded from"):
+        make_agent(sb3.PPO.load(RELEASED))
 
 
 def test_loading_leaves_the_global_generator_alone():

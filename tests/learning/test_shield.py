@@ -167,6 +167,6 @@ class TestWithAPolicy:
         assert agent.plan.proposal == env.plan.proposal and agent.settings.headway == 2
         assert make_agent(tmp_path / "model.zip", shield=False).settings is None
 
-    def test_on_features_an_agent_warns_that_it_cannot_shield(self):
-        with pytest.warns(UserWarning, match="ShieldWrapper"):
+    def test_on_features_a_shielded_agent_refuses(self):
+        with pytest.raises(InputError, match="ShieldWrapper"):
             make_agent(RELEASED, shield=True).predict(gym.make(RL).reset(seed=0)[0])

@@ -1,7 +1,11 @@
+import base64
 import csv
+import json
+import pickle
 import shutil
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import gymnasium as gym
@@ -16,13 +20,13 @@ from bsmpc_gym.learning.wrappers import FeatureWrapper, ManeuverWrapper
 
 pytest.importorskip("stable_baselines3")
 import stable_baselines3 as sb3
+import torch
 
 from bsmpc_gym.learning.curve import draw
 from bsmpc_gym.learning.recipes import RECIPES
 from bsmpc_gym.learning.run import Run
 from bsmpc_gym.learning.training_env import REWARD_SCALE, TrainingEnv
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*in order to resume it")
 RELEASED = Path(__file__).parents[1] / "agents" / "data" / "ppo-0.1.zip"
 
 
@@ -47,6 +51,12 @@ def load(path, algorithm="ppo"):
 
 def weights(path, algorithm="ppo"):
     return load(path, algorithm).policy.parameters_to_vector()
+
+
+def interrupt(run):
+    if run.model.num_timesteps >= 800:
+        raise KeyboardInterrupt
+    return True
 
 
 def read_curve(policy):
@@ -97,11 +107,6 @@ def test_an_interrupted_run_is_saved_and_resumes(algorithm, tmp_path, monkeypatc
     out = tmp_path / "runs" / "policy.zip"
     command = ["train", algorithm, "--out", str(out), "--scenario", "overtake"]
 
-    def interrupt(run):
-        if run.model.num_timesteps >= 800:
-            raise KeyboardInterrupt
-        return True
-
     with monkeypatch.context() as patch:
         patch.setattr(Run, "_on_step", interrupt)
         code, _, err = bsmpc(*command)
@@ -117,6 +122,46 @@ def test_an_interrupted_run_is_saved_and_resumes(algorithm, tmp_path, monkeypatc
     checkpoint = min(out.with_suffix(".checkpoints").glob("*.zip"))
     env = gym.make("HighwayOvertake-v0")
     assert make_agent(checkpoint).act(env.reset(seed=0)[0]) in env.action_space
+
+
+@pytest.fixture
+def interrupted(small_recipes, tmp_path, monkeypatch):
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Run, "_on_step", interrupt)
+        train(tmp_path / "sac.zip", "sac", scenarios="overtake")
+    return tmp_path / "sac.zip"
+
+
+def test_a_resumed_model_is_the_one_that_sb3_would_load(interrupted, monkeypatch):
+    runs = []
+    monkeypatch.setattr(Run, "learn", lambda run, progress: runs.append(run))
+    train(interrupted, "sac", scenarios="overtake", resume=True)
+    ours, theirs = runs[0].model, load(interrupted, "sac")
+    theirs.load_replay_buffer(interrupted.with_suffix(".checkpoints") / "replay.pkl")
+    torch.testing.assert_close(ours.policy.state_dict(), theirs.policy.state_dict())
+    torch.testing.assert_close(*(model.critic.optimizer.state_dict()["state"] for model in (ours, theirs)))
+    for name in ("log_ent_coef", "num_timesteps", "train_freq", "replay_buffer_class"):
+        assert getattr(ours, name) == getattr(theirs, name)
+    assert ours.lr_schedule(0.5) == theirs.lr_schedule(0.5) and ours.replay_buffer.pos > 0
+    np.testing.assert_equal(vars(ours.replay_buffer), vars(theirs.replay_buffer))
+
+
+def test_resuming_runs_code_only_with_trust(interrupted, tmp_path, bsmpc):
+    class Marks:
+        def __reduce__(self):
+            return Path.touch, (tmp_path / "ran",)
+
+    with zipfile.ZipFile(interrupted) as archive:
+        entries = {name: archive.read(name) for name in archive.namelist()}
+    schedule = {"learning_rate": {":serialized:": base64.b64encode(pickle.dumps(Marks())).decode()}}
+    with zipfile.ZipFile(interrupted, "w") as archive:
+        for name, content in entries.items():
+            archive.writestr(name, json.dumps(json.loads(content) | schedule) if name == "data" else content)
+    (interrupted.with_suffix(".checkpoints") / "replay.pkl").write_bytes(pickle.dumps(Marks()))
+    command = ["train sac -s overtake --resume --out", interrupted]
+    assert bsmpc(*command).is_refusal("replay.pkl: it would run 'pathlib")
+    assert not (tmp_path / "ran").exists()
+    assert bsmpc(*command, "--trust").is_refusal("delete it") and (tmp_path / "ran").exists()
 
 
 @pytest.mark.usefixtures("small_recipes")
@@ -166,8 +211,7 @@ def test_a_changed_scenario_file_is_not_resumed(tmp_path):
     with pytest.raises(InputError, match=r"vehicles\[0\].speed in 'scene' was 20.0, and is now 10.0"):
         train(out, scenarios=scene, resume=True, steps=256)
     scene.write_text("# only a comment is new\n" + text.format(20.0))
-    with pytest.warns(UserWarning, match="unpickles"):
-        assert load(train(out, scenarios=scene, resume=True, steps=256)).num_timesteps == 256
+    assert load(train(out, scenarios=scene, resume=True, steps=256)).num_timesteps == 256
 
 
 def test_a_released_run_resumes_in_its_own_traffic(tmp_path):

@@ -1,5 +1,6 @@
 """Policy files: stable-baselines3's zip, with or without one more entry that says how the policy sees and acts."""
 
+import base64
 import copy
 import io
 import json
@@ -8,19 +9,20 @@ import zipfile
 import zlib
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
 from gymnasium import spaces
 
 from bsmpc_gym.agents.actions import ActionKind
+from bsmpc_gym.agents.policies.unpickling import unpickle
 from bsmpc_gym.support.checks import Checked, InputError, Within
-from bsmpc_gym.support.files import read_bytes
-from bsmpc_gym.support.paths import blaming, require_suffix, user_path
+from bsmpc_gym.support.paths import require_suffix, user_path
 
-FORMAT_VERSION = 2  # of the entry. One without stages is written as version 1, which older releases read too.
+FORMAT_VERSION = 2  # of the entry
 LABEL_VERSION = 1  # of the meaning of features and actions
 ENTRY = "bsmpc_gym.json"
 LABEL = "bsmpc_gym"  # the attribute of an action space that says what its actions mean, and a model's manifest
+PICKLED = ":serialized:"  # the key under which stable-baselines3 keeps what JSON cannot hold
 MAX_POLICY_BYTES = 500_000_000
 
 Hold = Annotated[int, Within(1, 50)]
@@ -46,12 +48,37 @@ class Manifest(Checked):
     stages: tuple[dict, ...] = ()  # see `bsmpc_gym.agents.policies.stages`
 
 
-class Archive(NamedTuple):
-    """What a zip holds for acting. Nothing has been unpickled yet."""
+class Archive:
+    """A zip's content. Its pickles are read only when they are asked for, and as data unless there is ``trust``."""
 
-    data: dict[str, Any]  # stable-baselines3's description of the model
-    weights: bytes
-    manifest: Manifest | None
+    def __init__(self, content: bytes, trust: bool) -> None:
+        self.content, self._trust = content, trust
+        try:
+            with zipfile.ZipFile(io.BytesIO(content)) as archive:
+                if sum(entry.file_size for entry in archive.infolist()) > MAX_POLICY_BYTES:
+                    raise ValueError(f"it unpacks to more than {MAX_POLICY_BYTES // 10**6} MB")
+                self.data = dict(json.loads(archive.read("data")))  # stable-baselines3's description of the model
+                stored = dict(json.loads(archive.read(ENTRY))) if ENTRY in archive.namelist() else _carried(self.data)
+        except KeyError as error:
+            raise InputError(f"not a zip that stable-baselines3 saved: {error.args[0]}") from None
+        except (zipfile.BadZipFile, zlib.error, RuntimeError, TypeError, ValueError) as error:
+            raise InputError(f"not a policy file, or a damaged one: {error}") from None
+        self.manifest = None if stored is None else _read_manifest(stored)
+        self.pickled = [key for key, item in self.data.items() if isinstance(item, dict) and PICKLED in item]
+
+    def read(self, key: str) -> Any:
+        """An attribute of the model, or None if it has none of that name."""
+        if key not in self.pickled:
+            return self.data.get(key)
+        return unpickle(base64.b64decode(self.data[key][PICKLED]), f"its {key}", self._trust)
+
+    def tensors(self, suffix: str) -> dict[str, Any]:
+        """The entries whose names end so, by name. Torch refuses any that holds more than numbers."""
+        import torch
+
+        with zipfile.ZipFile(io.BytesIO(self.content)) as archive:
+            entries = {name: io.BytesIO(archive.read(name)) for name in archive.namelist() if name.endswith(suffix)}
+        return {name: torch.load(entry, map_location="cpu", weights_only=True) for name, entry in entries.items()}
 
 
 def labelled(space: spaces.Space, **meaning: Any) -> spaces.Space:
@@ -64,9 +91,9 @@ def labelled(space: spaces.Space, **meaning: Any) -> spaces.Space:
     return space
 
 
-def read_label(archive: Archive) -> dict[str, Any]:
-    """The fields that `labelled` gave the stored action space, if any."""
-    label = archive.data["action_space"].get(LABEL)
+def read_label(attributes: dict[str, Any]) -> dict[str, Any]:
+    """The fields that `labelled` gave an action space with these attributes, if any."""
+    label = attributes.get(LABEL)
     return _without_version(label, LABEL_VERSION) if isinstance(label, dict) else {}
 
 
@@ -84,34 +111,12 @@ def pack(model: Any, manifest: Manifest | None = None) -> bytes:
         model.save(content)
         return content.getvalue()
     stored = {"version": FORMAT_VERSION} | asdict(manifest)
-    if not manifest.stages:
-        stored = {key: value for key, value in stored.items() if key != "stages"} | {"version": 1}
     model = copy.copy(model)
     setattr(model, LABEL, {"start_time": model.start_time, "manifest": stored | {"training": None}})
     model.save(content, exclude=["_last_obs", "_last_original_obs"])  # episodes start afresh after loading
     with zipfile.ZipFile(content, "a") as archive:
         archive.writestr(ENTRY, json.dumps(stored))
     return content.getvalue()
-
-
-def read_archive(path: Path) -> Archive:
-    content = read_bytes(path, MAX_POLICY_BYTES)
-    with blaming(path):
-        return unpack(content)
-
-
-def unpack(content: bytes) -> Archive:
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > MAX_POLICY_BYTES:
-                raise ValueError(f"it unpacks to more than {MAX_POLICY_BYTES // 10**6} MB")
-            data, weights = dict(json.loads(archive.read("data"))), archive.read("policy.pth")
-            stored = dict(json.loads(archive.read(ENTRY))) if ENTRY in archive.namelist() else _carried(data)
-    except KeyError as error:
-        raise InputError(f"not a zip that stable-baselines3 saved: {error.args[0]}") from None
-    except (zipfile.BadZipFile, zlib.error, RuntimeError, TypeError, ValueError) as error:
-        raise InputError(f"not a policy file, or a damaged one: {error}") from None
-    return Archive(data, weights, None if stored is None else _read_manifest(stored))
 
 
 def _carried(data: dict[str, Any]) -> dict[str, Any] | None:

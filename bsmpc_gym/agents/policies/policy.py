@@ -2,7 +2,6 @@
 
 import math
 import os
-import warnings
 from typing import Any
 
 import gymnasium
@@ -29,8 +28,8 @@ class PolicyAgent(PredictMixin, FixedSettings):
     """Drives by a policy, deterministically, from the env's ordinary observation.
 
     ``path`` is a ``.zip`` of any stable-baselines3 algorithm, or the model itself. The keywords are the fields of
-    `PolicySettings` and, with a shield, those of `Planner`. Loading runs no code from a file, unless a warning
-    says so first.
+    `PolicySettings` and, with a shield, those of `Planner`. A file that would run code, such as a network class
+    of your own, is refused unless ``trust`` is true.
     """
 
     preprocessing: Preprocessing
@@ -38,9 +37,9 @@ class PolicyAgent(PredictMixin, FixedSettings):
     _next_decision: float  # s
     _memory: Any  # a recurrent network's state
 
-    def __init__(self, path: str | os.PathLike[str] | Any, **settings: Any) -> None:
+    def __init__(self, path: str | os.PathLike[str] | Any, *, trust: bool = False, **settings: Any) -> None:
         for_planner = {name: settings.pop(name) for name in list(settings) if name in PLANNER_KEYWORDS}
-        self._network, preprocessing, self._inputs = load_policy(path, settings)
+        self._network, preprocessing, self._inputs = load_policy(path, settings, trust)
         self._fix(preprocessing=preprocessing)
         self._shield = _make_shield(self.preprocessing.shield, for_planner)
         self.reset()
@@ -99,7 +98,7 @@ class PolicyAgent(PredictMixin, FixedSettings):
         if observation.ndim not in (1, 2) or observation.shape[-1] != self._inputs.features:
             raise InputError(f"the policy was not trained on features of shape {observation.shape}")
         if self._shield:
-            warnings.warn("on features a policy only proposes; the env needs ShieldWrapper to be safe", stacklevel=3)
+            raise InputError("a shield cannot drive on features; wrap the env in ShieldWrapper, and set shield=False")
         return list(np.atleast_2d(observation)), observation.ndim == 2
 
     def _respond(self, observation: Any) -> Array:

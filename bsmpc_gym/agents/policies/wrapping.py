@@ -2,33 +2,46 @@
 
 import math
 import re
-import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from types import SimpleNamespace
 from typing import Any
 
 import gymnasium
 import numpy as np
-from gymnasium import spaces, wrappers
+from gymnasium import spaces
 
 from bsmpc_gym.agents.features import BOUND, SIZES
-from bsmpc_gym.agents.policies.stages import WHOLE, Filter, Flatten, Normalize, Padding, Stack, Stage
+from bsmpc_gym.agents.policies.stages import WHOLE, Filter, Flatten, Normalize, Stack, Stage
+from bsmpc_gym.support.checks import InputError
 from bsmpc_gym.world.conventions import EgoSize
 from bsmpc_gym.world.observation import LARGEST, shapes
 
+# The wrappers of libraries that an agent repeats, or that change neither observations nor actions.
+_KNOWN = {
+    "gymnasium": "FilterObservation FlattenObservation FrameStackObservation NormalizeObservation Wrapper TimeLimit "
+    "Autoreset PassiveEnvChecker OrderEnforcing RecordEpisodeStatistics RewardWrapper NormalizeReward "
+    "RenderCollection RecordVideo HumanRendering",
+    "stable_baselines3": "VecFrameStack VecNormalize Monitor VecMonitor VecCheckNan VecVideoRecorder",
+    "minari": "DataCollector",
+}
+_HOOKS = {"reset", "step", "step_async", "step_wait", "observation", "normalize_obs", "action", "action_masks"}
 
-def stages_of_env(envs: Any) -> list[Stage]:
-    """Those of a ``VecEnv``, innermost first. Its envs may live in other processes."""
-    from stable_baselines3.common.vec_env import VecEnvWrapper, VecFrameStack, VecNormalize
 
-    if not isinstance(envs, VecEnvWrapper):
-        return [stage for kind in _wrapper_classes(envs) for stage in _stages_of_wrapper(kind, envs)]
-    inner = stages_of_env(envs.venv)
-    if isinstance(envs, VecFrameStack):
-        stacks = getattr(envs.stacked_obs, "sub_stacked_observations", {WHOLE: envs.stacked_obs})
-        axes = {key: "first" if stack.channels_first else "last" for key, stack in stacks.items()}
-        return [*inner, Stack(envs.stacked_obs.n_stack, axes, "zero")]
-    return inner + normalization_of(envs) if isinstance(envs, VecNormalize) else inner
+def stages_of_env(envs: Any, ignored: Collection[str]) -> list[Stage]:
+    """Those of a ``VecEnv``, innermost first. A wrapper that is neither known nor ``ignored`` is refused."""
+    from stable_baselines3.common.vec_env import VecEnvWrapper
+
+    if isinstance(envs, VecEnvWrapper):
+        return stages_of_env(envs.venv, ignored) + _stages_of(_role(type(envs).__name__, [type(envs)], ignored), envs)
+    if not envs.has_attr("get_wrapper_attr"):  # a native batch
+        return []
+    # The envs may live in other processes, from which only names can cross, as in <Monitor<TimeLimit<Env<id>>>>.
+    names = re.findall(r"<(\w+)(?=<\w+(?:<| instance))", envs.env_method("__str__", indices=0)[0])
+    classes = list(_descendants(gymnasium.Wrapper))
+    roles = [_role(name, [kind for kind in classes if kind.__name__ == name], ignored) for name in reversed(names)]
+    if roles.count("NormalizeObservation") > 1:
+        raise InputError("the model's env has NormalizeObservation twice, and only the outer one can be read")
+    return [stage for role in roles for stage in _stages_of(role, envs)]
 
 
 def normalization_of(normalizer: Any) -> list[Stage]:
@@ -43,8 +56,8 @@ def normalization_of(normalizer: Any) -> list[Stage]:
     return [Normalize(statistics)]
 
 
-def stages_of_space(space: spaces.Space, padding: Padding | None) -> list[Stage]:
-    """The flattening and stacking that would give this space. It does not show how a stack was padded."""
+def stages_of_space(space: spaces.Space) -> list[Stage]:
+    """The flattening and stacking that would give this space. A stack gets the usual padding of its kind."""
     stages: list[Stage] = []
     if isinstance(space, spaces.Dict):
         size, axis = _stacking_of_dict(space)
@@ -57,15 +70,7 @@ def stages_of_space(space: spaces.Space, padding: Padding | None) -> list[Stage]
         return []
     if size == 1 and axis != "new":
         return stages
-    usual: Padding = "reset" if axis == "new" else "zero"
-    only_sb3_does_that = isinstance(space, spaces.Dict) and axis != "new"
-    if padding is None and size > 1 and not only_sb3_does_that:
-        warnings.warn(
-            f"the policy does not say how its stack of {size} frames was padded at an episode's start; "
-            f"taking padding={usual}. Set padding to reset or zero, or save the model with save_policy",
-            stacklevel=2,
-        )
-    return [*stages, Stack(size, axis, padding or usual)]
+    return [*stages, Stack(size, axis, "reset" if axis == "new" else "zero")]
 
 
 def _stacking_of_dict(space: spaces.Dict) -> tuple[int, Any]:
@@ -85,13 +90,28 @@ def _stacking_of_dict(space: spaces.Dict) -> tuple[int, Any]:
     return size, axis
 
 
-def _wrapper_classes(envs: Any) -> list[type]:
-    """Innermost first. Only their names, as in ``<Monitor<TimeLimit<...>>>``, can cross from another process."""
-    if not envs.has_attr("get_wrapper_attr"):  # a native batch
-        return []
-    known = {kind.__name__: kind for kind in _descendants(gymnasium.Wrapper)}
-    names = re.findall(r"<(\w+)", envs.env_method("__str__", indices=0)[0])
-    return [known[name] for name in reversed(names) if name in known]
+def _role(name: str, classes: list[type], ignored: Collection[str]) -> str | None:
+    """The known wrapper as which the classes of this name behave, or None if it is to be ignored."""
+    if name in ignored:
+        return None
+    roles = set(map(_known_base, classes))
+    if len(roles) != 1 or None in roles:
+        raise InputError(
+            f"the model's env has a {name}, which an agent cannot repeat; write an agent class with act(obs) or, "
+            f"if it changes neither observations nor actions, set ignore_wrappers=[{name!r}]"
+        )
+    return roles.pop()
+
+
+def _known_base(kind: type) -> str | None:
+    """The nearest known class, unless one before it has a method through which observations or actions pass."""
+    for base in kind.__mro__:
+        package = base.__module__.partition(".")[0]
+        if package == "bsmpc_gym" or base.__name__ in _KNOWN.get(package, "").split():
+            return base.__name__
+        if _HOOKS & vars(base).keys():
+            break
+    return None
 
 
 def _descendants(base: Any) -> Iterator[type]:
@@ -100,25 +120,28 @@ def _descendants(base: Any) -> Iterator[type]:
         yield from _descendants(kind)
 
 
-def _stages_of_wrapper(kind: type, envs: Any) -> list[Stage]:
-    def read(*names: str) -> Any:
-        return SimpleNamespace(**{name: envs.get_attr(name, 0)[0] for name in names})
+def _stages_of(role: str | None, envs: Any) -> list[Stage]:
+    def read(name: str) -> Any:
+        return envs.get_attr(name, 0)[0]
 
-    if issubclass(kind, wrappers.FilterObservation):
-        return [Filter(tuple(read("filter_keys").filter_keys))]
-    if issubclass(kind, wrappers.FlattenObservation):
-        return [Flatten()]
-    if issubclass(kind, wrappers.NormalizeObservation):
-        return normalization_of(read("obs_rms", "epsilon"))
-    if issubclass(kind, wrappers.FrameStackObservation):
-        stack = read("stack_size", "padding_type", "padding_value")
-        given = {key: np.asarray(values).tolist() for key, values in _by_key(stack.padding_value).items()}
-        return [
-            Stack(stack.stack_size, "new", stack.padding_type if stack.padding_type in ("reset", "zero") else given)
-        ]
-    changes = issubclass(kind, gymnasium.ObservationWrapper | gymnasium.ActionWrapper)
-    if changes and not kind.__module__.startswith("bsmpc_gym."):
-        warnings.warn(f"the model's env has a {kind.__name__}, which an agent does not repeat", stacklevel=2)
+    match role:
+        case "FilterObservation":
+            return [Filter(tuple(read("filter_keys")))]
+        case "FlattenObservation":
+            return [Flatten()]
+        case "NormalizeObservation":
+            return normalization_of(SimpleNamespace(obs_rms=read("obs_rms"), epsilon=read("epsilon")))
+        case "VecNormalize":
+            return normalization_of(envs)
+        case "FrameStackObservation":
+            padding = read("padding_type")
+            if padding not in ("reset", "zero"):
+                padding = {key: np.asarray(values).tolist() for key, values in _by_key(read("padding_value")).items()}
+            return [Stack(read("stack_size"), "new", padding)]
+        case "VecFrameStack":
+            stacks = getattr(envs.stacked_obs, "sub_stacked_observations", {WHOLE: envs.stacked_obs})
+            axes = {key: "first" if stack.channels_first else "last" for key, stack in stacks.items()}
+            return [Stack(envs.stacked_obs.n_stack, axes, "zero")]
     return []
 
 
