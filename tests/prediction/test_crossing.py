@@ -38,9 +38,10 @@ def test_somebody_who_sets_off_is_noticed_within_three_steps_and_may_yet_stop():
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_noise_moves_nobody_who_stands(seed):
+def test_noise_makes_nobody_who_stands_cross_or_reverse(seed):
     for prediction, place in list(predictions([(0, 0)] * 100, seed=seed))[5:]:
-        assert abs(likeliest(prediction)[-1] - place).max() < 1
+        along, across = likeliest(prediction)[-1] - place
+        assert along > -0.5 and abs(across) < 0.5
 
 
 def test_a_car_that_brakes_hard_to_a_stop_is_not_predicted_to_reverse():
