@@ -16,8 +16,8 @@ from bsmpc_gym.cli.options import as_typed
 from bsmpc_gym.cli.report import report
 from bsmpc_gym.cli.run import run
 from bsmpc_gym.cli.train import train
-from bsmpc_gym.support import own_modules
 from bsmpc_gym.support.checks import InputError
+from bsmpc_gym.support.imports import allow
 
 COMMANDS = (run, compare, report, train, fit, bench, compile)
 BAD_INPUT, INTERRUPTED = 2, 130  # exit codes
@@ -42,7 +42,7 @@ def _bsmpc(
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run a command line, by default the process's own, and exit. Bad input gives one line on stderr."""
-    own_modules.allow({})  # for the classes of a stored policy
+    allow({})  # for the classes of a stored policy
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the console cannot spell must not cost a result
     arguments = sys.argv[1:] if arguments is None else arguments

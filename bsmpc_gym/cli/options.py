@@ -75,6 +75,8 @@ def parse_settings(assignments: list[str] | None) -> dict[str, Any]:
             raise InputError(f"--set takes KEY=VALUE, as in solver=ipopt, not {assignment!r}")
         if key in ("self", "spec"):  # they would collide with the arguments of the functions that take the settings
             raise InputError(f"unknown setting {key!r}")
+        if key == "trust":
+            raise InputError("trust is no setting; pass --trust")
         if key in settings:
             raise InputError(f"--set {key} is given twice")
         settings[key] = _parse_value(value)

@@ -46,6 +46,7 @@ def run(
     solution: Annotated[Path | None, Option(help="Write the drive as a CommonRoad solution (.xml).")] = None,
     export: Annotated[Path | None, Option(help="Write the episode as a CommonRoad scenario (.xml).")] = None,
     trajectory: Annotated[Path | None, Option(help="Write every vehicle's state at each step (.csv).")] = None,
+    trust: options.Trust = False,
     as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Drive one episode, and watch, film or score it."""
@@ -64,8 +65,8 @@ def run(
     from bsmpc_gym.cli.drives import Drive
     from bsmpc_gym.envs.catalog import configure_scenario
 
-    scene = configure_scenario(scenario, **options.env_keywords(context))
-    chosen = options.parse_settings(settings)
+    scene = configure_scenario(scenario, trust=trust, **options.env_keywords(context))
+    chosen = options.parse_settings(settings) | {"trust": trust}
     with closing(outputs):
         with redirect_stdout(sys.stderr if as_json else sys.stdout):  # what an agent prints would spoil the JSON
             drives = [Drive(spec, chosen, scene, predictor, seed, outputs.draws, bool(still)) for spec in specs]

@@ -1,6 +1,7 @@
 """From a name, a path or the env's keywords to a `Scenario`."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias
@@ -18,9 +19,10 @@ from bsmpc_gym.world.road import MAX_LANES, Road
 from bsmpc_gym.world.scenario import Scenario
 from bsmpc_gym.world.vehicles import MAX_VEHICLES
 
-ScenarioSource: TypeAlias = str | os.PathLike[str] | Scenario | gymnasium.Env
+ScenarioSource: TypeAlias = str | os.PathLike[str] | Scenario | Mapping[str, Any] | gymnasium.Env
 
 DEFAULT_SCENARIO, ANY_TIME_SCENARIO = "overtake", "overtake-any-time"
+RESET_OPTIONS = ("scenario", "trust", "minari_autoseed")  # Minari hands its own option on to the env
 STUDY_DURATION, STUDY_VEHICLES = 5.0, 4  # beyond either, random traffic is reactive unless told otherwise
 _ENDINGS = ".toml, .xml, .pb or .sumocfg"
 _CONVERTERS = {
@@ -41,6 +43,9 @@ def load_scenario(
     ``planning_problem`` picks one of a CommonRoad file's problems by its id; the default is the first. With
     ``take_over``, the ego drives in place of the recorded car with this id. ``trust`` lets files run code.
     """
+    trust = convert("trust", trust, bool)
+    if isinstance(source, Mapping):  # which is what a spec's JSON makes of a `Scenario`
+        source = Scenario.from_mapping(source)
     source = read_external(source) or source
     if not isinstance(source, str | os.PathLike | Scenario):
         raise InputError(f"scenario must be a name, a path or a Scenario, not {type(source).__name__}")
@@ -52,11 +57,11 @@ def load_scenario(
     if planning_problem is not None or take_over is not None:
         raise InputError(f"{'planning_problem' if take_over is None else 'take_over'} applies to CommonRoad files only")
     if isinstance(source, Scenario):
-        return source
+        return replace(source, trust=trust) if trust and source.has_agents else source
     if isinstance(source, str) and (case := read_case(source)):
         return replace(case.scenario(), name=case.name)
     if path.suffix.lower() == ".toml":
-        return Scenario.from_toml(path)
+        return Scenario.from_toml(path, trust=trust)
     if path.suffix.lower() in _CONVERTERS:
         raise InputError(f"{path}: {_CONVERTERS[path.suffix.lower()]}; see Other formats in docs/scenarios.md")
     if path.suffix or os.path.basename(source) != os.fspath(source):  # noqa: PTH119 (Path drops a last slash)
@@ -85,12 +90,11 @@ def configure_scenario(
     """A scenario with the env's keywords applied to it."""
     require_known_keywords(unknown, configure_scenario.__kwdefaults__ or ())
     base = load_scenario(DEFAULT_SCENARIO if scenario is None else scenario, planning_problem, take_over, trust)
-    if isinstance(base, ExternalScenario):
-        wanted = {"n_lanes": n_lanes, "n_vehicles": n_vehicles, "duration": duration, "reactive": reactive}
-        wanted["lane_change_probability"] = lane_change_probability
-        wanted = {name: value for name, value in wanted.items() if value is not None}
-        return with_delay(base.with_keywords(wanted) if wanted else base, delay)
     base = with_delay(base, delay)
+    traffic = {"n_vehicles": n_vehicles, "lane_change_probability": lane_change_probability, "reactive": reactive}
+    if isinstance(base, ExternalScenario):
+        wanted = _given({"n_lanes": n_lanes, "duration": duration} | traffic)
+        return with_delay(base.with_keywords(wanted), delay) if wanted else base
     if duration is not None:
         base = replace(base, duration=duration)
     if n_lanes is not None:
@@ -98,26 +102,31 @@ def configure_scenario(
             raise InputError("n_lanes cannot change a recorded road")
         lanes = convert("n_lanes", n_lanes, Annotated[int, Within(1, MAX_LANES)])
         base = replace(base, road=replace(base.road, lanes=lanes))
-    if n_vehicles is not None:
-        n_vehicles = convert("n_vehicles", n_vehicles, Annotated[int, Within(0, MAX_VEHICLES)])
     if reactive is not None and base.recording is not None:
-        base, reactive = replace(base, reactive_replay=convert("reactive", reactive, bool)), None
-    if reactive is None and base.name == DEFAULT_SCENARIO and base.traffic is not None:
-        reactive = base.duration > STUDY_DURATION or (n_vehicles or 0) > STUDY_VEHICLES or None
-
-    given = {"count": n_vehicles, "lane_change_probability": lane_change_probability, "reactive": reactive}
-    changes: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
-    if not changes:
-        return base
+        base = replace(base, reactive_replay=convert("reactive", traffic.pop("reactive"), bool))
+    changes = _given(traffic)
     if base.traffic is None:
-        keyword = "n_vehicles" if "count" in changes else next(iter(changes))
-        raise InputError(f"{keyword} needs random traffic, and {base.name!r} has none")
-    return replace(base, traffic=replace(base.traffic, **changes))
+        for keyword in changes:
+            raise InputError(f"{keyword} needs random traffic, and {base.name!r} has none")
+        return base
+    if n_vehicles is not None:
+        changes["count"] = convert("n_vehicles", changes.pop("n_vehicles"), Annotated[int, Within(0, MAX_VEHICLES)])
+    if base.name == DEFAULT_SCENARIO and (base.duration > STUDY_DURATION or (n_vehicles or 0) > STUDY_VEHICLES):
+        changes.setdefault("reactive", True)
+    return replace(base, traffic=replace(base.traffic, **changes)) if changes else base
+
+
+def later_scenario(source: ScenarioSource, keywords: Mapping[str, Any]) -> Scenario:
+    """One that an env is given after its first. Of the env's keywords, only ``trust`` and ``delay`` apply to it."""
+    return with_delay(load_scenario(source, trust=keywords.get("trust", False)), keywords.get("delay"))
 
 
 def with_delay(scenario: Scenario, delay: float | None) -> Scenario:
-    """The keyword ``delay`` is of the car, so it also holds in each scenario that an env is given later."""
     if delay is not None:
         scenario = replace(scenario, delay=delay)
         delay_steps(scenario.delay)
     return scenario
+
+
+def _given(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in keywords.items() if value is not None}

@@ -11,27 +11,12 @@ import numpy as np
 
 from bsmpc_gym.compiler.compiled import kernel
 
-(
-    AGILITY,
-    EAGERNESS,
-    LANE,
-    GAP,
-    SPEED_DRAW,
-    TARGET_SPEED,
-    CHANGE,
-    CHANGE_TIME,
-    CHANGE_SIDE,
-    PROCESS,
-    POSITION_NOISE,
-    RATE_NOISE,
-    HEADING_NOISE,
-    COOPERATION,
-    THRESHOLD,
-    PATIENCE,
-    HEEDING,
-    HEADWAY,
-    STANDING_DISTANCE,
-) = range(19)
+# The purposes of a draw. Each keeps its number, so that each seed keeps its episode.
+AGILITY, EAGERNESS, GAP, SPEED, TARGET_SPEED = 0, 1, 3, 4, 5  # of an SV's start
+CHANGE, CHANGE_TIME, CHANGE_SIDE = 6, 7, 8  # of a lane change
+PROCESS, POSITION_NOISE, RATE_NOISE, HEADING_NOISE = 9, 10, 11, 12
+COOPERATION, THRESHOLD, PATIENCE, HEEDING = 13, 14, 15, 16  # of a driver who is asked for room
+HEADWAY, STANDING_GAP = 17, 18  # of one in a queue
 
 
 @kernel

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from bsmpc_gym.envs.actuator import Actuator
 from bsmpc_gym.envs.draws import next_seed
 from bsmpc_gym.envs.dynamics import DRIVE, START_NEXT
 from bsmpc_gym.envs.fleet import FleetSimulator
@@ -15,6 +14,7 @@ from bsmpc_gym.envs.state import EPISODE
 from bsmpc_gym.simulators.base import ExternalScenario, HandOver
 from bsmpc_gym.support.checks import InputError
 from bsmpc_gym.world.conventions import N_INPUTS, Array, Floats
+from bsmpc_gym.world.delay import delay_steps
 from bsmpc_gym.world.recording import Snapshot
 from bsmpc_gym.world.scenario import Scenario
 
@@ -25,7 +25,7 @@ class ExternalSimulator(Simulator):
     def __init__(self, scenario: ExternalScenario) -> None:
         self.scenario, self.simulation, self.remarks = scenario, scenario.connect(), {}
         self.episodes, self.n_slots = np.zeros(1, EPISODE), scenario.n_vehicles
-        self._actuator = Actuator(scenario.delay, 1)
+        self._waiting = np.zeros((1, delay_steps(scenario.delay), N_INPUTS))
 
     def observation_space(self) -> spaces.Dict:
         return self.simulation.builder.observation_space
@@ -35,7 +35,8 @@ class ExternalSimulator(Simulator):
         episode = self.episodes[0]
         if moves[0] == START_NEXT:
             episode["seed"] = next_seed(episode["seed"])
-        self._actuator.pass_on(moves, np.zeros((1, N_INPUTS)))
+        self._waiting[:] = 0.0
+        self.remarks = {"driven": np.zeros(N_INPUTS)} if self.scenario.delay else {}
         self.simulation.reset(int(episode["seed"]))
         self._copy_truth()
         return np.zeros((1, len(TERMS)))
@@ -43,7 +44,7 @@ class ExternalSimulator(Simulator):
     def drive_one(self, action: Any) -> Floats:
         action = read_action(action)
         if not isinstance(action, HandOver):
-            action = self._actuator.pass_on(np.array([DRIVE]), action[None])[0]
+            action = self._delayed(np.array([DRIVE]), action[None])[0]
         elif self.scenario.delay:
             raise InputError(f"delay holds back actions, and the agent {action.simulator} sends none")
         driven, terms = self.simulation.step(action), np.zeros((1, len(TERMS)))
@@ -51,6 +52,11 @@ class ExternalSimulator(Simulator):
         self._copy_truth()
         score(self.simulation.builder.roadway.lanes, self.episodes[0], driven, terms[0])
         return terms
+
+    def redraw(self, generator: np.random.Generator) -> None:
+        if not (self.crashed | self.episodes["truncated"])[0]:
+            raise InputError(f"np_random cannot change an episode that runs in {self.scenario.name}; seed its reset")
+        self.episodes["seed"] = generator.integers(2**63)
 
     def observe_one(self) -> dict[str, Array]:
         return self.simulation.obs

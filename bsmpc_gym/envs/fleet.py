@@ -49,19 +49,19 @@ from bsmpc_gym.world.goal import ANY
 from bsmpc_gym.world.lanes import Lanes, centre_at, curvature_at, lane_at
 from bsmpc_gym.world.observation import View
 from bsmpc_gym.world.scenario import Scenario
-from bsmpc_gym.world.vehicles import Vehicle
+from bsmpc_gym.world.vehicles import Vehicle, names_a_file
 
 
 class Driver:
     """One car's agent and predictor. Each episode has new ones, so that none depends on an earlier episode."""
 
-    def __init__(self, slot: int, vehicle: Vehicle) -> None:
+    def __init__(self, slot: int, vehicle: Vehicle, trust: bool) -> None:
         self.slot, self._size = slot, EgoSize(vehicle.length, vehicle.width)
         self._agent_source: Any = vehicle.agent
         self._predictor_source: Any = vehicle.predictor
         with self._blamed():
             if not (callable(vehicle.agent) or hasattr(vehicle.agent, "act") or _is_import(vehicle.agent)):
-                self._agent_source = bsmpc_gym.make_agent(vehicle.agent)  # a file is read once
+                self._agent_source = bsmpc_gym.make_agent(vehicle.agent, trust=trust)  # a file is read once
         self.begin()  # so that bad input shows when the env is made
 
     def begin(self) -> None:
@@ -117,7 +117,8 @@ class FleetSimulator(Simulator):
 
     def __init__(self, scenario: Scenario, n_slots: int = 1) -> None:
         super().__init__(scenario, 1, n_slots)
-        self.drivers = [Driver(slot, car) for slot, car in enumerate(scenario.vehicles) if car.agent is not None]
+        cars = enumerate(scenario.vehicles)
+        self.drivers = [Driver(slot, car, scenario.trust) for slot, car in cars if car.agent is not None]
         self._slots = np.array([driver.slot for driver in self.drivers])
         self._seats = np.zeros(len(self.drivers), EPISODE)
         self._crashes = np.zeros((self.n_slots, self.n_slots), bool)
@@ -130,6 +131,8 @@ class FleetSimulator(Simulator):
     def _run(self, moves: Array, actions: Floats, terms: Floats) -> None:
         roadway, vehicles = self._compiled.roadway, self._vehicles[0]
         if moves[0] == DRIVE:
+            self._seats["seed"] = [seat_seed(self.episodes["seed"][0], slot) for slot in self._slots]
+            self._seats["step"] = self.episodes["step"]
             for seat, slot, action in zip(self._seats, self._slots, self._actions(), strict=True):
                 if vehicles[slot]["present"]:
                     drive_ego(roadway, seat, action)
@@ -139,13 +142,11 @@ class FleetSimulator(Simulator):
             _judge(roadway.lanes, self._seats, self._slots, vehicles, self._crashes)
         else:
             self._start()
-        self._seats["step"] = self.episodes["step"]
 
     def _start(self) -> None:
         self._crashes[:] = self._seats["off_road"] = self._seats["collision"] = False
         for seat, driver in zip(self._seats, self.drivers, strict=True):
             vehicle = self._vehicles[0, driver.slot]
-            seat["seed"] = seat_seed(self.episodes["seed"][0], driver.slot)
             seat["ego"] = vehicle["s"], vehicle["d"], 0.0, vehicle["speed"], 0.0, 0.0
             put_ego_on_map(self._compiled.roadway, seat)
             _show_as_vehicle(self._compiled.roadway.lanes, seat, vehicle)
@@ -210,7 +211,7 @@ def _footprint(vehicle: Record) -> Footprint:
 
 
 def _is_import(source: Any) -> bool:
-    return isinstance(source, str) and ":" in source and not source.lower().endswith((".toml", ".zip"))
+    return isinstance(source, str) and ":" in source and not names_a_file(source)
 
 
 def _copy(original: Any) -> Any:

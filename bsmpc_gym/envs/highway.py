@@ -5,7 +5,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from bsmpc_gym.envs.catalog import ScenarioSource, configure_scenario, load_scenario, with_delay
+from bsmpc_gym.envs.catalog import RESET_OPTIONS, ScenarioSource, configure_scenario, later_scenario
 from bsmpc_gym.envs.dynamics import START, START_NEXT
 from bsmpc_gym.envs.external import make_simulator
 from bsmpc_gym.envs.reward import TERMS
@@ -13,7 +13,7 @@ from bsmpc_gym.envs.simulator import read_seed
 from bsmpc_gym.rendering.frames.trail import Trail
 from bsmpc_gym.rendering.renderer import Renderer
 from bsmpc_gym.simulators.spaces import action_space
-from bsmpc_gym.support.checks import InputError, choose
+from bsmpc_gym.support.checks import InputError, choose, require_known_keywords
 from bsmpc_gym.world.conventions import DT, Array, Floats
 from bsmpc_gym.world.recording import Snapshot
 from bsmpc_gym.world.scenario import Scenario
@@ -39,7 +39,7 @@ class HighwayOvertakeEnv(gymnasium.Env[dict[str, Array], Array]):
         the default is the paper's study.
         ``n_lanes``, ``n_vehicles``, ``duration``, ``lane_change_probability`` and ``reactive`` change
         it. In a CommonRoad file, ``planning_problem`` picks a problem, or ``take_over`` a car to drive.
-        ``delay`` is the seconds, in whole steps, from an action to its effect.
+        ``delay`` is the seconds, in whole steps, from an action to its effect. ``trust`` lets files run code.
         ``render_mode`` is ``"human"`` or ``"rgb_array"``; `PlanOverlay` adds an agent's plan to either.
     """
 
@@ -50,8 +50,7 @@ class HighwayOvertakeEnv(gymnasium.Env[dict[str, Array], Array]):
     def __init__(self, scenario: ScenarioSource | None = None, render_mode: str | None = None, **keywords: Any) -> None:
         if render_mode is not None:
             self.render_mode = choose("render_mode", str(render_mode), self.metadata["render_modes"])
-        self._scenario = configure_scenario(scenario, **keywords)
-        self._delay = keywords.get("delay")
+        self._scenario, self._keywords = configure_scenario(scenario, **keywords), keywords
         self._simulator = make_simulator(self.scenario)
         self._started = False
         self._renderer, self._trail = Renderer(), Trail(self.scenario, "")
@@ -65,18 +64,23 @@ class HighwayOvertakeEnv(gymnasium.Env[dict[str, Array], Array]):
 
     @scenario.setter
     def scenario(self, source: ScenarioSource) -> None:
-        scenario = with_delay(load_scenario(source), self._delay)
-        self._simulator.require_fit(scenario, self.fixed_spaces)
-        self._scenario = scenario
+        self._scenario = self._simulator.fitting(later_scenario(source, self._keywords), self.fixed_spaces)
+
+    @gymnasium.Env.np_random.setter  # type: ignore[attr-defined]
+    def np_random(self, generator: np.random.Generator) -> None:
+        """Assigning one draws anew all that has not happened yet, so that copies of an env can sample futures."""
+        if self._started:
+            self._simulator.redraw(generator)
+        self._np_random, self._np_random_seed = generator, -1
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Array], dict[str, Any]]:
-        if options and set(options) != {"scenario"}:
-            raise InputError(f"reset takes only the option scenario, but got {', '.join(map(str, options))}")
+        require_known_keywords(options or (), RESET_OPTIONS)
         super().reset(seed=None if seed is None else read_seed(seed))
-        if options:
-            self.scenario = options["scenario"]
+        if options and "scenario" in options:
+            scenario = later_scenario(options["scenario"], self._keywords | options)
+            self._scenario = self._simulator.fitting(scenario, self.fixed_spaces)
         if self._scenario is not (old := self._simulator).scenario:
             old.close()
             self._simulator = make_simulator(self._scenario, old.n_slots if self.fixed_spaces else 1)
@@ -88,7 +92,6 @@ class HighwayOvertakeEnv(gymnasium.Env[dict[str, Array], Array]):
             self._simulator.episodes["seed"] = self.np_random.integers(2**63) if seed is None else read_seed(seed)
         self._started = True
         obs, info = self._outcome(self._simulator.move(np.array([START_NEXT if continues else START])))
-        info["seed"] = int(self._simulator.episodes["seed"][0])
         if self.render_mode is not None:
             self._trail = Trail(self.scenario, "HighwayOvertake", info["seed"], annotated=False)
             self._show()
@@ -98,7 +101,6 @@ class HighwayOvertakeEnv(gymnasium.Env[dict[str, Array], Array]):
         if not self._started:
             raise gymnasium.error.ResetNeeded("call reset() before step()")
         obs, info = self._outcome(self._simulator.drive_one(action))
-        info |= self._simulator.remarks
         terminated = info["collision"] or info["off_road"]
         truncated = bool(self._simulator.episodes["truncated"][0])
         if self.render_mode is not None:
@@ -141,4 +143,5 @@ class HighwayOvertakeEnv(gymnasium.Env[dict[str, Array], Array]):
         simulator = self._simulator
         info: dict[str, Any] = {flag: bool(simulator.episodes[flag][0]) for flag in simulator.flags}
         info["reward_terms"] = dict(zip(TERMS, terms[0].tolist(), strict=True))
-        return simulator.observe_one(), info | simulator.mishaps()
+        info["seed"] = int(simulator.episodes["seed"][0])
+        return simulator.observe_one(), info | simulator.mishaps() | simulator.remarks

@@ -40,7 +40,7 @@ class HighwayEnvWrapper(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Array], dict[str, Any]]:
-        if options:
+        if set(options or ()) - {"minari_autoseed"}:
             raise InputError("reset takes no options; configure the env before you wrap it")
         seed = int(self.np_random.integers(2**63)) if seed is None else read_seed(seed)
         self._simulation.reset(seed)

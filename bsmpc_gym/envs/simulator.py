@@ -8,17 +8,18 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from bsmpc_gym.envs.actuator import Actuator
-from bsmpc_gym.envs.dynamics import DRIVE, run
+from bsmpc_gym.envs.dynamics import DRIVE, START, run
 from bsmpc_gym.envs.replay import hold_back
 from bsmpc_gym.envs.reward import TERMS
 from bsmpc_gym.envs.sensing import observe
-from bsmpc_gym.envs.state import EPISODE, VEHICLE, CompiledScenario, compile_scenario
-from bsmpc_gym.envs.yielding import line_up, set_ceilings
+from bsmpc_gym.envs.spawn import draw_intentions
+from bsmpc_gym.envs.state import EPISODE, UNSET, VEHICLE, CompiledScenario, compile_scenario
+from bsmpc_gym.envs.yielding import set_ceilings
 from bsmpc_gym.simulators.base import ExternalScenario, HandOver
 from bsmpc_gym.simulators.spaces import observation_space
 from bsmpc_gym.support.checks import InputError
 from bsmpc_gym.world.conventions import DT, N_INPUTS, Array, Floats
+from bsmpc_gym.world.delay import delay_steps
 from bsmpc_gym.world.observation import DTYPES, View, shapes
 from bsmpc_gym.world.recording import Snapshot
 from bsmpc_gym.world.scenario import Scenario
@@ -47,29 +48,24 @@ class Simulator:
             )
         self.n_slots = n_slots = max(scenario.n_vehicles, n_slots)
         self.scenario = scenario
-        self.remarks: dict[str, Any] = {}  # on the latest step, for its ``info``
+        self.remarks: dict[str, Any] = {}  # on the latest move, for its ``info``
         self.episodes = np.zeros(n_envs, EPISODE)
         self._vehicles = np.zeros((n_envs, n_slots), VEHICLE)
         self._compiled = compile_scenario(scenario)
-        self._actuator = Actuator(scenario.delay, n_envs)
-        parts = (*scenario.vehicles, scenario.queue, scenario.traffic)
-        self._can_be_asked = any(part is not None and part.cooperation is not None for part in parts)
+        self._waiting = np.zeros((n_envs, delay_steps(scenario.delay), N_INPUTS))  # actions, the oldest first
+        self._can_be_asked = bool((self._compiled.vehicles["cooperation"] != UNSET).any())
 
-    def require_fit(self, scenario: Scenario, fixed_spaces: bool) -> None:
-        """Refuse a scenario whose observations would not lie in the spaces, if those cannot change."""
-        lanes = self.scenario.n_lanes
-        external = [isinstance(each, ExternalScenario) for each in (scenario, self.scenario)]
-        if fixed_spaces and any(external) and not (all(external) and scenario.n_vehicles == self.n_slots):
-            raise InputError(
-                f"{scenario.name!r} and {self.scenario.name!r} differ in their observations' slots or keys; "
-                "make a new env, or use HighwayOvertakeRL-v0, whose spaces fit every scenario"
-            )
-        if fixed_spaces and (scenario.n_lanes != lanes or scenario.n_vehicles > self.n_slots):
+    def fitting(self, scenario: Scenario, fixed_spaces: bool) -> Scenario:
+        """The scenario, unless its observations would not lie in the spaces and those cannot change."""
+        old, new = ((each.n_lanes, isinstance(each, ExternalScenario)) for each in (self.scenario, scenario))
+        fewest = self.n_slots if isinstance(scenario, ExternalScenario) else 0
+        if fixed_spaces and not (old == new and fewest <= scenario.n_vehicles <= self.n_slots):
             raise InputError(
                 f"{scenario.name!r} has {scenario.n_lanes} lanes and {scenario.n_vehicles} vehicles, but the env's "
-                f"spaces are for {lanes} lanes and up to {self.n_slots} vehicles; make a new env, or use "
-                "HighwayOvertakeRL-v0, whose spaces fit every scenario"
+                f"spaces are for {self.scenario.n_lanes} lanes and up to {self.n_slots} vehicles, with the slots and "
+                f"keys of {self.scenario.name!r}; make a new env, or use HighwayOvertakeRL-v0, which fits them all"
             )
+        return scenario
 
     @property
     def flags(self) -> list[str]:
@@ -89,7 +85,7 @@ class Simulator:
         if actions is None:
             actions = np.zeros((len(moves), N_INPUTS))
         if self.scenario.delay:
-            actions = self._actuator.pass_on(moves, actions)
+            actions = self._delayed(moves, actions)
             self.remarks = {"driven": actions[0]}
         if self.scenario.reactive_replay and self.scenario.n_vehicles:  # apart, so that only its users compile it
             for env in np.flatnonzero(moves == DRIVE):
@@ -97,11 +93,15 @@ class Simulator:
         if self._can_be_asked:
             set_ceilings(self._compiled, self.episodes, self._vehicles, moves)
         self._run(moves, actions, terms)
-        if self.scenario.queue is not None:
-            line_up(self._compiled, self.episodes, self._vehicles, moves)
         if self.scenario.goal is not None:
             self._check_goals(moves == DRIVE)
         return terms
+
+    def redraw(self, generator: np.random.Generator) -> None:
+        """Give each episode a new seed, and draw from that all that has not happened yet."""
+        self.episodes["seed"] = generator.integers(2**63, size=len(self.episodes))
+        for episode, vehicles in zip(self.episodes, self._vehicles, strict=True):
+            draw_intentions(self._compiled, episode["seed"], episode["step"], vehicles)
 
     def divert(self, scenario: Scenario) -> None:
         """Go on from the present state, with the maneuvers and the duration of a scenario that began alike."""
@@ -145,6 +145,13 @@ class Simulator:
 
     def close(self) -> None:
         """Ours holds nothing but arrays."""
+
+    def _delayed(self, moves: Array, actions: Floats) -> Floats:
+        """Take in the actions of the episodes that drive, and return those that are due: zeros, until the first is."""
+        self._waiting[moves >= START] = 0.0
+        line, driving = np.concatenate([self._waiting, actions[:, None]], axis=1), moves == DRIVE
+        self._waiting[driving] = line[driving, 1:]
+        return line[:, 0].copy()
 
     def _run(self, moves: Array, actions: Floats, terms: Floats) -> None:
         run(self._compiled, self.episodes, self._vehicles, moves, actions, terms)

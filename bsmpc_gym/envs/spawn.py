@@ -1,25 +1,15 @@
-"""How an episode starts: the study's grid, listed vehicles, and random traffic."""
-
-import math
+"""How an episode starts: the study's grid, listed vehicles, the queue and random traffic."""
 
 import numpy as np
 
 from bsmpc_gym.compiler.compiled import kernel
-from bsmpc_gym.envs.draws import (
-    AGILITY,
-    CHANGE,
-    CHANGE_TIME,
-    EAGERNESS,
-    GAP,
-    SPEED_DRAW,
-    TARGET_SPEED,
-    draw_key,
-    uniform,
-)
-from bsmpc_gym.envs.state import NEVER, UNSET, CompiledScenario
+from bsmpc_gym.envs import draws
+from bsmpc_gym.envs.draws import draw_key, uniform
+from bsmpc_gym.envs.state import UNSET, CompiledScenario
+from bsmpc_gym.envs.traffic import draw_lane_change
 from bsmpc_gym.world.conventions import SPEED, Array, D, Floats, Record, S
 from bsmpc_gym.world.lanes import Lanes, centre_at, is_usable, lane_at
-from bsmpc_gym.world.vehicles import CAR_LENGTH, CAR_WIDTH
+from bsmpc_gym.world.vehicles import CAR_LENGTH, QUEUE_HEADWAYS, QUEUE_STANDING_GAPS, queue_gap
 
 # The study's grid: 12 ego starts by 30 starts of the first SV. Any 360 consecutive seeds cover it once.
 EGO_SPEEDS = (23.0, 25.0, 27.0)  # m/s
@@ -49,26 +39,47 @@ def place_ego(scenario: CompiledScenario, seed: int, ego: Floats) -> None:
 
 @kernel
 def place_vehicles(scenario: CompiledScenario, seed: int, ego: Floats, vehicles: Array) -> None:
-    """Fill the slots with the listed vehicles, then with random traffic."""
-    n_listed = len(scenario.listed)
-    for slot in range(n_listed + scenario.traffic.n_vehicles):
-        key = draw_key(seed, 0, slot)
-        if slot < n_listed:
-            vehicles[slot] = scenario.listed[slot]
-            vehicles[slot].change_at = NEVER
-        else:
+    """Fill the slots. Random traffic keeps clear of the queue at its longest, so the queue closes up last."""
+    for slot in range(len(scenario.vehicles)):
+        vehicles[slot] = scenario.vehicles[slot]
+        if slot >= scenario.traffic.first_slot:
             _draw_place(scenario, seed, ego, vehicles, slot)
-            _draw_intentions(scenario, key, vehicles[slot])
-        vehicle = vehicles[slot]
-        if vehicle.agility == UNSET:
-            vehicle.agility = uniform(key, AGILITY, *AGILITY_RANGE)
-        vehicle.unsteadiness = vehicle.agility**2.5  # so that it wanders as far at any agility
-        vehicle.eagerness = uniform(key, EAGERNESS, *EAGERNESS_RANGE)
+    for slot in range(len(scenario.vehicles)):
+        if vehicles[slot].queues:
+            _close_up(draw_key(seed, 0, slot), vehicles[slot], vehicles[slot - 1])
+    for vehicle in vehicles[: len(scenario.vehicles)]:
         vehicle.d = centre_at(scenario.roadway.lanes, vehicle.lane, vehicle.s) + vehicle.offset
-        vehicle.acceleration = vehicle.d_rate = vehicle.d_acceleration = 0.0
-        vehicle.wanted_lane, vehicle.id = vehicle.lane, slot
-        vehicle.ceiling, vehicle.asked_for, vehicle.yielding = math.inf, 0.0, False
-        vehicle.began_at, vehicle.gaps_met, vehicle.present = NEVER, 0, vehicle.first_step == 0
+        vehicle.wanted_lane = vehicle.lane
+    draw_intentions(scenario, seed, 0, vehicles)
+
+
+@kernel
+def draw_intentions(scenario: CompiledScenario, seed: int, step: int, vehicles: Array) -> None:
+    """Draw all that the SVs have not shown by this step."""
+    for slot, given in enumerate(scenario.vehicles):
+        vehicle, key, is_random = vehicles[slot], draw_key(seed, 0, slot), slot >= scenario.traffic.first_slot
+        if step <= vehicle.first_step:
+            vehicle.agility = uniform(key, draws.AGILITY, *AGILITY_RANGE) if given.agility == UNSET else given.agility
+            vehicle.unsteadiness = vehicle.agility**2.5  # so that it wanders as far at any agility
+            vehicle.eagerness = uniform(key, draws.EAGERNESS, *EAGERNESS_RANGE)
+        if is_random and step == 0:
+            spread = min(TARGET_SPEED_SPREAD, vehicle.speed)
+            vehicle.target_speed = vehicle.speed + uniform(key, draws.TARGET_SPEED, -spread, spread)
+        if is_random and not vehicle.has_wished:
+            vehicle.change_at = draw_lane_change(scenario.traffic, key, step - 1)
+        if not vehicle.was_asked:
+            vehicle.temper = key
+
+
+@kernel
+def _close_up(key: np.uint64, vehicle: Record, leader: Record) -> None:
+    """Put a car of the queue at its own steady gap behind the one before it."""
+    vehicle.idm_headway = uniform(key, draws.HEADWAY, *QUEUE_HEADWAYS)
+    vehicle.idm_gap = uniform(key, draws.STANDING_GAP, *QUEUE_STANDING_GAPS)
+    spacing = vehicle.length + queue_gap(vehicle.speed, vehicle.idm_headway, vehicle.idm_gap)
+    if not leader.queues:  # the first car starts up to one place back, so that any gap may meet the ego
+        leader.s -= uniform(key, draws.GAP, 0.0, spacing)
+    vehicle.s = leader.s - spacing
 
 
 @kernel
@@ -76,7 +87,7 @@ def _draw_place(scenario: CompiledScenario, seed: int, ego: Floats, vehicles: Ar
     """The study's two SVs drive ahead in lane 0. Others join the queue of each lane in turn."""
     traffic, lanes, vehicle = scenario.traffic, scenario.roadway.lanes, vehicles[slot]
     key = draw_key(seed, 0, slot)
-    vehicle.speed = uniform(key, SPEED_DRAW, traffic.slowest, traffic.fastest)
+    vehicle.speed = uniform(key, draws.SPEED, traffic.slowest, traffic.fastest)
     if scenario.ego_on_grid and slot == 0:
         cell = seed // EGO_STARTS
         share = cell // len(FIRST_SV_S) % FIRST_SV_SPEEDS / (FIRST_SV_SPEEDS - 1)
@@ -87,8 +98,8 @@ def _draw_place(scenario: CompiledScenario, seed: int, ego: Floats, vehicles: Ar
     else:
         vehicle.lane = (slot - 1) % lanes.speed_limits.shape[1]
         vehicle.speed += LANE_SPEED_STEP * vehicle.lane
-        direction = -1.0 if traffic.reactive and slot % 5 == 4 else 1.0
-        gap = traffic.spacing * uniform(key, GAP, 1.0, 2.0)
+        direction = -1.0 if vehicle.reactive and slot % 5 == 4 else 1.0
+        gap = traffic.spacing * uniform(key, draws.GAP, 1.0, 2.0)
         vehicle.s = _queue_end(lanes, ego, vehicles[:slot], vehicle, direction) + direction * gap
     if not is_usable(lanes, vehicle.lane, vehicle.s):  # closed here: join the queue of the next lane inwards
         vehicle.lane = lane_at(lanes, vehicle.s, 0.0) if vehicle.lane == 0 else vehicle.lane - 1
@@ -105,15 +116,3 @@ def _queue_end(lanes: Lanes, ego: Floats, placed: Array, vehicle: Record, direct
         if other.lane == vehicle.lane:
             end = direction * max(direction * end, direction * other.s + (other.length - CAR_LENGTH) / 2)
     return end
-
-
-@kernel
-def _draw_intentions(scenario: CompiledScenario, key: np.uint64, vehicle: Record) -> None:
-    traffic = scenario.traffic
-    vehicle.length, vehicle.width, vehicle.offset = CAR_LENGTH, CAR_WIDTH, 0.0
-    vehicle.agility, vehicle.reactive, vehicle.blind, vehicle.first_step = UNSET, traffic.reactive, False, 0
-    vehicle.rate, vehicle.cooperation, vehicle.driver = UNSET, traffic.cooperation, traffic.driver
-    spread = min(TARGET_SPEED_SPREAD, vehicle.speed)
-    vehicle.target_speed = vehicle.speed + uniform(key, TARGET_SPEED, -spread, spread)
-    changes = uniform(key, CHANGE, 0.0, 1.0) < traffic.lane_change_probability
-    vehicle.change_at = uniform(key, CHANGE_TIME, traffic.earliest_change, traffic.latest_change) if changes else NEVER

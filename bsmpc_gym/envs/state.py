@@ -42,6 +42,9 @@ VEHICLE = with_attributes(
         ("cooperation", float),  # UNSET for a driver who is never asked
         ("ceiling", float),  # m/s^2, the most that such a driver accelerates in this step
         ("asked_for", float),  # s since it first made room
+        ("idm_headway", float),  # s, of a driver in a queue
+        ("idm_gap", float),  # m, its standing gap
+        ("temper", np.uint64),  # the key from which its answers to being asked are drawn
         ("driver", np.int64),  # the index of its kind in `Driver`
         ("first_step", np.int64),  # at which it appears
         ("gaps_met", np.int64),  # how many of its maneuvers that wait for a gap have begun
@@ -53,6 +56,8 @@ VEHICLE = with_attributes(
         ("blind", bool),
         ("queues", bool),  # whether it follows by IDM
         ("yielding", bool),
+        ("was_asked", bool),  # whether its temper has had a say
+        ("has_wished", bool),  # whether it has set out on the random lane change of this period
         ("driven", bool),  # whether an agent drives it
     ],
 )
@@ -86,16 +91,13 @@ EPISODE = with_attributes(
 
 
 class RandomTraffic(NamedTuple):
-    n_vehicles: int
+    first_slot: int
     slowest: float
     fastest: float
     spacing: float
     lane_change_probability: float
-    reactive: bool
     earliest_change: float
     latest_change: float
-    cooperation: float
-    driver: int
 
 
 class CompiledScenario(NamedTuple):
@@ -104,7 +106,7 @@ class CompiledScenario(NamedTuple):
     roadway: Roadway
     ego: Floats  # (6,) the start in the road frame
     ego_on_grid: bool  # whether the seed picks the start instead
-    listed: Array  # (listed vehicles,) of VEHICLE, at the start; the queue is their end
+    vehicles: Array  # of VEHICLE, before any draw: the listed ones, the queue, and then random traffic
     orders: Array  # (maneuvers,) of ORDER, by time
     traffic: RandomTraffic
     recording: Recording
@@ -131,16 +133,14 @@ def compile_scenario(scenario: Scenario) -> CompiledScenario:
         roadway=scenario.roadway,
         ego=np.array([ego.s, ego_d, ego.heading, ego.speed, ego.acceleration, 0.0]),
         ego_on_grid=scenario.ego is None,
-        listed=_listed_vehicles(scenario),
+        vehicles=_vehicles(scenario, traffic),
         orders=_orders(scenario),
         traffic=RandomTraffic(
-            traffic.count,
+            len(scenario.vehicles) + (scenario.queue.count if scenario.queue else 0),
             *traffic.speed,
             traffic.spacing,
             traffic.lane_change_probability,
-            traffic.reactive,
             *traffic.lane_change_time,
-            *_manner(traffic.cooperation, traffic.drivers),
         ),
         recording=scenario.recording or _NO_RECORDING,
         goal=scenario.goal.bounds(lanes) if scenario.goal else np.tile(ANY, (5, 1)),
@@ -151,20 +151,22 @@ def compile_scenario(scenario: Scenario) -> CompiledScenario:
     )
 
 
-def _listed_vehicles(scenario: Scenario) -> Array:
-    vehicles = [*scenario.vehicles, *(_lined_up(scenario.queue) if scenario.queue else ())]
-    listed = np.zeros(len(vehicles), VEHICLE)
-    for row, vehicle in zip(listed, vehicles, strict=True):
-        for name in ("s", "lane", "speed", "length", "width", "offset", "reactive", "blind"):
-            row[name] = getattr(vehicle, name)
-        row["agility"] = vehicle.agility or UNSET
-        row["first_step"] = _first_step_from(vehicle.appears_at)
-        row["target_speed"], row["rate"], row["driven"] = vehicle.speed, UNSET, vehicle.agent is not None
-        row["cooperation"], row["driver"] = _manner(vehicle.cooperation, vehicle.driver)
-    followers = listed[len(scenario.vehicles) + 1 :]  # they speed up as much as IDM lets them
+def _vehicles(scenario: Scenario, traffic: Traffic) -> Array:
+    queue = _lined_up(scenario.queue) if scenario.queue else []
+    unplaced = Vehicle(0, 0, 0, reactive=traffic.reactive, cooperation=traffic.cooperation, driver=traffic.drivers)
+    cars = [*scenario.vehicles, *queue, *[unplaced] * traffic.count]
+    rows = np.zeros(len(cars), VEHICLE)
+    for name in ("s", "lane", "speed", "length", "width", "offset", "reactive", "blind", "agility", "cooperation"):
+        rows[name] = [UNSET if (value := getattr(car, name)) is None else value for car in cars]
+    rows["driver"] = [get_args(Driver).index(car.driver or "threshold") for car in cars]
+    rows["driven"] = [car.agent is not None for car in cars]
+    rows["first_step"] = [_first_step_from(car.appears_at) for car in cars]
+    rows["id"], rows["present"], rows["target_speed"] = range(len(cars)), rows["first_step"] == 0, rows["speed"]
+    rows["rate"], rows["ceiling"], rows["change_at"], rows["began_at"] = UNSET, math.inf, NEVER, NEVER
+    followers = rows[len(scenario.vehicles) :][1 : len(queue)]  # they speed up as much as IDM lets them
     followers["queues"], followers["rate"] = True, STRONGEST_ACCELERATION
     followers["target_speed"] *= QUEUE_HASTE
-    return listed
+    return rows
 
 
 def _lined_up(queue: Queue) -> list[Vehicle]:
@@ -173,10 +175,6 @@ def _lined_up(queue: Queue) -> list[Vehicle]:
         Vehicle(s, queue.lane, queue.speed, cooperation=queue.cooperation, driver=queue.drivers)
         for s in queue.s - queue.longest_spacing * np.arange(queue.count)
     ]
-
-
-def _manner(cooperation: float | None, driver: Driver | None) -> tuple[float, int]:
-    return float(UNSET) if cooperation is None else cooperation, get_args(Driver).index(driver or "threshold")
 
 
 def _orders(scenario: Scenario) -> Array:

@@ -51,15 +51,14 @@ class Neighbour(NamedTuple):
 @kernel
 def drive_vehicles(scenario: CompiledScenario, episode: Record, vehicles: Array) -> None:
     """Advance every simulated SV by one step."""
-    lanes, n_listed = scenario.roadway.lanes, len(scenario.listed)
-    vehicles = vehicles[: n_listed + scenario.traffic.n_vehicles]
+    lanes, vehicles = scenario.roadway.lanes, vehicles[: len(scenario.vehicles)]
     give_orders(scenario.orders, episode, vehicles)
     ego = ego_as_neighbour(episode.ego)
     for slot in range(len(vehicles)):
         vehicle, key = vehicles[slot], draw_key(episode.seed, episode.step + 1, slot)
         if vehicle.driven or not vehicle.present:
             continue
-        if slot >= n_listed:
+        if slot >= scenario.traffic.first_slot:
             _wish_at_random(lanes, scenario.traffic, episode.step, key, vehicle)
         end = lane_end(lanes, vehicle.lane, vehicle.s, LANE_END_SIGHT)
         if end < NO_END and vehicle.wanted_lane == vehicle.lane:
@@ -79,13 +78,27 @@ def drive_vehicles(scenario: CompiledScenario, episode: Record, vehicles: Array)
 
 
 @kernel
+def draw_lane_change(traffic: RandomTraffic, key: np.uint64, step: int) -> float:
+    """When an SV sets out to change lane in this step's period, given that it has not by this step; or `NEVER`."""
+    period = step // CHANGE_PERIOD * CHANGE_PERIOD
+    is_first = period * DT <= traffic.latest_change
+    start = traffic.earliest_change if is_first else period * DT
+    end = traffic.latest_change if is_first else (period + CHANGE_PERIOD) * DT
+    to_come = min(max((end - step * DT) / max(end - start, 1e-9), 0.0), 1.0)
+    chance = traffic.lane_change_probability
+    if uniform(key, CHANGE, 0.0, 1.0) * (1 - chance * (1 - to_come)) < chance * to_come:  # Bayes' rule
+        return uniform(key, CHANGE_TIME, max(start, step * DT), end)
+    return NEVER
+
+
+@kernel
 def _wish_at_random(lanes: Lanes, traffic: RandomTraffic, step: int, key: np.uint64, vehicle: Record) -> None:
     if step * DT > traffic.latest_change and step % CHANGE_PERIOD == 0:
-        vehicle.wanted_lane = vehicle.lane
+        vehicle.wanted_lane, vehicle.has_wished = vehicle.lane, False
         if uniform(key, CHANGE, 0.0, 1.0) < traffic.lane_change_probability:
             vehicle.change_at = (step + uniform(key, CHANGE_TIME, 0.0, CHANGE_PERIOD)) * DT
     if step * DT >= vehicle.change_at:
-        vehicle.change_at = NEVER
+        vehicle.change_at, vehicle.has_wished = NEVER, True
         first = 1 if uniform(key, CHANGE_SIDE, 0.0, 1.0) < 0.5 else -1
         for lane in (vehicle.lane + first, vehicle.lane - first):
             if is_usable(lanes, lane, vehicle.s) and lane_end(lanes, lane, vehicle.s, LANE_END_SIGHT) == NO_END:

@@ -1,7 +1,6 @@
 """Drivers who can be asked for room, and the queue of close followers.
 
-These passes stand apart from `dynamics.run`, so that only the scenarios that use them compile and run them. A driver's
-traits are drawn from the key of step 0, so they hold for the episode without being stored.
+This pass stands apart from `dynamics.run`, so that only the scenarios that use it compile and run it.
 """
 
 import math
@@ -9,24 +8,13 @@ import math
 import numpy as np
 
 from bsmpc_gym.compiler.compiled import kernel
-from bsmpc_gym.envs.draws import (
-    COOPERATION,
-    GAP,
-    HEADWAY,
-    HEEDING,
-    PATIENCE,
-    STANDING_DISTANCE,
-    THRESHOLD,
-    draw_key,
-    uniform,
-)
-from bsmpc_gym.envs.dynamics import DRIVE, START, put_on_map
+from bsmpc_gym.envs.draws import COOPERATION, HEEDING, PATIENCE, THRESHOLD, draw_key, uniform
+from bsmpc_gym.envs.dynamics import DRIVE
 from bsmpc_gym.envs.state import BOUTON, FICKLE, SAXENA, UNSET, CompiledScenario
 from bsmpc_gym.envs.traffic import EASY_BRAKING, Neighbour, as_neighbour, following, gap_between, headway_of
 from bsmpc_gym.world.conventions import ACCELERATION, DT, EGO_LENGTH, EGO_WIDTH, HEADING, SPEED, Array, D, Record, S
 from bsmpc_gym.world.footprint import half_extents
-from bsmpc_gym.world.lanes import NO_END, Lanes, centre_at, edge_at, lane_at, lane_end
-from bsmpc_gym.world.vehicles import QUEUE_HEADWAYS, QUEUE_STANDING_GAPS, queue_gap
+from bsmpc_gym.world.lanes import NO_END, Lanes, edge_at, lane_at, lane_end
 
 IDM_ACCELERATION, IDM_BRAKING = 1.8, 2.0  # m/s^2, the queue's a and b
 QUEUE_BRAKING = 6.0  # m/s^2, the hardest
@@ -35,24 +23,6 @@ SAXENA_REACH = 0.15  # m to either side of the line, their spread of the field o
 PATIENCE_RANGE = (0.5, 1.5)  # s for which a fickle driver makes room
 SIDE_CLEARANCE = 0.2  # m; a car that a driver would pass more closely is in its way
 STANDING = 0.1  # m/s
-
-
-@kernel
-def line_up(scenario: CompiledScenario, episodes: Array, vehicles: Array, moves: Array) -> None:
-    """After a start: put each car of the queue at its own steady gap behind the one before it."""
-    for env, episode in enumerate(episodes):
-        if moves[env] < START:
-            continue
-        for slot in range(1, len(scenario.listed)):
-            vehicle, leader, key = vehicles[env, slot], vehicles[env, slot - 1], draw_key(episode.seed, 0, slot)
-            if vehicle.queues:
-                spacing = vehicle.length + queue_gap(vehicle.speed, _headway(key), _standing_gap(key))
-                if not leader.queues:  # the first car starts up to one place back, so that any gap may meet the ego
-                    leader.s -= uniform(key, GAP, 0.0, spacing)
-                    leader.d = centre_at(scenario.roadway.lanes, leader.lane, leader.s)
-                vehicle.s = leader.s - spacing
-                vehicle.d = centre_at(scenario.roadway.lanes, vehicle.lane, vehicle.s)
-        put_on_map(scenario.roadway, vehicles[env])
 
 
 @kernel
@@ -68,7 +38,7 @@ def set_ceilings(scenario: CompiledScenario, episodes: Array, vehicles: Array, m
             if not vehicle.present or vehicle.cooperation == UNSET:
                 continue
             was_yielding, vehicle.yielding = vehicle.yielding, False
-            vehicle.ceiling = _in_queue(lanes, episode, vehicle, others) if vehicle.queues else math.inf
+            vehicle.ceiling = _in_queue(lanes, vehicle, others) if vehicle.queues else math.inf
             _answer(lanes, episode, vehicle, others, ego_body, was_yielding)
             for car in others:
                 if car.driven and car.present:
@@ -85,22 +55,24 @@ def _answer(lanes: Lanes, episode: Record, vehicle: Record, others: Array, car: 
     if car.s <= own.s:
         return
     if _is_in_the_way(own, car):
-        vehicle.ceiling = min(vehicle.ceiling, _behind(episode, vehicle, own, car))
+        vehicle.ceiling = min(vehicle.ceiling, _behind(vehicle, own, car))
     elif _gives_way(lanes, episode, vehicle, others, car, was_yielding):
         vehicle.yielding = True
-        vehicle.ceiling = min(vehicle.ceiling, max(_behind(episode, vehicle, own, car), -EASY_BRAKING))
+        vehicle.ceiling = min(vehicle.ceiling, max(_behind(vehicle, own, car), -EASY_BRAKING))
 
 
 @kernel
 def _gives_way(
     lanes: Lanes, episode: Record, vehicle: Record, others: Array, car: Neighbour, was_yielding: bool
 ) -> bool:
-    own, key = as_neighbour(lanes, vehicle, vehicle.lane), draw_key(episode.seed, 0, vehicle.id)
+    own, key = as_neighbour(lanes, vehicle, vehicle.lane), vehicle.temper
     right, left = edge_at(lanes, vehicle.lane, car.s), edge_at(lanes, vehicle.lane + 1, car.s)
     from_line = max(right - car.left, car.right - left)
     if vehicle.driver == BOUTON:
         point = _merge_point(lanes, vehicle.lane, car, others)
+        vehicle.was_asked |= point < NO_END and _time_to(point, car) < _time_to(point, own)
         return point < NO_END and _time_to(point, car) < _level(key, vehicle.cooperation) * _time_to(point, own)
+    vehicle.was_asked |= from_line <= ASKING_REACH
     if vehicle.driver == SAXENA:
         heeds = uniform(draw_key(episode.seed, episode.step + 1, vehicle.id), HEEDING, 0.0, 1.0)
         in_view = from_line < uniform(key, THRESHOLD, -SAXENA_REACH, SAXENA_REACH)
@@ -138,7 +110,7 @@ def _time_to(point: float, car: Neighbour) -> float:
 
 
 @kernel
-def _in_queue(lanes: Lanes, episode: Record, vehicle: Record, others: Array) -> float:
+def _in_queue(lanes: Lanes, vehicle: Record, others: Array) -> float:
     """IDM behind the nearest SV in the way."""
     own = as_neighbour(lanes, vehicle, vehicle.lane)
     leader = Neighbour(NO_END, own.speed, 0.0, 0.0, own.right, own.left)
@@ -147,31 +119,20 @@ def _in_queue(lanes: Lanes, episode: Record, vehicle: Record, others: Array) -> 
             ahead = as_neighbour(lanes, other, other.lane)
             if _is_in_the_way(own, ahead):
                 leader = ahead
-    return _behind(episode, vehicle, own, leader)
+    return _behind(vehicle, own, leader)
 
 
 @kernel
-def _behind(episode: Record, vehicle: Record, own: Neighbour, leader: Neighbour) -> float:
+def _behind(vehicle: Record, own: Neighbour, leader: Neighbour) -> float:
     """The acceleration with which a driver follows: by IDM in a queue, and else as any SV does."""
     if not vehicle.queues:
         return following(own, leader, headway_of(vehicle))
-    key = draw_key(episode.seed, 0, vehicle.id)
     approach = (own.speed - leader.speed) / (2 * math.sqrt(IDM_ACCELERATION * IDM_BRAKING))
-    wanted_gap = _standing_gap(key) + own.speed * max(_headway(key) + approach, 0.0)
+    wanted_gap = vehicle.idm_gap + own.speed * max(vehicle.idm_headway + approach, 0.0)
     crowding = (wanted_gap / max(gap_between(own, leader), 0.01)) ** 2
     return max(
         IDM_ACCELERATION * (1 - (own.speed / max(vehicle.target_speed, STANDING)) ** 4 - crowding), -QUEUE_BRAKING
     )
-
-
-@kernel
-def _headway(key: np.uint64) -> float:
-    return uniform(key, HEADWAY, *QUEUE_HEADWAYS)
-
-
-@kernel
-def _standing_gap(key: np.uint64) -> float:
-    return uniform(key, STANDING_DISTANCE, *QUEUE_STANDING_GAPS)
 
 
 @kernel

@@ -2,15 +2,16 @@
 
 import dataclasses
 import difflib
-import math
-import numbers
 import reprlib
 import types
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from functools import cache
 from typing import Annotated, Any, Literal, NamedTuple, Self, Union, get_args, get_origin, get_type_hints
 
+import msgspec
 import numpy as np
+
+_KINDS = {bool: "true or false", str: "text", int: "a whole number", float: "a number"}
 
 
 class InputError(ValueError):
@@ -84,35 +85,25 @@ def convert(name: str, value: Any, hint: Any) -> Any:
             raise InputError(f"{name} must be between {low:g} and {high:g}, not {value:g}")
         return value
     if origin in (Union, types.UnionType):
-        if any(option in arguments for option in [type(value)] if option not in (int, float)):
-            return value
-        return convert(name, value, arguments[0])
+        return convert(name, value, type(value) if type(value) in arguments else arguments[0])
     if origin is Literal:
         return choose(name, str(value), arguments)
     if origin is tuple:
         return _convert_list(name, value, arguments)
-    if hint in (int, float):
-        return _convert_number(name, value, hint)
-    if hint is bool and isinstance(value, np.bool_):
-        return bool(value)
-    if isinstance(value, origin or hint):
+    if hint not in (int, float) and isinstance(value, origin or hint):
         return value
-    if issubclass(origin or hint, Checked):
-        return _convert_table(name, value, hint)
-    raise InputError(f"{name} must be {_KINDS.get(hint, f'a {hint.__name__}')}, not {reprlib.repr(value)}")
-
-
-_KINDS = {bool: "true or false", str: "text"}
-
-
-def _convert_number(name: str, value: Any, kind: type) -> Any:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise InputError(f"{name} must be a number, not {reprlib.repr(value)}")
-    if not -1e300 < (value if isinstance(value, int) else float(value)) < 1e300:
+    value = value.item() if isinstance(value, np.generic) else value
+    if hint in (int, float) and isinstance(value, int | float) and not -1e300 < value < 1e300:
         raise InputError(f"{name} must be finite, not {reprlib.repr(value)}")
-    if kind is int and value != math.floor(value):
-        raise InputError(f"{name} must be a whole number, not {value}")
-    return kind(value)
+    try:
+        if isinstance(value, Mapping) and issubclass(origin or hint, Checked):
+            return hint.from_mapping(value)
+        return msgspec.convert(value, hint, strict=not isinstance(value, float))  # 2.0 may be an int, but not "2"
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    except msgspec.ValidationError:
+        wanted = "a table of settings" if issubclass(origin or hint, Checked) else f"a {hint.__name__}"
+        raise InputError(f"{name} must be {_KINDS.get(hint, wanted)}, not {reprlib.repr(value)}") from None
 
 
 def _convert_list(name: str, value: Any, hints: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -126,22 +117,11 @@ def _convert_list(name: str, value: Any, hints: tuple[Any, ...]) -> tuple[Any, .
     return tuple(convert(f"{name}[{index}]", item, hints[index]) for index, item in enumerate(value))
 
 
-def _convert_table(name: str, value: Any, kind: type[Checked]) -> Checked:
-    if not isinstance(value, Mapping):
-        raise InputError(f"{name} must be a table of settings, not {reprlib.repr(value)}")
-    try:
-        return kind.from_mapping(value)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
-
-
 def _plain(name: str) -> str:
     return name.strip().lower().replace("-", "_")
 
 
-def _annotated_fields(kind: Any) -> dict[str, Any]:
+@cache
+def _fields(kind: Any) -> dict[str, Any]:
     hints = get_type_hints(kind, include_extras=True)
     return {field.name: hints[field.name] for field in dataclasses.fields(kind)}
-
-
-_fields: Callable[[type], dict[str, Any]] = cache(_annotated_fields)

@@ -1,6 +1,6 @@
 """Reading users' text files, however their editor saved them."""
 
-import codecs
+import json
 import re
 import tomllib
 from pathlib import Path
@@ -9,14 +9,6 @@ from typing import Any
 from bsmpc_gym.support.checks import InputError
 
 MAX_TOML_BYTES = 2_000_000
-
-_UNREADABLE = "\N{REPLACEMENT CHARACTER}"
-_MARKS = {  # UTF-32 first: its little-endian mark begins with that of UTF-16
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -34,24 +26,23 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return content
 
 
+def as_text(content: bytes) -> str:
+    """Text in UTF-8, UTF-16 or UTF-32. A byte that is none of these becomes the replacement character."""
+    return content.decode(json.detect_encoding(content), "replace")
+
+
 def marked_encoding(content: bytes) -> str:
-    """The encoding that a byte-order mark shows, or a zero byte in the first character; else UTF-8."""
-    marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
-    if marked is None and content[:2].count(0) == 1:
-        return "utf-16-be" if content[0] == 0 else "utf-16-le"
-    return marked or "utf-8-sig"
+    return json.detect_encoding(content)
 
 
 def read_toml(path: Path, newest_version: int) -> dict[str, Any]:
     """The tables of a TOML file, without its optional ``version``, which is checked here."""
-    content = read_bytes(path, MAX_TOML_BYTES)
-    text = content.decode(marked_encoding(content), "replace")  # harmless in a comment, refused anywhere else
-    text = re.sub(r"\r\n?", "\n", text).replace("\N{NO-BREAK SPACE}", " ")
+    text = re.sub(r"\r\n?", "\n", as_text(read_bytes(path, MAX_TOML_BYTES))).replace("\N{NO-BREAK SPACE}", " ")
     if not text.strip():
         raise InputError(f"{path}: the file is empty")
     try:
         tables = tomllib.loads(text)
-        readable = _UNREADABLE not in repr(tables)
+        readable = "\N{REPLACEMENT CHARACTER}" not in repr(tables)  # it does no harm in a comment
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}{_quote_line(text, str(error))}") from None
     if not readable:

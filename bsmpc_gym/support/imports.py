@@ -1,14 +1,19 @@
-"""Code that may not be there: the optional extras, and users' own classes."""
+"""Code that may not be there: the optional extras, and users' own classes.
 
+A user's folder is never put on ``sys.path``, where a stray ``coverage.py`` would answer some library's optional import.
+A module is loaded from it only if the user names it, or if one of the user's modules or stored models asks for it.
+"""
+
+import sys
 import traceback
 from collections.abc import Mapping
 from importlib import import_module
+from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from bsmpc_gym.support.checks import InputError
-from bsmpc_gym.support.own_modules import allow_named
 
 _EXTRAS = {  # what each is for, and the modules that it brings
     "cluster": ("a Dask scheduler", ["distributed"]),
@@ -17,6 +22,9 @@ _EXTRAS = {  # what each is for, and the modules that it brings
     "sumo": ("a scenario of SUMO", ["libsumo", "sumo"]),
     "rl": ("an RL policy", ["stable_baselines3"]),
 }
+_MACHINERY = ("importlib", "_frozen_importlib", "pkgutil")
+_UNPICKLERS = ("pickle", "joblib.numpy_pickle", "torch.serialization", "stable_baselines3.common.save_util")
+_FOLDERS: dict[str, str] = {}  # of the user's top-level modules
 
 
 def require_extra(extra: str) -> None:
@@ -32,12 +40,42 @@ def instantiate(what: str, spec: str, settings: Mapping[str, Any]) -> Any:
     if module.endswith(".py") or Path(module).name != module:
         example = f"{Path(module).stem}:{name}"
         raise InputError(f"{what} {spec!r}: name the module, not its file, as in {example}, and work in its folder")
-    allow_named(module)
+    allow_module(module, Path.cwd())
     try:
         return getattr(import_module(module), name)(**settings)
     except Exception as error:  # users' code can raise anything
         cause = " ".join(f"{type(error).__name__}: {error}".split())
         raise InputError(f"cannot make {what} {spec!r}: {cause}{_place(error, module)}") from error
+
+
+def allow_module(module: str, folder: Path) -> None:
+    """Let a module be imported from this folder, if it is there and no installed package has its name."""
+    top = module.partition(".")[0]
+    allow({top: str(folder)} if top.isidentifier() and PathFinder.find_spec(top, [str(folder)]) else {})
+
+
+def allow(folders: Mapping[str, str]) -> None:
+    """Let each of these top-level modules be imported from its folder, and stored models find their classes."""
+    _FOLDERS.update(folders)
+    if _OwnModules not in sys.meta_path:
+        sys.meta_path.append(_OwnModules)
+
+
+def allowed() -> dict[str, str]:
+    """What another process must `allow` in order to import the same."""
+    return dict(_FOLDERS)
+
+
+class _OwnModules:
+    @staticmethod
+    def find_spec(name: str, path: object, target: object = None) -> ModuleSpec | None:
+        callers = (str(frame.f_globals.get("__name__")) for frame, _ in traceback.walk_stack(sys._getframe(1)))
+        importer = next((caller for caller in callers if caller.partition(".")[0] not in _MACHINERY), "")
+        default = str(Path.cwd()) if importer in _UNPICKLERS else ""
+        folder = _FOLDERS.get(name) or _FOLDERS.get(importer.partition(".")[0], default)
+        if spec := PathFinder.find_spec(name, [folder]) if folder and path is None else None:
+            _FOLDERS[name] = folder
+        return spec
 
 
 def _place(error: Exception, module: str) -> str:

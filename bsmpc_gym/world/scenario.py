@@ -1,15 +1,16 @@
 """A scenario: the road, the ego's start, the traffic and the goal, as plain data."""
 
 import itertools
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from importlib.machinery import PathFinder
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
-from bsmpc_gym.support.checks import Checked, InputError, Within
+import tomli_w
+
+from bsmpc_gym.support.checks import Checked, InputError, Within, convert
 from bsmpc_gym.support.files import read_toml
-from bsmpc_gym.support.own_modules import allow
+from bsmpc_gym.support.imports import allow_module
 from bsmpc_gym.support.paths import blaming, user_path
 from bsmpc_gym.world.conventions import DT, EGO_LENGTH, EGO_WIDTH, MAX_ACCELERATION, MAX_BRAKING
 from bsmpc_gym.world.delay import Delay, delay_steps
@@ -29,6 +30,7 @@ from bsmpc_gym.world.vehicles import (
     Queue,
     Traffic,
     Vehicle,
+    names_a_file,
 )
 
 FORMAT_VERSION = 1
@@ -77,6 +79,7 @@ class Scenario(Checked):
     starts_off_map: bool = False  # the ego's tail overhangs the map: it may drive, but is scored as off the road
     queue: Queue | None = None
     delay: Delay = 0.0  # s from each action of the ego to its effect
+    trust: bool = False  # whether the agent files and policies of its vehicles may run code
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -95,22 +98,41 @@ class Scenario(Checked):
         self._check_starts()
 
     @classmethod
-    def from_toml(cls, path: str | Path) -> Self:
-        """Read a scenario file. The files and modules of its vehicles' agents count from its folder."""
-        path = Path(path)
+    def from_toml(cls, path: str | Path, *, trust: bool = False) -> Self:
+        """Read a scenario file. The files and modules of its vehicles' agents count from its folder.
+
+        Without ``trust``, neither it nor the files that it names may run code.
+        """
+        path, trust = Path(path), convert("trust", trust, bool)
         tables = read_toml(path, FORMAT_VERSION)
         if not any(key.lower() == "name" for key in tables):
             tables["name"] = path.stem
         with blaming(path):
             scenario = cls.from_mapping(tables)
-        if not scenario.has_agents:
-            return scenario
-        folder = path.absolute().parent
-        vehicles = [
-            replace(car, agent=_found_in(folder, car.agent), predictor=_found_in(folder, car.predictor))
-            for car in scenario.vehicles
-        ]
-        return replace(scenario, vehicles=tuple(vehicles))
+            if scenario.trust:
+                raise InputError("a file cannot trust itself; take the key out, and pass trust=True or --trust")
+            if not scenario.has_agents:
+                return scenario
+            vehicles = tuple(_found_in(path.absolute().parent, car, trust) for car in scenario.vehicles)
+        return replace(scenario, vehicles=vehicles, trust=trust)
+
+    def to_toml(self) -> str:
+        """The text of a file that loads as an equal scenario. Paths are made absolute, and defaults are left out."""
+        if type(self) is not Scenario:
+            raise InputError(f"a scenario file cannot hold {self.name!r}, which runs in another simulator")
+        tables = {"version": FORMAT_VERSION, "name": self.name} | _as_toml("scenario", self)
+        tables.pop("trust", None)
+        return tomli_w.dumps(tables).replace("\N{NO-BREAK SPACE}", r"\u00a0")  # which would be read as a space
+
+    def __eq__(self, other: object) -> bool:
+        """Scenarios with the same text are equal. One that text cannot hold equals only itself."""
+        try:
+            return self is other or (isinstance(other, Scenario) and self.to_toml() == other.to_toml())
+        except InputError:
+            return False
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.duration))
 
     @cached_property
     def roadway(self) -> Roadway:
@@ -132,11 +154,8 @@ class Scenario(Checked):
         return any(vehicle.agent is not None for vehicle in self.vehicles)
 
     def _check_lanes(self) -> None:
-        users: list[tuple[str, Ego | Goal | Vehicle | Order | Queue | None]] = [
-            ("ego", self.ego),
-            ("queue", self.queue),
-        ]
-        users += [("goal", goal) for goal in (self.goal, *self.other_goals)]
+        users: list[tuple[str, Ego | Goal | Vehicle | Order | Queue | None]] = [("ego", self.ego)]
+        users += [("queue", self.queue), *(("goal", goal) for goal in (self.goal, *self.other_goals))]
         for index, vehicle in enumerate(self.vehicles):
             name = f"vehicles[{index}]"
             users += [(name, vehicle), *((name, maneuver) for maneuver in vehicle.maneuvers)]
@@ -179,13 +198,24 @@ class Scenario(Checked):
         return Footprint(queue.s - length / 2, d, 0.0, length + CAR_LENGTH, CAR_WIDTH)
 
 
-def _found_in(folder: Path, source: object) -> object:
-    """An agent or a predictor as a file in this folder means it. A module there may be imported from now on."""
-    if not isinstance(source, str):
-        return source
-    if source.lower().endswith((".toml", ".zip")):
-        return str(folder / user_path(source))
-    module = source.partition(":")[0].partition(".")[0]
-    if ":" in source and module.isidentifier() and PathFinder.find_spec(module, [str(folder)]):
-        allow({module: str(folder)})
-    return source
+def _found_in(folder: Path, car: Vehicle, trust: bool) -> Vehicle:
+    """The vehicle, with the agent and the predictor that a file in this folder means."""
+    for key, source in (("agent", car.agent), ("predictor", car.predictor)):
+        if names_a_file(source):
+            car = replace(car, **{key: str(folder / user_path(source))})  # type: ignore[arg-type]
+        elif isinstance(source, str) and ":" in source:
+            if not trust:
+                raise InputError(f"it would import and run {source!r}; if you trust it, pass trust=True or --trust")
+            allow_module(source.partition(":")[0], folder)
+    return car
+
+
+def _as_toml(key: str, value: Any) -> Any:
+    if isinstance(value, Checked):
+        given = {field.name: (getattr(value, field.name), field.default) for field in fields(value)}  # type: ignore[arg-type]
+        return {name: _as_toml(name, own) for name, (own, default) in given.items() if own != default}
+    if type(value) is tuple:
+        return [_as_toml(key, item) for item in value]
+    if not isinstance(value, str | int | float):
+        raise InputError(f"a scenario file cannot hold this {key}, which is a {type(value).__name__} object")
+    return str(user_path(value).absolute()) if key in ("agent", "predictor") and names_a_file(value) else value

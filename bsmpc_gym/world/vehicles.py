@@ -4,7 +4,8 @@ import math
 import os
 import reprlib
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from pathlib import Path
+from typing import Annotated, Literal, TypeGuard
 
 from bsmpc_gym.compiler.compiled import kernel
 from bsmpc_gym.support.checks import Checked, InputError, Within
@@ -83,6 +84,9 @@ class Vehicle(Checked):
             raise InputError(f"a vehicle cannot be both blind and {'reactive' if self.reactive else 'cooperative'}")
         if self.driver is not None and self.cooperation is None:
             raise InputError("driver needs a cooperation")
+        for key in ("agent", "predictor"):
+            if isinstance(source := getattr(self, key), os.PathLike):
+                object.__setattr__(self, key, os.fspath(source))
         if self.agent is not None:
             self._check_agent()
         elif self.predictor is not None:
@@ -92,7 +96,7 @@ class Vehicle(Checked):
 
     def _check_agent(self) -> None:
         is_made = hasattr(self.agent, "act") or hasattr(self.agent, "predict")
-        if not (isinstance(self.agent, str | os.PathLike) or is_made or callable(self.agent)):
+        if not (isinstance(self.agent, str) or is_made or callable(self.agent)):
             raise InputError(f"agent must be a name, a path or an agent, not {reprlib.repr(self.agent)}")
         for key in ("maneuvers", "agility", "reactive", "blind", "cooperation"):
             if getattr(self, key) != getattr(Vehicle, key):
@@ -138,6 +142,11 @@ class Queue(Checked):
     def longest_spacing(self) -> float:
         """The most metres between the centres of two of its cars at the start."""
         return CAR_LENGTH + queue_gap(self.speed, max(QUEUE_HEADWAYS), max(QUEUE_STANDING_GAPS))
+
+
+def names_a_file(source: object) -> TypeGuard[str]:
+    """Whether a vehicle's ``agent`` or ``predictor`` is the path of a file."""
+    return isinstance(source, str) and Path(source).suffix.lower() in (".toml", ".zip")
 
 
 @kernel

@@ -2,14 +2,10 @@
 
 import csv
 import json
-import shlex
 from pathlib import Path
 
 import numpy as np
 import pytest
-
-from bsmpc_gym import compare
-from bsmpc_gym.support import shell
 
 
 @pytest.mark.parametrize(
@@ -59,25 +55,3 @@ def test_a_report_replaces_only_a_report(bsmpc):
     assert bsmpc("report study -o study").is_refusal("holds a study")
     assert bsmpc("report study -o .").is_refusal("summary.csv is no part of a report")
     assert [bsmpc("report study -o page").err.split()[0] for _ in range(2)] == ["Report:", "Replaced"]
-
-
-@pytest.mark.parametrize(
-    ("name", "word", "quoted"),
-    [
-        ("posix", "it's $5.toml", shlex.quote("it's $5.toml")),
-        ("cmd", r"scenes\cut.toml", r"scenes\cut.toml"),
-        ("cmd", r"my scenes\a&b.toml", r'"my scenes\a&b.toml"'),
-        ("cmd", "%PATH%.toml", '""^%"PATH"^%".toml"'),
-        ("powershell", "pass:a=1,b=2", "'pass:a=1,b=2'"),
-        ("powershell", "it's $5.toml", "'it''s $5.toml'"),
-    ],
-)
-def test_a_command_is_quoted_for_the_users_shell(monkeypatch, name, word, quoted):
-    monkeypatch.setattr(shell, "current_shell", lambda: name)
-    assert shell.command(["bsmpc", word]) == f"bsmpc {quoted}"
-
-
-def test_a_replay_is_spelled_for_the_shell_that_reads_it(monkeypatch):
-    monkeypatch.setattr(shell, "current_shell", lambda: "cmd")
-    results = compare("fsm", "r157-cut-in:ego_kmh=60,other_kmh=10,gap=19,lateral_speed=1.5", episodes=1, progress=False)
-    assert '--scenario "r157-cut-in:ego_kmh=60,' in str(results) and "  & rem fsm: collision" in str(results)

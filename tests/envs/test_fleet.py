@@ -130,7 +130,7 @@ def test_files_and_modules_count_from_the_scenarios_folder(make, play, tmp_path)
     cars = [(0, "slow.toml"), (1, "beside_the_scene:Braker")]
     tables = "".join(f'[[vehicles]]\ns = 50\nlane = {lane}\nspeed = 10\nagent = "{agent}"\n' for lane, agent in cars)
     (tmp_path / "scene.toml").write_text("[ego]\ns = -500\n" + tables)
-    last = play(make(scenario=tmp_path / "scene.toml"))[1][-1]
+    last = play(make(scenario=tmp_path / "scene.toml", trust=True))[1][-1]
     assert last.states[:, 2] == pytest.approx([10, 0], abs=0.3)
 
 
