@@ -145,7 +145,7 @@ def hedging(scene, forker):
     branches = replace(ahead, modes=keeps), replace(left, modes=moves_right, way_out=True)
 
     def trail_with(**changes):
-        trail, plan = Trail(scene, ""), replace(forker.plan, branches=branches, dismissed=((0, 2),), critical=(0,))
+        trail, plan = Trail(scene, ""), replace(forker.plan, branches=branches, hedged=((0, 2),), critical=(0,))
         trail.record(env.unwrapped.snapshot(), obs, replace(plan, **changes))
         return trail
 
@@ -166,7 +166,7 @@ def test_each_mode_is_called_answered_or_hedged_and_the_way_out_is_dashed(hedgin
 
 
 def test_a_mode_that_a_baseline_leaves_out_is_called_ignored(hedging):
-    texts = words(hedging(branches=hedging.branches[:1], dismissed=()))
+    texts = words(hedging(branches=hedging.branches[:1], hedged=()))
     assert any(text.startswith("car 0 in lane 0") and text.endswith(", ignored") for text in texts)
 
 

@@ -105,7 +105,7 @@ def test_the_belief_is_charted_over_time(planned):
 def test_slots_and_modes_that_the_observation_lacks_are_passed_over(planned):
     def change(plan):
         branches = tuple(replace(branch, modes=np.eye(9, 7, dtype=bool)) for branch in plan.branches)
-        return asking(0.5, (8, -3))(replace(plan, branches=branches, dismissed=((0, 2), (8, 6)), critical=(8,)))
+        return asking(0.5, (8, -3))(replace(plan, branches=branches, hedged=((0, 2), (8, 6)), critical=(8,)))
 
     claims = ("asking", "room", "answered", "ignored", ", hedged")
     assert not [text for text in words(planned(change)) if any(claim in text for claim in claims)]

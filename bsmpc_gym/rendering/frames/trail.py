@@ -104,7 +104,7 @@ def _matched(plan: Plan, n_modes: int) -> Plan:
     """A plan that was made on other modes than the observation's says nothing about those that are drawn."""
     if all(branch.modes is None or branch.modes.shape[1:] == (n_modes,) for branch in plan.branches):
         return plan
-    return replace(plan, branches=tuple(replace(branch, modes=None) for branch in plan.branches), dismissed=())
+    return replace(plan, branches=tuple(replace(branch, modes=None) for branch in plan.branches), hedged=())
 
 
 def _with_plan(frame: Frame, plan: Plan, before: Frame) -> Frame:
