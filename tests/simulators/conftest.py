@@ -20,8 +20,7 @@ def borrow_process():
         if process.close.alive:
             idle.append(process)
 
-    def borrow(files=None):
-        assert not files
+    def borrow():
         process = idle.pop() if idle else SumoProcess()
 
         def refusal(complaint):  # an error may leave SUMO in any state

@@ -80,3 +80,17 @@ def test_an_oncoming_car_is_seen_while_it_overtakes_in_the_egos_lane(sumo_files)
     assert len(racer) > 20 and np.abs(racer[:, 1]).min() < 1.6
     np.testing.assert_allclose(np.diff(racer[:, 0]) / 0.1, racer[1:, 2], atol=1.0)
     assert racer[:, 2].max() < -2
+
+
+def test_a_person_who_crosses_is_seen_with_the_velocity_at_which_they_move(sumo_files):
+    routes = f"""{STEADY}<vehicle id="ego" depart="0" departPos="10" departSpeed="0"><route edges="ab bc"/></vehicle>
+        <person id="p" depart="0" departPos="-4"><walk from="ab" to="ba" arrivalPos="9"/></person>"""
+    edges = dict.fromkeys(("ab", "bc", "ba", "cb"), 'numLanes="2" sidewalkWidth="2"')
+    crossing = '<crossing node="b" edges="ab ba" priority="false"/>'
+    path = sumo_files(routes, {"a": (0, 0), "b": (90, 0), "c": (200, 0)}, edges, crossing, options=["--no-turnarounds"])
+    with closing(gym.make("HighwayOvertake-v0", scenario=path)) as env:
+        env.reset(seed=0)
+        person = np.concatenate([seen(env.step(COAST)[0], 0.215) for _ in range(140)])
+    assert np.ptp(person[:, 1]) > 7 and person[:, 3].max() > 1
+    errors = np.abs(np.diff(person[:, :2], axis=0) / 0.1 - person[1:, 2:4]).max(axis=1)
+    assert (errors > 0.1).sum() <= 4  # SUMO's persons jump where they step on or off a pavement's corner

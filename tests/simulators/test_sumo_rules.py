@@ -1,4 +1,4 @@
-"""What binds SUMO's own driver binds the agents too, or a warning names it."""
+"""What binds SUMO's own driver binds the agents too, or is refused."""
 
 from contextlib import closing
 
@@ -6,7 +6,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from bsmpc_gym import make_agent
+from bsmpc_gym import InputError, load_scenario, make_agent
 
 pytest.importorskip("sumo")
 
@@ -63,14 +63,54 @@ def test_closed_lanes_end_or_get_a_barrier_for_as_long_as_they_are_closed(sumo_f
         assert info["collision"] and obs["ego"][0] == pytest.approx(148, abs=1) and obs["vehicle_present"].sum() == 3
 
 
-def test_what_the_observation_cannot_express_is_named_in_a_warning(sumo_files, recwarn):
-    routes = f"""{ROUTE}<vType id="weak" accel="1" decel="3" emergencyDecel="5"/><vType id="slow" maxSpeed="18"/>
-        <container id="box" depart="0"><tranship from="ab" to="bc"/></container>
+def test_a_class_limit_replaces_the_lanes_as_it_does_for_sumos_driver_until_a_sign_shows_less(sumo_files):
+    path = sumo_files(
+        f"""{ROUTE}<vType id="t" speedDev="0" sigma="0"/>
+        <vehicle id="ego" type="t" route="r" depart="0" departSpeed="max"/>""",
+        NODES,
+        dict.fromkeys(("ab", "bc", "cd", "de"), 'type="fast"'),
+        types='<type id="fast"><restriction vClass="passenger" speed="30"/></type>',
+        additional='<variableSpeedSign id="v" lanes="de_0"><step time="0" speed="27"/></variableSpeedSign>',
+        options=["--no-internal-links"],
+    )
+    with closing(gym.make("HighwayOvertake-v0", scenario=path)) as env:
+        obs, _ = env.reset(seed=0)
+        steps = [env.step(make_agent("sumo").act(obs))[0] for _ in range(80)]
+    assert steps[35]["ego"][3] == steps[35]["speed_limits"].max() == 30
+    assert set(env.unwrapped.scenario.roadway.lanes.speed_limits[:195, 0]) == {30}
+    assert steps[-1]["ego"][3] == at(steps[-1], 260)[1][0] == 27
+
+
+def test_the_agents_car_is_as_weak_as_its_type(sumo_files):
+    routes = f"""{ROUTE}<vType id="weak" accel="1" decel="3" emergencyDecel="5"/>
+        <vehicle id="ego" type="weak" route="r" depart="0" departSpeed="20"/>"""
+    path = sumo_files(routes, NODES, dict.fromkeys(("ab", "bc", "cd", "de"), ""))
+    with closing(gym.make("HighwayOvertake-v0", scenario=path)) as env:
+        env.reset(seed=0)
+        accelerations = [env.step(np.array([jerk, 0.0]))[0]["ego"][4] for jerk in [1] * 5 + [-1] * 12]
+    assert (max(accelerations), min(accelerations)) == pytest.approx((1, -5))
+
+
+@pytest.mark.parametrize(
+    ("errand", "cause"),
+    [('><stop lane="de_0" endPos="20" duration="9"/>', "stops"), (' arrivalSpeed="0">', "arrivalSpeed")],
+)
+def test_a_vehicle_with_an_errand_that_the_agents_would_miss_is_no_ego(sumo_files, errand, cause):
+    routes = (
+        f'{ROUTE}<vehicle id="busy" route="r" depart="0"{errand}</vehicle><vehicle id="idle" route="r" depart="3"/>'
+    )
+    path = sumo_files(routes, NODES, dict.fromkeys(("ab", "bc", "cd", "de"), ""))
+    assert load_scenario(path).ego_id == "idle"
+    with pytest.raises(InputError, match=cause):
+        load_scenario(f"{path}:ego=busy")
+
+
+def test_a_rule_that_the_agents_may_break_is_named_and_a_rerouter_leaves_the_ego_its_route(sumo_files, recwarn):
+    routes = f"""{ROUTE}<vType id="slow" maxSpeed="18"/>
         <vehicle id="slow" type="slow" route="r" depart="0" departLane="1" departPos="12" departSpeed="18"/>
-        <vehicle id="ego" type="weak" route="r" depart="0" departLane="0" departSpeed="22" arrivalLane="1">
-            <param key="has.driverstate.device" value="true"/><stop lane="de_0" endPos="20" duration="9"/></vehicle>"""
+        <vehicle id="ego" route="r" depart="0" departLane="0" departSpeed="22"/>"""
     edges = dict.fromkeys(("ab", "bc", "de"), 'numLanes="2"') | {"cr": ""}
-    edges["cd"] = 'numLanes="2" friction="0.4"><lane index="0" changeLeft="bus"/>'
+    edges["cd"] = 'numLanes="2"><lane index="0" changeLeft="bus"/>'
     detour = '<rerouter id="x" edges="bc"><interval begin="0" end="99"><destProbReroute id="cr"/></interval></rerouter>'
     path = sumo_files(routes, NODES | {"r": (250, -30)}, edges, additional=detour)
     with closing(gym.make("HighwayOvertake-v0", scenario=path)) as env:
@@ -81,6 +121,4 @@ def test_what_the_observation_cannot_express_is_named_in_a_warning(sumo_files, r
         env.reset(seed=0)
         env.step(make_agent("sumo").act(obs))
     said = " ".join(str(warning.message) for warning in recwarn)
-    causes = ["changeRight) on 'cd',", "stops", "arrivalLane", "accel=1", "emergencyDecel=5", "'driverstate'"]
-    causes += ["friction on 'cd'", "containers", "on its right", "rerouter", "speedFactor"]
-    assert [cause for cause in causes if cause not in said] == []
+    assert [cause for cause in ("solid lines", "on its right", "speedFactor") if cause not in said] == []

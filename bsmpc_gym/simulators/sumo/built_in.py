@@ -32,8 +32,7 @@ STRETCH = 100.0  # m: the ramp, the road from the acceleration lane to the bottl
 STANDING_SPACING, HEADWAY = 7.0, 1.0  # m between the fronts of standing cars, and s: from SUMO's minGap and tau
 SETTLING = 10.0  # s for which the queue runs before the ego departs
 
-CONFIGURATION = "built-in.sumocfg"
-FILES = '<configuration><net-file value="net.xml"/><route-files value="routes.xml"/></configuration>'
+OPTIONS = {"net-file": ("net.xml",), "route-files": ("routes.xml",), "lateral-resolution": SUBLANE}
 
 # SUMO's own driver wants the speed limit as the agents do, and does not dawdle.
 EGO_TYPE = f'<vType id="ego" length="{EGO_LENGTH}" width="{EGO_WIDTH}" speedFactor="1" speedDev="0" sigma="0"/>'
@@ -183,17 +182,8 @@ class BuiltInScenario(SumoScenario):
     @classmethod
     def of(cls, name: str, layout: Motorway | Merge, sensor: Sensor) -> Self:
         require_extra("sumo")
-        texts = {CONFIGURATION: FILES, "routes.xml": layout.routes(), "net.xml": layout.network()}
-        files = {file: text.encode() for file, text in texts.items()}
-        with closing(SumoProcess(files)) as process:
-            scenario = cls.surveyed(
-                process,
-                name=name,
-                duration=layout.duration,
-                sensor=sensor,
-                configuration=Path(CONFIGURATION),
-                files=files,
-                options={"lateral-resolution": SUBLANE},
-                layout=layout,
-            )
+        files = {"routes.xml": layout.routes().encode(), "net.xml": layout.network().encode()}
+        draft = cls(name=name, duration=layout.duration, sensor=sensor, options=OPTIONS, files=files, layout=layout)
+        with closing(SumoProcess()) as process:
+            scenario = draft.surveyed(process)
         return replace(scenario, goal=layout.goal(scenario.route))

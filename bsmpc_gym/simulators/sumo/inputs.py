@@ -2,61 +2,45 @@
 
 import gzip
 import hashlib
-import math
-import urllib.parse
 import zlib
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
+from xml.etree import ElementTree
 from xml.parsers import expat
 
 from bsmpc_gym.support.checks import InputError
-from bsmpc_gym.support.files import marked_encoding, read_bytes
+from bsmpc_gym.support.files import read_bytes
 
 LARGEST_FILE = 2_000_000_000  # bytes
-XML_OPTIONS = ("net-file", "route-files", "additional-files")
-FILE_OPTIONS = (*XML_OPTIONS, "weight-files", "load-state", "device.fcd-replay.files")
 LINKS = {"include": "href", "rerouter": "file", "variableSpeedSign": "file", "calibrator": "file"}  # to further files
-VEHICLES = ("vehicle", "trip", "flow")
-DETOURS = ("closingReroute", "destProbReroute", "routeProbReroute")
 ARRIVAL = ("arrivalLane", "arrivalSpeed")
+TELEPORTS = ("timeToTeleport", "timeToTeleportBidi")  # of a vehicle type; no option and no call overrides them
 
 
 @dataclass
 class Rules:
-    """What binds a vehicle, as far as only the files tell it."""
+    """What binds a vehicle, as far as only the files tell it. Speeds and times are as they are written."""
 
     left_hand: bool = False
-    has_containers: bool = False
     arrivals: dict[str, list[str]] = field(default_factory=dict)  # which of `ARRIVAL` a vehicle or a flow has
     closable: dict[str, None] = field(default_factory=dict)  # the lanes and edges that a rerouter closes at some time
-    detours: dict[str, None] = field(default_factory=dict)  # the edges on which a rerouter may give a new route
-    wanted_speeds: dict[str, float] = field(default_factory=dict)  # m/s, the desiredMaxSpeed of vehicle types
-    edge_types: dict[str, str] = field(default_factory=dict)
-    restrictions: dict[tuple[str, str], float] = field(default_factory=dict)  # m/s, by edge type and vehicle class
-
-    def class_limit(self, edge: str, vehicle_class: str) -> float:
-        return self.restrictions.get((self.edge_types.get(edge, ""), vehicle_class), math.inf)
+    wanted_speeds: dict[str, str] = field(default_factory=dict)  # the desiredMaxSpeed of vehicle types
+    class_limits: dict[str, dict[str, str]] = field(default_factory=dict)  # by edge and vehicle class
+    lane_limits: dict[str, str] = field(default_factory=dict)  # on those edges, while no sign changes them
 
 
 class Inputs:
-    """Reads the files once, from the values of `FILE_OPTIONS`. Broken XML is left for SUMO to complain of."""
+    """Reads XML files. One that would let vehicles teleport gets a copy that does not, for SUMO to read instead."""
 
-    def __init__(self, configuration: Path, options: Mapping[str, str]) -> None:
-        self.paths, self.rules = [configuration], Rules()
+    def __init__(self) -> None:
+        self.rules = Rules()
         self.whole_lanes = False  # some vehicle has a lane change model without sublanes
-        self.departures: dict[str, str] = {}  # of each single vehicle, as written
-        self._edge_type, self._rerouter = "", list[str]()  # the elements that are being read
-        for option in FILE_OPTIONS:
-            for name in filter(None, options[option].split(",")):
-                path = Path(name if Path(name).exists() else urllib.parse.unquote(name))
-                if option in XML_OPTIONS:
-                    self._read(path)
-                else:
-                    self.paths.append(path)
-        if not self.rules.restrictions:
-            self.rules.edge_types.clear()  # they would travel with every episode of a study
+        self.departures: dict[str, str] = {}  # of each single vehicle
+        self.copies: dict[str, bytes] = {}
+        self.paths: dict[Path, Path] = {}  # of each file, the one that SUMO is to read: itself, or a copy's name
+        self._restrictions, self._edge_type = defaultdict[str, dict[str, str]](dict), ""
 
     def departure(self, vehicle: str | None) -> float:
         """Seconds, from ``3700`` or ``1:01:40``; 0 where the files give no time."""
@@ -66,50 +50,63 @@ class Inputs:
         except ValueError:
             return 0.0
 
-    def _read(self, path: Path) -> None:
+    def read(self, path: Path) -> Path:
+        """Take note of a file and those that it links to, and return what SUMO is to read."""
         if path in self.paths:
-            return
-        self.paths.append(path)
-        content = read_bytes(path, LARGEST_FILE)
-        if content.startswith(b"\x1f\x8b"):
-            try:
-                content = gzip.decompress(content)
-            except (EOFError, OSError, zlib.error) as error:  # SUMO would notice only when it has read that far
-                raise InputError(f"{path} cannot be unpacked: {error}") from None
-        parser = expat.ParserCreate()
-        parser.StartElementHandler = lambda tag, attributes: self._note(path.parent, tag, attributes)
-        with suppress(expat.ExpatError):
-            parser.Parse(content.decode(marked_encoding(content), "replace"), True)
+            return self.paths[path]
+        self.paths[path], content, needs_copy = path, read_bytes(path, LARGEST_FILE), False
 
-    def _note(self, folder: Path, tag: str, attributes: dict[str, str]) -> None:
+        def start(tag: str, attributes: dict[str, str]) -> None:
+            nonlocal needs_copy
+            self._note(tag, attributes)
+            needs_copy |= self._mend(path.parent, tag, attributes)
+
+        parser = expat.ParserCreate()
+        parser.StartElementHandler = start
+        try:
+            content = gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
+            parser.Parse(content, True)
+        except InputError:
+            raise
+        except (EOFError, OSError, zlib.error, expat.ExpatError, LookupError, ValueError) as error:
+            raise InputError(f"{path} is not valid XML in UTF-8 or in the encoding that it declares: {error}") from None
+        if needs_copy:
+            root, name = ElementTree.fromstring(content), f"copy-{len(self.copies)}-of-{path.stem}.xml"
+            for element in root.iter():
+                self._mend(path.parent, element.tag, element.attrib)
+            self.paths[path], self.copies[name] = Path(name), ElementTree.tostring(root)
+        return self.paths[path]
+
+    def _mend(self, folder: Path, tag: str, attributes: dict[str, str]) -> bool:
+        """Make an element's attributes those of a copy, and return whether it takes one."""
+        if tag in LINKS and (linked := folder / attributes.get(LINKS[tag], "")).is_file():
+            attributes[LINKS[tag]] = str(self.read(linked.resolve()))
+            return attributes[LINKS[tag]] in self.copies
+        return tag == "vType" and bool([attributes.pop(key) for key in TELEPORTS if key in attributes])
+
+    def _note(self, tag: str, attributes: dict[str, str]) -> None:
         rules, name = self.rules, attributes.get("id", "")
         if tag == "net":
             rules.left_hand = attributes.get("lefthand") in ("true", "1")
-        elif tag == "edge" and "type" in attributes:
-            rules.edge_types[name] = attributes["type"]
         elif tag == "type":
             self._edge_type = name
         elif tag == "restriction":
-            with suppress(KeyError, ValueError):
-                rules.restrictions[self._edge_type, attributes["vClass"]] = float(attributes["speed"])
+            self._restrictions[self._edge_type][attributes.get("vClass", "")] = attributes.get("speed", "")
+        elif tag == "edge" and attributes.get("type") in self._restrictions:  # a network has its types first
+            rules.class_limits[name] = self._restrictions[attributes["type"]]
+        elif tag == "lane" and name.rpartition("_")[0] in rules.class_limits and "speed" in attributes:
+            rules.lane_limits.setdefault(name, attributes["speed"])
         elif tag == "vType":
             self.whole_lanes |= attributes.get("laneChangeModel") in ("LC2013", "DK2008")
-            with suppress(KeyError, ValueError):
-                rules.wanted_speeds[name] = float(attributes["desiredMaxSpeed"])
-        elif tag in VEHICLES:
+            if "desiredMaxSpeed" in attributes:
+                rules.wanted_speeds[name] = attributes["desiredMaxSpeed"]
+        elif tag in ("vehicle", "trip", "flow"):
             if "depart" in attributes:
                 self.departures[name] = attributes["depart"]
             if wishes := [key for key in ARRIVAL if attributes.get(key, "current") != "current"]:
                 rules.arrivals[name] = wishes
-        elif tag == "rerouter":
-            self._rerouter = attributes.get("edges", "").replace(";", " ").split() or self._rerouter
-        elif tag.endswith("Reroute"):
-            rules.closable |= {name: None} if tag.startswith("closing") else {}
-            rules.detours |= dict.fromkeys(self._rerouter) if tag in DETOURS else {}
-        elif tag in ("container", "containerFlow"):
-            rules.has_containers = True
-        if tag in LINKS and (linked := folder / attributes.get(LINKS[tag], "")).is_file():
-            self._read(linked.resolve())
+        elif tag in ("closingReroute", "closingLaneReroute"):
+            rules.closable[name] = None
 
 
 def digests(paths: Iterable[Path]) -> dict[Path, str]:

@@ -25,9 +25,9 @@ OPTIONS = {
     "step-length": DT,
     "random": "false",  # the episode's seed decides
     "collision.action": "warn",  # the episode ends; SUMO would teleport the cars
+    "intermodal-collision.action": "warn",
     "collision.mingap-factor": 0,  # a collision is contact, and not a gap below minGap
     "time-to-teleport": -1,
-    "remote-port": 0,  # SUMO would wait for a client
     "no-step-log": "true",
     "no-warnings": "true",
 }
@@ -38,16 +38,14 @@ class DiedError(InputError):
 
 
 class SumoProcess:
-    """Calls the methods of `server.Server`. It has a scratch folder, which begins with ``files``.
+    """Calls the methods of `server.Server`. It has a scratch folder.
 
     The process ends with `close`, with this object, or with the program, however that ends.
     """
 
-    def __init__(self, files: Mapping[str, bytes] | None = None) -> None:
+    def __init__(self) -> None:
         require_extra("sumo")
         self.folder = Path(tempfile.mkdtemp(prefix="bsmpc-sumo-")).resolve()
-        for name, content in (files or {}).items():
-            (self.folder / name).write_bytes(content)
         command = [sys.executable, "-P", str(Path(__file__).with_name("server.py"))]
         with (self.folder / LOG).open("ab") as log:
             pipe = subprocess.PIPE  # a session of its own spares it Ctrl-C, on which the env closes it
@@ -55,12 +53,17 @@ class SumoProcess:
         self.pid, self._calls, self._answers = child.pid, cast(IO[bytes], child.stdin), cast(IO[bytes], child.stdout)
         self.close = weakref.finalize(self, _end, child, self.folder, os.getpid())
 
-    def load(self, configuration: Path, options: Mapping[str, Any], *wanted: str) -> dict[str, str]:
-        """Start a simulation, and return the values of the wanted options. A relative path is in the scratch folder."""
-        # SUMO puts this prefix before the name of each output file, so a user's own outputs stay as they are.
+    def load(self, options: Mapping[str, Any], files: Mapping[str, bytes]) -> None:
+        """Start a simulation. An option's files are a tuple of paths, of which a relative one is among ``files``."""
+        for name, content in files.items():
+            (self.folder / name).write_bytes(content)
+        # SUMO puts this prefix before the name of each file that a detector or a device writes.
         to_scratch = "../" * DEEPEST_FOLDER + self.folder.relative_to(self.folder.anchor).as_posix() + "/output-"
-        options = OPTIONS | {"configuration-file": self.folder / configuration, "output-prefix": to_scratch, **options}
-        return self.call("load", [text for key, value in options.items() for text in (f"--{key}", str(value))], wanted)
+        arguments = []
+        for key, value in {**options, **OPTIONS, "output-prefix": to_scratch}.items():
+            text = ",".join(str(self.folder / path) for path in value) if isinstance(value, tuple) else str(value)
+            arguments += [f"--{key}", text]
+        self.call("load", arguments)
 
     def call(self, method: str, *arguments: Any) -> Any:
         try:

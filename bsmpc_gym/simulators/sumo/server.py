@@ -3,13 +3,16 @@
 It is run as a script and imports nothing of this package, so it starts quickly. Its answers are plain data.
 """
 
+import contextlib
 import itertools
 import math
 import os
 import pickle
 import sys
 import time
+from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 Plain = dict[str, Any]
 Place = tuple[str, float, float, float, float, bool]  # the ego's lane, x, y, angle and speed, and whether it signals
@@ -17,7 +20,6 @@ Place = tuple[str, float, float, float, float, bool]  # the ego's lane, x, y, an
 REPORT_EVERY = 5.0  # s of computing, after which a wait returns so that its progress can be shown
 UPSTREAM = 1000.0  # m for which the lanes that lead into the ego's road are followed back
 CAR_CLASSES = ("passenger", "private", "taxi", "evehicle", "hov", "ignoring")
-DEVICES = ("toc", "driverstate", "glosa", "stationfinder", "bluelight", "taxi")  # those that change how a car drives
 FIELDS = {  # of each vehicle that is reported, with the names of TraCI's constants
     "edge": "VAR_ROAD_ID",
     "lane": "VAR_LANE_ID",
@@ -75,9 +77,6 @@ class Network:
             self.kind not in allowed(right, LEFT) or self.kind not in allowed(left, RIGHT)
             for right, left in itertools.pairwise(filter(self.is_open, self.lanes_of(edge)))
         )
-
-    def is_slippery(self, edge: str) -> bool:
-        return min(map(self.sumo.lane.getFriction, self.lanes_of(edge))) < 1
 
     def _lane(self, name: str) -> Plain:
         lane = self.sumo.lane
@@ -141,12 +140,18 @@ class Server:
         self.sumo, self.ego = libsumo, ""
         self.codes = {name: getattr(libsumo.constants, constant) for name, constant in FIELDS.items()}
 
-    def load(self, arguments: list[str], wanted: tuple[str, ...] = ()) -> dict[str, str]:
-        """Start SUMO anew, and return the values of the wanted options."""
+    def read_options(self, configuration: bytes, scratch: str) -> list[tuple[str, str, str]]:
+        """The topic, the full name and the value of each option that a configuration sets. Nothing is simulated."""
+        with contextlib.chdir(scratch):  # in the current folder, SUMO leaves the names of files as they are
+            Path("yours.sumocfg").write_bytes(configuration)
+            self.load(["-c", "yours.sumocfg", "--save-configuration", "plain.sumocfg"])
+            topics = ElementTree.parse("plain.sumocfg").getroot()
+        return [(topic.tag, option.tag, option.attrib["value"]) for topic in topics for option in topic]
+
+    def load(self, arguments: list[str]) -> None:
         self.close()
         self.sumo.start(["sumo", *arguments])
         self.has_stepped = False
-        return {name: self.sumo.simulation.getOption(name) for name in wanted}
 
     def close(self) -> None:
         if self.sumo.isLoaded():
@@ -191,7 +196,6 @@ class Server:
         network, kind = Network(self.sumo, vehicle.getVehicleClass(name)), vehicle.getTypeID(name)
         return {
             "name": name,
-            "route": route,
             "size": (vehicle.getLength(name), vehicle.getWidth(name)),
             "class": network.kind,
             "type": kind.partition("@")[0],
@@ -201,9 +205,7 @@ class Server:
             "accel": vehicle.getAccel(name),
             "emergency_decel": vehicle.getEmergencyDecel(name),
             "has_stops": bool(vehicle.getStops(name)),
-            "devices": [each for each in DEVICES if vehicle.getParameter(name, f"has.{each}.device") == "true"],
             "solid_lines": list(filter(network.has_solid_line, route)),
-            "slippery": list(filter(network.is_slippery, route)),
         }
 
     def watch(self, ego: str, route: tuple[str, ...], lanes: list[str], reach: float) -> Plain:

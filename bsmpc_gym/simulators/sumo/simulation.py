@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -14,10 +15,10 @@ from bsmpc_gym.simulators.base import ExternalScenario, Outcome, Simulation
 from bsmpc_gym.simulators.cars import Car
 from bsmpc_gym.simulators.sumo.ego import EGO, EgoChoice
 from bsmpc_gym.simulators.sumo.giving_way import LOOKOUT, GivingWay
-from bsmpc_gym.simulators.sumo.inputs import Inputs, Rules, digests
+from bsmpc_gym.simulators.sumo.inputs import Rules, digests
 from bsmpc_gym.simulators.sumo.process import DiedError, SumoProcess
 from bsmpc_gym.simulators.sumo.route import EgoRoute, Plain
-from bsmpc_gym.simulators.sumo.rules import RoadState, passes_on_right, warn, warn_of_unkept_rules
+from bsmpc_gym.simulators.sumo.rules import RoadState, errands, passes_on_right
 from bsmpc_gym.simulators.sumo.server import Place
 from bsmpc_gym.support.checks import InputError
 from bsmpc_gym.world.bicycle import drive
@@ -28,9 +29,9 @@ from bsmpc_gym.world.conventions import (
     MAX_STEERING,
     SPEED,
     STEERING,
-    WHEELBASE,
     YAW,
     D,
+    EgoSize,
     Floats,
     S,
     X,
@@ -43,6 +44,7 @@ from bsmpc_gym.world.roadway import to_road, wrap_angle
 SUBLANE = 0.5  # m, the lateral resolution
 MOST_CANDIDATES = 200  # cars whose routes are tried, before a network counts as one that cannot be driven
 SEEDS = 2**31  # SUMO's is a 32-bit integer
+USUAL_ACCELERATION = 2.6  # m/s^2, of SUMO's default car; the agents' car keeps its own if its type has as much
 WHOLE_ROUTE = 1e6  # m
 SLOWEST_TURN = 5.0  # m/s; SUMO's cars change lane even at rest, so their heading counts from at least this speed
 LEANING = 0.5  # m from a lane line within which the ego's side signals, as it does to the drivers of `dense-merge`
@@ -54,10 +56,9 @@ class SumoScenario(ExternalScenario):
     """``ego_id``, ``ego_size`` and the road's limits are those of seed 0. Another seed may draw another vehicle."""
 
     simulator = "sumo"
-    configuration: Path = Path()  # absolute, or the name of one of ``files``
-    files: Mapping[str, bytes] = field(default_factory=dict)
-    digests: Mapping[Path, str] = field(default_factory=dict)  # of each file of a user's configuration
     options: Mapping[str, Any] = field(default_factory=dict)  # SUMO's
+    files: Mapping[str, bytes] = field(default_factory=dict)  # those that are not the user's own
+    digests: Mapping[Path, str] = field(default_factory=dict)  # of each file of a user's configuration
     choice: EgoChoice = field(default_factory=lambda: EgoChoice(EGO))
     ego_id: str = EGO
     due: float = 0.0  # s, when the files have the ego depart
@@ -83,30 +84,20 @@ class SumoScenario(ExternalScenario):
 
     def await_ego(self, process: SumoProcess, seed: int) -> Plain:
         """Run a new simulation until the ego departs, and describe it."""
-        process.load(self.configuration, {"seed": seed, **self.options})
+        process.load({**self.options, "seed": seed}, self.files)
         choice = self.choice if self.choice != EgoChoice() else EgoChoice(self.ego_id)
-        return process.call("describe", next(choice.candidates(process, self.due, self.route.edges)), self.route.edges)
+        names = choice.candidates(process, self.due, self.route.edges)
+        described = (process.call("describe", name, self.route.edges) for name in names)
+        return next(ego for ego in described if not errands(ego, self.rules))
 
-    @classmethod
-    def surveyed(cls, process: SumoProcess, inputs: Inputs | None = None, **fields: Any) -> Self:
+    def surveyed(self, process: SumoProcess) -> Self:
         """Run the simulation until a vehicle departs that can be the ego, to learn its route and its size."""
-        draft = cls(**fields)
-        if inputs is not None:
-            draft = replace(draft, rules=inputs.rules, due=inputs.departure(draft.choice.ego))
-        process.load(draft.configuration, {"seed": 0, **draft.options})
-        draft = draft._with_first_drivable(process)
-        ego = process.call("describe", draft.ego_id, draft.route.edges)
-        warn_of_unkept_rules(draft.name, ego, draft.rules)
-        size = draft.ego_size._replace(length=ego["size"][0], width=ego["size"][1])
-        return replace(draft, road=RoadState(draft.route, ego, draft.rules).roadway, ego_size=size)
-
-    def _with_first_drivable(self, process: SumoProcess) -> Self:
+        process.load({**self.options, "seed": 0}, self.files)
         refusals: list[str] = []
         try:
             for name in itertools.islice(self.choice.candidates(process, self.due), MOST_CANDIDATES):
-                draft = replace(self, ego_id=name, survey=process.call("survey", name))
                 try:
-                    return replace(draft, road=draft.route.roadway)
+                    return replace(self, ego_id=name, survey=process.call("survey", name))._with_road(process)
                 except InputError as error:
                     if self.choice.ego:
                         raise
@@ -115,6 +106,18 @@ class SumoScenario(ExternalScenario):
             if not refusals:
                 raise
         raise InputError(f"none of the first {len(refusals)} cars has a route that can be driven. {refusals[0]}")
+
+    def warn(self, problem: str) -> None:
+        warnings.warn(f"{self.name}: {problem}", stacklevel=1)
+
+    def _with_road(self, process: SumoProcess) -> Self:
+        ego = process.call("describe", self.ego_id, self.route.edges)
+        if missed := errands(ego, self.rules):
+            raise InputError(f"the agents would ignore the ego's {missed}; remove that, or choose another ego")
+        road = RoadState(self.route, ego, self.rules).roadway
+        if ego["solid_lines"]:
+            self.warn(f"the agents are not told of solid lines, as on {ego['solid_lines'][0]!r}, and may cross them")
+        return replace(self, road=road, ego_size=EgoSize.of_body(*ego["size"]))
 
 
 class SumoSimulation(Simulation):
@@ -141,17 +144,17 @@ class SumoSimulation(Simulation):
             report = self._begin()
         except DiedError:  # since the last call; a new process takes its place
             report = self._begin()
-        warn_of_unkept_rules(scenario.name, self._ego, scenario.rules)
-        length, width = self._ego["size"]
-        self.builder.ego_size = scenario.ego_size._replace(length=length, width=width)
+        self.builder.ego_size = EgoSize.of_body(*self._ego["size"])
         self._road = RoadState(scenario.route, self._ego, scenario.rules)
-        self._giving_way = GivingWay(scenario.route.give_way_lines, length)
+        self._giving_way = GivingWay(scenario.route.give_way_lines, self.builder.ego_size.length)
         vehicle = report["vehicles"][self._ego["name"]] | {"lateral_speed": 0.0, "acceleration": 0.0}
         return self._for_agent(report, self._own_state(vehicle, near=0.0, heading=0.0))._replace(collision=False)
 
     def _drive(self, inputs: Floats) -> Outcome:
         state = np.concatenate([self.truth.ego_pose, self.truth.ego[SPEED:]])
-        drive(state, inputs[0], inputs[1], DT)
+        most = self._ego["accel"] if self._ego["accel"] < USUAL_ACCELERATION else math.inf
+        jerks = (np.array([-self._ego["emergency_decel"], most]) - state[ACCELERATION]) / DT  # within its type's power
+        drive(state, np.clip(inputs[0], *jerks), inputs[1], DT, self.builder.ego_size)
         s, d, road_yaw = to_road(self.scenario.roadway, state[X], state[Y], self.truth.ego[S])
         lane, (x, y), angle = self.scenario.route.to_map(s + self.builder.ego_size.length / 2, d)
         report = self._step((lane, float(x), float(y), angle, float(state[SPEED]), self._signals(s, d)))
@@ -161,7 +164,7 @@ class SumoSimulation(Simulation):
     def _let_drive(self) -> Outcome:
         if not self._places and abs(self._ego["speed_factor"] - min(self._ego["mean_speed_factor"], 1.0)) > 1e-3:
             problem = "SUMO's driver has drawn a speedFactor, so it wants another speed than the agents do"
-            warn(self.scenario.name, f'{problem}; speedFactor="1" and speedDev="0" in its type make them equal')
+            self.scenario.warn(f'{problem}; speedFactor="1" and speedDev="0" in its type make them equal')
         report, last = self._step(None), self.truth.ego
         vehicle = report["vehicles"].get(self._ego["name"])
         if vehicle is None or not vehicle["is_traffic"] or not self.scenario.route.to_road(vehicle, last[S]):
@@ -174,13 +177,13 @@ class SumoSimulation(Simulation):
         before = self.truth if self._places else None
         super()._take(outcome)
         if before and self.scenario.warns_of_passing and self._places[-1] and passes_on_right(before, self.truth):
-            warn(self.scenario.name, "the ego has passed a car on its right, which SUMO's driver may not do")
+            self.scenario.warn("the ego has passed a car on its right, which SUMO's driver may not do")
 
     def _begin(self) -> Plain:
         scenario, route = self.scenario, self.scenario.route
         if self._process is None or not self._process.close.alive:
             scenario.require_same_files()
-            self._process = SumoProcess(scenario.files)
+            self._process = SumoProcess()
         self._ego = scenario.await_ego(self._process, self._seed)
         reach = max(scenario.sensor.sensor_range or WHOLE_ROUTE, LOOKOUT if route.give_way_lines else 0.0)
         lanes = [piece.name for section in route.sections for piece in section]
@@ -216,7 +219,7 @@ class SumoSimulation(Simulation):
         )
         cars += self._giving_way.barriers(ego, report["vehicles"].values())
         if self._giving_way.has_run_a_line:
-            warn(self.scenario.name, "the ego has entered a junction without giving way")
+            self.scenario.warn("the ego has entered a junction without giving way")
         return Outcome(ego, cars, report["collision"] or touches, report["over"])
 
     def _look_around(self, report: Plain, ego: Car) -> list[Car]:
@@ -236,7 +239,7 @@ class SumoSimulation(Simulation):
         pace = max(vehicle["speed"], SLOWEST_TURN)
         turned = math.atan2(vehicle["lateral_speed"], pace)
         curvature = curvature_at(self.scenario.roadway.lanes, s) + (turned - heading) / (pace * DT)
-        steering = float(np.clip(math.atan(WHEELBASE * curvature), -MAX_STEERING, MAX_STEERING))
+        steering = float(np.clip(math.atan(self.builder.ego_size.wheelbase * curvature), -MAX_STEERING, MAX_STEERING))
         return {"s": s, "d": d, "heading": turned, "steering": steering} | _pick(vehicle, "speed", "acceleration")
 
 
