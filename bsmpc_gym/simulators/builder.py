@@ -15,12 +15,14 @@ from bsmpc_gym.simulators.slots import Slots
 from bsmpc_gym.simulators.spaces import observation_space
 from bsmpc_gym.support.checks import Checked, InputError, Within, convert
 from bsmpc_gym.world.conventions import (
+    D_RATE,
     DT,
     EGO_LENGTH,
     EGO_WIDTH,
     HEADING,
     HORIZON,
     REAR_TO_CENTRE,
+    S_RATE,
     SPEED,
     WHEELBASE,
     Array,
@@ -31,7 +33,7 @@ from bsmpc_gym.world.conventions import (
 )
 from bsmpc_gym.world.footprint import ego_off_road
 from bsmpc_gym.world.goal import ANY
-from bsmpc_gym.world.lanes import Lanes
+from bsmpc_gym.world.lanes import Lanes, edge_at, lane_at
 from bsmpc_gym.world.observation import MEASUREMENT_NOISE, ROAD_BEHIND, ROAD_SAMPLES, ROAD_SPACING, View
 from bsmpc_gym.world.recording import Snapshot
 from bsmpc_gym.world.scenario import MAX_VEHICLES
@@ -57,7 +59,7 @@ class ObservationBuilder:
         road: Parallel lanes as in a scenario file, ``dict(lanes=3, lane_width=3.5, speed_limit=30)``; or the lanes of
             a map from right to left, each ``dict(centre=[(x, y), ...], width=3.5, speed_limit=30)``.
         predictor: If given, its prediction is added. The MPC agents need one, such as ``IAIMMKF()``.
-        slots: The rows of the observation. Of more cars than that, the nearest are shown.
+        slots: The rows of the observation. Of more cars than that, the nearest are shown, first those of each lane.
         sensor_range: Metres from the ego's centre within which any part of a car is seen; by default any distance.
         noise: A factor on the measurement noise of ``HighwayOvertake-v0``; by default there is none.
         length, width, wheelbase, rear_to_centre: The ego's, in metres.
@@ -158,8 +160,11 @@ class ObservationBuilder:
         along_and_across = np.maximum(np.abs(cars.states[:, [S, D]] - ego[[S, D]]) - cars.sizes / 2, 0)
         distances = np.minimum(centres, np.linalg.norm(along_and_across, axis=1))  # on a bend, the road is longer
         in_range = distances <= (self.sensor.sensor_range or np.inf)
-        seen = np.flatnonzero(in_range & (_beside_road(self.roadway.lanes, cars.states) <= ROADSIDE))
+        seen = np.flatnonzero(in_range & _takes_part(self.roadway.lanes, cars.states))
         seen = seen[np.argsort(distances[seen], kind="stable")]
+        if len(seen) > self.sensor.slots:  # a jam in one lane must not hide the next car in another
+            places = [(lane_at(self.roadway.lanes, s, d), s > ego[S]) for s, d in cars.states[seen, :2]]
+            seen = seen[np.argsort([place in places[:rank] for rank, place in enumerate(places)], kind="stable")]
         if (distances[seen[self.sensor.slots :]] < ego[SPEED] * HORIZON * DT).any():
             message = f"a car within {HORIZON * DT:g} s of the ego is not shown, as all {self.sensor.slots} slots are"
             warnings.warn(f"{message} taken by nearer ones; set slots higher", stacklevel=1)
@@ -189,16 +194,17 @@ class ObservationBuilder:
 
 def _require_on_road(lanes: Lanes, ego: Floats) -> None:
     """Catch a wrong frame or unit at the start. Later, an ego may well leave the road or spin."""
-    if (beside := _beside_road(lanes, ego[None])[0]) > ROADSIDE:
+    if (beside := max(edge_at(lanes, 0, ego[S]) - ego[D], ego[D] - edge_at(lanes, -1, ego[S]))) > ROADSIDE:
         raise InputError(f"the ego starts {beside:.0f} m beside the road; are both in the same coordinates?")
     if abs(ego[HEADING]) > np.pi / 2:
         raise InputError("the ego starts against the road's direction; yaw is in radians, anticlockwise from x")
 
 
-def _beside_road(lanes: Lanes, states: Floats) -> Floats:
-    """Metres by which each centre lies outside the road; negative inside."""
-    edges = _sample(lanes, lanes.edges, states[:, S])
-    return np.maximum(edges[:, 0] - states[:, D], states[:, D] - edges[:, -1])
+def _takes_part(lanes: Lanes, states: Floats) -> Array:
+    """Whether each car is on the road or at its side, or crosses so that it gets there within the horizon."""
+    edges, crosses = _sample(lanes, lanes.edges, states[:, S]), np.abs(states[:, D_RATE]) > np.abs(states[:, S_RATE])
+    way = states[:, D] + np.outer([0, HORIZON * DT], crosses * states[:, D_RATE])
+    return (way.max(axis=0) >= edges[:, 0] - ROADSIDE) & (way.min(axis=0) <= edges[:, -1] + ROADSIDE)
 
 
 def _rows(lanes: Lanes, s: Floats) -> Floats:

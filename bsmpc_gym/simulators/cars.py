@@ -12,7 +12,7 @@ from bsmpc_gym.support.checks import InputError, choose, convert
 from bsmpc_gym.world.conventions import N_MEASURED, YAW, Array, Floats, X, Y
 from bsmpc_gym.world.lanes import curvature_at
 from bsmpc_gym.world.observation import LARGEST
-from bsmpc_gym.world.roadway import Roadway, to_map, to_road, wrap_angle
+from bsmpc_gym.world.roadway import Roadway, points_to_map, to_map, to_road, wrap_angle
 from bsmpc_gym.world.scenario import CAR_LENGTH, CAR_WIDTH
 
 Car: TypeAlias = Mapping[str, Any]
@@ -34,12 +34,11 @@ class Cars(NamedTuple):
 def read_ego(roadway: Roadway, ego: Car, last_s: float | None) -> tuple[Floats, Floats]:
     """The ego's (6,) state and its (3,) pose on the map. Where a road crosses itself, ``last_s`` decides."""
     on_map, row = _read("ego", ego, EGO_KEYS)
-    rows, flags = np.array([[*row[:3], 0.0, 0.0]]), np.array([on_map])
-    if last_s is not None:
-        states, poses = _place(roadway, rows, flags, last_s, last_s)
+    rows, flags, lanes = np.array([[*row[:3], 0.0, 0.0]]), np.array([on_map]), roadway.lanes
+    states, poses = _place(roadway, rows, flags, np.array([last_s or 0.0]))
     if last_s is None or abs(states[0, 0] - last_s) > 10 * SEARCH_SPACING:
-        lanes = roadway.lanes
-        states, poses = _place(roadway, rows, flags, lanes.start, lanes.start + len(lanes.curvature) * lanes.spacing)
+        near = _near(roadway, rows, lanes.start, lanes.start + len(lanes.curvature) * lanes.spacing)
+        states, poses = _place(roadway, rows, flags, near)
     s, d, _, _, heading = states[0]
     return np.array([s, d, heading, *row[3:]]), poses[0]
 
@@ -60,8 +59,8 @@ def read_cars(roadway: Roadway, cars: Iterable[Car], low: float, high: float) ->
             raise InputError(f"cars[{index}]: length and width must be above 0, not {row[LENGTH]:g} and {row[WIDTH]:g}")
         read[name] = on_map, row
     rows = np.array([row for _, row in read.values()]).reshape(-1, WIDTH + 1)
-    states, poses = _place(roadway, rows, np.array([on_map for on_map, _ in read.values()], bool), low, high)
-    return Cars(list(read), states, poses, rows[:, LENGTH:])
+    flags = np.array([on_map for on_map, _ in read.values()], bool)
+    return Cars(list(read), *_place(roadway, rows, flags, _near(roadway, rows, low, high)), rows[:, LENGTH:])
 
 
 def _read(what: str, car: Car, more: Mapping[str, float | None], *others: str) -> tuple[bool, list[float]]:
@@ -89,17 +88,21 @@ def _number(key: str, value: Any) -> float:
     return number
 
 
+def _near(roadway: Roadway, rows: Floats, low: float, high: float) -> Floats:
+    """Roughly the ``s`` of cars on the map, within this range."""
+    s = low + SEARCH_SPACING * np.arange(int((high - low) / SEARCH_SPACING) + 1)
+    x, y, _ = points_to_map(roadway, np.outer(s, (1, 0))).T
+    return s[((rows[:, [X]] - x) ** 2 + (rows[:, [Y]] - y) ** 2).argmin(axis=1)]
+
+
 @jit
-def _place(roadway: Roadway, rows: Floats, on_map: Array, low: float, high: float) -> tuple[Floats, Floats]:
+def _place(roadway: Roadway, rows: Floats, on_map: Array, near: Floats) -> tuple[Floats, Floats]:
     """The (n, 5) states and (n, 3) poses of cars that are given as the one or the other."""
-    marks = np.empty((int((high - low) / SEARCH_SPACING) + 1, 2))
-    for i in range(len(marks)):
-        marks[i, X], marks[i, Y], _ = to_map(roadway, low + i * SEARCH_SPACING, 0.0)
     states, poses = np.empty((len(rows), N_MEASURED)), np.empty((len(rows), 3))
     for i in range(len(rows)):
         if on_map[i]:
             x, y, yaw = rows[i, X], rows[i, Y], rows[i, YAW]
-            s, d, road_yaw = to_road(roadway, x, y, low + SEARCH_SPACING * _nearest(marks, x, y))
+            s, d, road_yaw = to_road(roadway, x, y, near[i])
             heading, stretch = wrap_angle(yaw - road_yaw), max(1 - curvature_at(roadway.lanes, s) * d, 0.2)
         else:
             s, d, heading, stretch = rows[i, 0], rows[i, 1], wrap_angle(rows[i, 2]), 1.0
@@ -111,13 +114,3 @@ def _place(roadway: Roadway, rows: Floats, on_map: Array, low: float, high: floa
             states[i, column] = value
         poses[i, X], poses[i, Y], poses[i, YAW] = x, y, yaw
     return states, poses
-
-
-@jit
-def _nearest(points: Floats, x: float, y: float) -> int:
-    nearest, least = 0, math.inf
-    for i in range(len(points)):
-        square = (points[i, X] - x) ** 2 + (points[i, Y] - y) ** 2
-        if square < least:
-            nearest, least = i, square
-    return nearest

@@ -91,25 +91,20 @@ def _along_longest_lane(lanes: Sequence[MapLane], numbers: list[int]) -> Roadway
 
 
 def _joined(rights: Floats, lefts: Floats, own: int) -> Array:
-    """(samples, lanes) whether each lane is there, with nothing but lanes between it and the lane ``own``."""
-    joined = np.isfinite(rights)
-    for lane in range(own + 1, rights.shape[1]):
-        joined[:, lane] = joined[:, lane - 1] & (rights[:, lane] - lefts[:, lane - 1] < WIDEST_SEAM)
-    for lane in reversed(range(own)):
-        joined[:, lane] = joined[:, lane + 1] & (rights[:, lane + 1] - lefts[:, lane] < WIDEST_SEAM)
-    return joined
+    """(samples, lanes) whether each lane is there, with no gap between it and the lane ``own``."""
+    seams = rights[:, 1:] - np.fmax.accumulate(lefts, axis=1)[:, :-1]
+    road = np.cumsum(np.pad(seams >= WIDEST_SEAM, [(0, 0), (1, 0)]), axis=1)
+    return np.isfinite(rights) & (road == road[:, [own]])
 
 
 def tabulate(rights: Floats, lefts: Floats, limits: Floats) -> tuple[Floats, Floats]:
     """The edges and limits of `Lanes`, from (samples, lanes) arrays. ``rights`` is NaN where a lane is absent."""
-    present, n_lanes = np.isfinite(rights), rights.shape[1]
-    first, last = present.argmax(axis=1)[:, None], n_lanes - 1 - present[:, ::-1].argmax(axis=1)[:, None]
-    edge = np.arange(n_lanes + 1)
-    of_right_lane = np.take_along_axis(lefts, np.clip(edge - 1, first, last), axis=1)
-    of_left_lane = np.take_along_axis(rights, np.clip(edge, first, last), axis=1)
-    edges = np.select([edge <= first, edge > last], [of_left_lane, of_right_lane], (of_left_lane + of_right_lane) / 2)
-    nearest = np.clip(np.arange(n_lanes), first, last)
-    return np.maximum.accumulate(edges, axis=1), np.take_along_axis(limits, nearest, axis=1)
+    present, nothing = np.isfinite(rights), np.full((len(rights), 1), np.nan)
+    of_right_lane = np.fmax.accumulate(np.hstack([nothing, np.where(present, lefts, np.nan)]), axis=1)
+    of_left_lane = np.fmin.accumulate(np.hstack([rights, nothing])[:, ::-1], axis=1)[:, ::-1]
+    nearest = np.maximum.accumulate(np.where(present, range(present.shape[1]), present.argmax(axis=1)[:, None]), axis=1)
+    edges = np.maximum.accumulate(np.nanmean([of_right_lane, of_left_lane], axis=0), axis=1)
+    return edges, np.take_along_axis(limits, nearest, axis=1)
 
 
 def resample(points: Floats, spacing: float) -> Floats:

@@ -159,3 +159,29 @@ def test_all_missing_keys_are_named():
     obs, _ = gym.make("HighwayOvertake-v0").reset(seed=0)
     with pytest.raises(InputError, match=r"has no 'vehicle_sizes', 'vehicle_present', .*'time'"):
         read_view({key: obs[key] for key in ("ego", "vehicles")})
+
+
+@pytest.mark.parametrize(
+    ("given", "rates"),
+    [
+        ({"yaw": math.pi, "speed": 25}, (-25, 0)),
+        ({"speed": -3}, (-3, 0)),
+        ({"y": -12, "yaw": math.pi / 2, "speed": 4, "length": 0.5, "width": 0.5}, (0, 4)),
+        ({"y": 9, "speed": 0, "lateral_speed": -1.5}, (0, -1.5)),
+    ],
+    ids=["oncoming", "reversing", "running towards the road", "stepping sideways towards it"],
+)
+def test_whoever_is_on_the_road_or_about_to_cross_it_has_their_true_velocity(given, rates):
+    obs = ObservationBuilder(ROAD).build(EGO, [car(1, 60) | given, car(2, 60, -12, yaw=-math.pi / 2, speed=4)])
+    assert obs["vehicle_present"].sum() == 1 and obs["vehicles"][0, 2:4] == pytest.approx(rates, abs=1e-9)
+
+
+def test_a_lane_number_with_no_width_stays_between_its_neighbours():
+    obs = ObservationBuilder([lane([(0, 0), (500, 0)]), lane([(0, 3.5), (500, 3.5)], number=2)]).build(EGO)
+    np.testing.assert_allclose(obs["lane_edges"], np.tile([-1.75, 1.75, 1.75, 5.25], (48, 1)), atol=1e-6)
+
+
+def test_a_jam_in_the_next_lane_does_not_take_the_slot_of_the_car_ahead():
+    jam = [car(number, 7 * number - 150, 3.5, speed=0) for number in range(45)]
+    obs = ObservationBuilder(ROAD).build(EGO, [*jam, car(99, 130, speed=0)])
+    assert 99 in obs["vehicle_ids"] and obs["vehicle_present"].all()
