@@ -24,7 +24,7 @@ SHORTEST_LANE = 9  # samples
 SHOULDER_GAP = 0.05  # m, the widest gap between a lane and its shoulder
 WIDEST_SHOULDER = USABLE_WIDTH - 0.1  # m, so that no agent takes it for a lane
 
-NO_LANE = "the lanelets at the ego's start do not form a lane; is a left bound on the right?"
+NO_LANE = "the lanelets at the ego's start do not form a lane"
 
 
 def build_roadway(frame: RoadFrame, route: Route, strands: list[Strand], free_speed: float) -> Roadway:

@@ -8,32 +8,25 @@ no limit on power or on friction.
 import math
 
 import numpy as np
+from scipy.integrate import odeint
 from scipy.optimize import least_squares
+from vehiclemodels.parameters_vehicle2 import parameters_vehicle2
+from vehiclemodels.vehicle_dynamics_ks import vehicle_dynamics_ks
 
-from bsmpc_gym.world.conventions import (
-    MAX_STEERING_RATE,
-    REAR_TO_CENTRE,
-    SPEED,
-    STEERING,
-    WHEELBASE,
-    YAW,
-    Floats,
-    X,
-    Y,
-)
+from bsmpc_gym.world.conventions import REAR_TO_CENTRE, WHEELBASE, Floats
 
-# The checker's own figures.
-GRIP = 11.5  # m/s^2, along and across together
-FULL_POWER_FROM = 7.319  # m/s; above it, the acceleration is at most GRIP times this over the speed
-TOLERANCE = np.array([0.02, 0.02, 0.03])  # m, m and rad
-
-SUBSTEP = 0.02  # s; the midpoint rule then errs by under a millimetre in a second
+CAR = parameters_vehicle2()  # the checker's
+GRIP = CAR.longitudinal.a_max  # m/s^2, along and across together
+TOLERANCE = np.array([0.02, 0.02, 0.03])  # m, m and rad, by which the checker lets a step miss
+POSE, STEERING, SPEED = [0, 1, 4], 2, 3  # in the states of its kinematic single-track model
 
 
 def first_fault(states: Floats, period: float) -> str | None:
     """The first step of (n, 6) states on the map that the checker will find infeasible, in words."""
+    x, y, yaw, speed, _, steering = states.T
+    theirs = np.column_stack([x - REAR_TO_CENTRE * np.cos(yaw), y - REAR_TO_CENTRE * np.sin(yaw), steering, speed, yaw])
     for step in range(len(states) - 1):
-        if cause := _fault(_at_rear_axle(states[step]), _at_rear_axle(states[step + 1]), period):
+        if cause := _fault(theirs[step], theirs[step + 1], period):
             return f"at {step * period:.2f} s {cause}"
     return None
 
@@ -45,42 +38,18 @@ def _fault(start: Floats, end: Floats, period: float) -> str | None:
         return f"the drive needs {grip:.1f} m/s² of grip, and the checker's car has {GRIP}"
 
     def miss(held: Floats) -> Floats:
-        return (_drive(start, held[0], held[1], period) - end)[: SPEED + 1]
+        path = odeint(lambda state, _: vehicle_dynamics_ks(state, held, CAR), start, [0, period])
+        return (path[-1] - end)[[*POSE, SPEED]]
 
     def is_near(held: Floats) -> bool:
-        return bool((np.abs(miss(held)[:SPEED]) < TOLERANCE).all())
+        return bool((np.abs(miss(held)[:-1]) < TOLERANCE).all())
 
-    limits = np.array([MAX_STEERING_RATE, GRIP])
+    limits = np.array([CAR.steering.v_max, GRIP])
     inputs = inputs.clip(-limits, limits)
-    if is_near(inputs) or is_near(least_squares(miss, inputs, bounds=(-limits, limits)).x):
+    if is_near(inputs) or is_near(least_squares(miss, inputs, bounds=(-limits, limits), diff_step=1e-4).x):
         return None
-    if inputs[1] > _most_acceleration(end[SPEED]):
+    if inputs[1] > (most := GRIP * CAR.longitudinal.v_switch / max(end[SPEED], CAR.longitudinal.v_switch)):
         return (
-            f"the drive accelerates at {inputs[1]:.1f} m/s², and at {end[SPEED]:.0f} m/s the checker's car has the "
-            f"power for {_most_acceleration(end[SPEED]):.1f}"
+            f"the drive accelerates at {inputs[1]:.1f} m/s², and the checker's car has the power for {most:.1f} there"
         )
     return f"the drive changes its inputs within the file's time step of {period:g} s, for which the checker holds them"
-
-
-def _at_rear_axle(state: Floats) -> Floats:
-    moved = state.copy()
-    moved[[X, Y]] -= REAR_TO_CENTRE * np.array([math.cos(state[YAW]), math.sin(state[YAW])])
-    return moved
-
-
-def _most_acceleration(speed: float) -> float:
-    return GRIP * FULL_POWER_FROM / max(speed, FULL_POWER_FROM)
-
-
-def _drive(state: Floats, steering_rate: float, acceleration: float, duration: float) -> Floats:
-    """The checker's kinematic single-track model."""
-
-    def rates(at: Floats) -> Floats:
-        _, _, yaw, speed, _, steering = at.tolist()
-        turn, gain = speed * math.tan(steering) / WHEELBASE, min(acceleration, _most_acceleration(speed))
-        return np.array([speed * math.cos(yaw), speed * math.sin(yaw), turn, gain, 0.0, steering_rate])
-
-    count = math.ceil(duration / SUBSTEP)
-    for _ in range(count):
-        state = state + duration / count * rates(state + duration / count / 2 * rates(state))
-    return state

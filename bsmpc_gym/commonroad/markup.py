@@ -1,114 +1,75 @@
-"""CommonRoad XML as people and editors save it, checked and spelled as the format spells it."""
+"""CommonRoad XML as a tree. commonroad-io skips a mistyped element and takes any number, so both are checked here.
+
+The format's schema cannot do that, as many public files break it in ways that do no harm.
+"""
 
 import difflib
 import math
-import re
 import reprlib
+from contextlib import suppress
 from functools import cache
 from importlib.resources import files
-from xml.etree.ElementTree import Element, ParseError
 
-from defusedxml import DefusedXmlException
-from defusedxml.ElementTree import fromstring
+from lxml import etree
 
 from bsmpc_gym.support.checks import InputError, choose
-from bsmpc_gym.support.files import marked_encoding
 
 VERSIONS = ("2018b", "2020a")
-DEEPEST = 30  # levels of elements; the format needs 9
-
-_NAMES_OF_2018B = ("obstacle", "role", "speedLimit", "tags", "center")
-_ROOTS_OF_SUMO = ("net", "routes", "additional")
-_NUMBERS = {"x", "y", "exact", "intervalStart", "intervalEnd", "length", "width", "radius", "speedLimit"}
-_OPEN_ENDED = {"state", "initialState", "location", "scenarioTags", "signalSeries", "initialSignalState"}
+NAMES_OF_2018B = ("obstacle", "role", "speedLimit", "tags", "center")
+NUMBERS = {"x", "y", "exact", "intervalStart", "intervalEnd", "length", "width", "radius"}
+OPEN_ENDED = {"state", "initialState", "location", "scenarioTags", "signalSeries", "initialSignalState"}
 
 
-def parse_xml(content: bytes) -> Element:
-    """The root of a scenario file. Entities are refused, never expanded or fetched."""
-    text = content.decode(marked_encoding(content), "replace")  # only names of authors are ever not ASCII
-    if not text.strip():
-        raise InputError("the file is empty")
+def parse_xml(content: bytes) -> etree._Element:
+    """The root of a scenario file, with names as the format spells them. Entities are never expanded or fetched."""
+    parser = etree.XMLParser(resolve_entities=False, remove_comments=True, remove_pis=True)
     try:
-        root = fromstring(re.sub(r"^(\s*)<\?xml\b[^>]*>", r"\1", text.rstrip("\x1a\0 \r\n")))
-    except DefusedXmlException:
-        raise InputError("the file declares XML entities, which are never expanded; remove its DOCTYPE") from None
-    except ParseError as error:
-        raise InputError(f"not valid XML: {error}") from None
-    if root.tag in _ROOTS_OF_SUMO:
-        raise InputError("this file is SUMO's; give the .sumocfg that names it")
+        root = etree.fromstring(content.lstrip(), parser)
+    except etree.XMLSyntaxError as error:
+        raise InputError(f"not valid XML: {' '.join(error.msg.split())}") from None
+    if (doctype := root.getroottree().docinfo.internalDTD) is not None and doctype.entities():
+        raise InputError("the file declares XML entities, which are never expanded; remove its DOCTYPE")
     if _spell(root.tag) != "commonRoad":
-        raise InputError(f"not a CommonRoad scenario: its root is {reprlib.repr(root.tag)}, not 'commonRoad'")
-    _check_header(root)  # first, because another version breaks the other rules for a good reason
-    _tidy(root, [])
+        raise InputError(f"not a CommonRoad scenario, but <{root.tag[:30]}>; for SUMO's files, give the .sumocfg")
+    for element in root.iter(etree.Element):
+        try:
+            _tidy(element)
+        except InputError as error:
+            raise InputError(f"line {element.sourceline}, <{element.tag}>: {error}") from None
+    etree.cleanup_namespaces(root)
     return root
 
 
-def _check_header(root: Element) -> None:
-    root.attrib = {_spell(name): value.strip() for name, value in root.attrib.items()}
-    for name in ("commonRoadVersion", "timeStepSize"):
-        if name not in root.attrib:
-            raise InputError(f"<commonRoad> has no {name}")
-    version = root.attrib["commonRoadVersion"].lower()
-    if version not in VERSIONS:
-        raise InputError(f"format version {reprlib.repr(version)} cannot be read, only {' and '.join(VERSIONS)}")
-    root.set("commonRoadVersion", version)
-    _number(root.attrib["timeStepSize"], "timeStepSize")
-
-
-def _tidy(element: Element, ancestors: list[Element]) -> None:
-    """Spell, trim and check an element and all within it, in place."""
-    if len(ancestors) > DEEPEST:
-        raise InputError(f"elements are nested more than {DEEPEST} deep")
-    element.tag = _spell(element.tag)
-    element.attrib = {_spell(name): value.strip() for name, value in element.attrib.items()}
-    element.text = (element.text or "").strip()
-    lineage = [*ancestors, element]
-    try:
-        _check(element, ancestors[-1].tag if ancestors else "")
-    except InputError as error:
-        owner = lineage[min(len(ancestors), 1)]
-        place = "/".join([f"{owner.tag} {owner.get('id', '')}".strip(), *(inner.tag for inner in lineage[2:])])
-        raise InputError(f"{place}: {error}") from None
-    for child in element:
-        _tidy(child, lineage)
-
-
-def _check(element: Element, parent: str) -> None:
-    text = element.text or ""
-    if element.tag in _NUMBERS and parent == "time":
-        element.text = _whole_number(text, "the time step")
-    elif element.tag in _NUMBERS and (element.tag, text.lower()) != ("speedLimit", "inf"):
-        _number(text, "the value")
-    elif element.tag == "role":
-        element.text = choose("role", text, ("static", "dynamic"))
-    elif element.tag == "laneletType":
-        element.text = _spell(text)
-    elif element.tag.lower() not in _spellings() and parent not in _OPEN_ENDED:
-        # Skipping a mistyped element would drop a vehicle or a part of the goal without a word.
-        for close in difflib.get_close_matches(element.tag.lower(), _spellings(), n=1, cutoff=0.85):
-            raise InputError(f"unknown element; did you mean <{_spellings()[close]}>?")
-    if element.tag in ("adjacentLeft", "adjacentRight"):
+def _tidy(element: etree._Element) -> None:
+    element.tag, element.text = tag, text = _spell(element.tag), (element.text or "").strip()
+    for name, value in element.items():
+        del element.attrib[name]
+        element.set(_spell(name), value.strip())
+    if tag == "commonRoad":
+        element.set("commonRoadVersion", version := element.get("commonRoadVersion", "").lower())
+        if version not in VERSIONS:
+            raise InputError(f"format version {reprlib.repr(version)} cannot be read, only {' and '.join(VERSIONS)}")
+        _number("timeStepSize", element.get("timeStepSize", ""))
+    elif tag in NUMBERS:
+        number = _number("the value", text)
+        if element.getparent().tag == "time":
+            if not number.is_integer():
+                raise InputError(f"a time step must be a whole number, not {number:g}")
+            element.text = str(int(number))
+    elif tag in ("role", "laneletType"):
+        element.text = choose(tag, text, ("static", "dynamic")) if tag == "role" else _spell(text)
+    elif tag in ("adjacentLeft", "adjacentRight"):
         element.set("drivingDir", choose("drivingDir", element.get("drivingDir", ""), ("same", "opposite")))
-    for name in element.attrib.keys() & {"id", "ref"}:
-        element.set(name, _whole_number(element.attrib[name], name))
+    elif tag.lower() not in _spellings() and element.getparent().tag not in OPEN_ENDED:
+        for close in difflib.get_close_matches(tag.lower(), _spellings(), n=1, cutoff=0.85):
+            raise InputError(f"unknown element; did you mean <{_spellings()[close]}>?")
 
 
-def _number(text: str, name: str) -> float:
-    try:
-        value = float(text)
-    except ValueError:
-        hint = "; write decimals with a point, and no separators" if "," in text else ""
-        raise InputError(f"{name} must be a number, not {reprlib.repr(text)}{hint}") from None
-    if not math.isfinite(value):
-        raise InputError(f"{name} must be finite, not {reprlib.repr(text)}")
-    return value
-
-
-def _whole_number(text: str, name: str) -> str:
-    value = _number(text, name)
-    if not value.is_integer() or abs(value) > 2**53:
-        raise InputError(f"{name} must be a whole number of at most 15 digits, not {reprlib.repr(text)}")
-    return str(int(value))
+def _number(name: str, text: str) -> float:
+    with suppress(ValueError):
+        if math.isfinite(number := float(text)):
+            return number
+    raise InputError(f"{name} must be a finite number with a decimal point, not {reprlib.repr(text)}")
 
 
 def _spell(name: str) -> str:
@@ -120,6 +81,6 @@ def _spell(name: str) -> str:
 @cache
 def _spellings() -> dict[str, str]:
     """The names and keywords of the format's schema, by their lower case."""
-    schema = (files("commonroad.common") / "xml_definition_files/XML_commonRoad_XSD.xsd").read_text("utf-8")
-    names = re.findall(r'<xs:(?:element name|attribute name|enumeration value)\s*=\s*"([a-z]\w*)"', schema)
-    return {name.lower(): name for name in (*names, *_NAMES_OF_2018B)}
+    schema = etree.XML((files("commonroad.common") / "xml_definition_files/XML_commonRoad_XSD.xsd").read_bytes())
+    names = schema.xpath("//*[local-name() = 'element' or local-name() = 'attribute']/@name | //@value")
+    return {name.lower(): name for name in map(str, (*names, *NAMES_OF_2018B)) if name[:1].islower()}

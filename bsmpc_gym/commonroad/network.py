@@ -13,7 +13,7 @@ from commonroad.scenario.lanelet import LaneletNetwork
 from bsmpc_gym.commonroad.signs import Signs, speed_limit
 from bsmpc_gym.support.checks import InputError
 from bsmpc_gym.world.conventions import Floats, X, Y
-from bsmpc_gym.world.polyline import distances
+from bsmpc_gym.world.polyline import points_at
 
 NOT_FOR_DRIVING = {"SHOULDER", "BORDER", "SIDEWALK", "CROSSWALK", "BICYCLE_LANE", "BUS_STOP", "PARKING", "RESTRICTED"}
 MAX_COORDINATE = 1e8  # m
@@ -85,10 +85,8 @@ class Lanelet:
 
 def resample(line: shapely.LineString, spacing: float) -> Floats:
     """(points, 2) evenly along a line, both ends included, at most ``spacing`` apart."""
-    corners = shapely.get_coordinates(line)
-    along = distances(corners)
-    wanted = np.linspace(0, along[-1], max(math.ceil(along[-1] / spacing), 1) + 1)
-    return np.column_stack([np.interp(wanted, along, corners[:, axis]) for axis in (X, Y)])
+    shares = np.linspace(0, 1, max(math.ceil(line.length / spacing), 1) + 1)
+    return points_at(shapely.get_coordinates(line), shares * line.length)
 
 
 def closure(seeds: Iterable[Lanelet], links: Callable[[Lanelet], Iterable[Lanelet]]) -> list[Lanelet]:
@@ -112,8 +110,7 @@ def read_lanelets(network: LaneletNetwork, signs: Signs) -> list[Lanelet]:
     for given in network.lanelets:
         own = given.lanelet_id
         follows |= {(own, after) for after in given.successor} | {(before, own) for before in given.predecessor}
-        sides = [(given.adj_left, given.adj_left_same_direction), (given.adj_right, given.adj_right_same_direction)]
-        touches |= {pair for other, same in sides if same for pair in [(own, other), (other, own)]}
+        touches |= {pair for other, same in _sides(given) if same for pair in [(own, other), (other, own)]}
     for before, after in sorted(pair for pair in follows if set(pair) <= by_id.keys()):
         by_id[before].successors.append(by_id[after])
         by_id[after].predecessors.append(by_id[before])
@@ -126,7 +123,8 @@ def _read_lanelet(given: Any, signs: Signs) -> Lanelet:
     right, left = given.right_vertices[:, :2].astype(float), given.left_vertices[:, :2].astype(float)
     if not np.abs([right, left]).max() < MAX_COORDINATE:
         raise InputError(f"lanelet {given.lanelet_id} has a point that is not finite, or beyond {MAX_COORDINATE:g} m")
-    sides = [(given.adj_left, given.adj_left_same_direction), (given.adj_right, given.adj_right_same_direction)]
+    if not shapely.LinearRing([*right, *left[::-1]]).is_ccw:  # the Scenario Designer's maps for left-hand traffic
+        right, left = left, right
     try:
         limit = speed_limit(signs[given.lanelet_id])
     except InputError as error:
@@ -138,5 +136,10 @@ def _read_lanelet(given: Any, signs: Signs) -> Lanelet:
         speed_limit=limit,
         for_driving=not any(kind.name in NOT_FOR_DRIVING for kind in given.lanelet_type),
         has_traffic_light=bool(given.traffic_lights),
-        beside_oncoming=any(other is not None and not same for other, same in sides),
+        beside_oncoming=any(other is not None and not same for other, same in _sides(given)),
     )
+
+
+def _sides(given: Any) -> list[tuple[int | None, bool]]:
+    """The id of the lanelet on each side, and whether that has the same direction."""
+    return [(given.adj_left, given.adj_left_same_direction), (given.adj_right, given.adj_right_same_direction)]

@@ -13,7 +13,6 @@ from commonroad.geometry.occupancy.occupancy import Occupancy
 from commonroad.geometry.occupancy.rect_occupancy import RectOccupancy
 from commonroad.prediction.prediction import SetBasedPrediction
 from commonroad.scenario.obstacle import DynamicObstacle, StaticObstacle
-from commonroad.scenario.scenario import Scenario
 from shapely.affinity import translate
 
 from bsmpc_gym.commonroad.network import MAX_COORDINATE
@@ -24,7 +23,6 @@ from bsmpc_gym.world.conventions import YAW, Floats
 from bsmpc_gym.world.roadway import Roadway, points_to_map
 
 FASTEST = 150.0  # m/s; anything faster is a flaw of the recording
-SAME_PLACE = 0.001  # m; two readings of a shape that are nearer than this differ by rounding
 TILE = 20  # samples of the road
 OWN_CAR = 0.5  # m; a vehicle that starts this near to the ego is the recorded car that the ego replaces
 
@@ -53,22 +51,13 @@ def standing_tracks(source: Source, roadway: Roadway, duration: float) -> list[T
         if isinstance(occupancy, RectOccupancy):
             boxes = [_exact_box(occupancy)]
         else:
-            area = _by_both_readings(occupancy, obstacle.obstacle_shape, obstacle.initial_state)
+            area = _area(occupancy, obstacle.obstacle_shape, obstacle.initial_state)
             parts = shapely.get_parts(shapely.intersection(tiles.geometries[tiles.query(area)], area))
             boxes = [_box_around(part, _long_axis(part)) for part in parts if part.area > 0]
         for index, box in enumerate(boxes):
             own_id = spare_id + len(tracks) if index else obstacle.obstacle_id
             tracks.append(_track(own_id, np.array([0.0, duration]), np.array([box, box]), np.zeros(2)))
     return tracks
-
-
-def ambiguous_obstacles(scenario: Scenario) -> list[int]:
-    """The ids of those that the checker and the library put in different places. They take up both."""
-    return [
-        obstacle.obstacle_id
-        for obstacle in (*scenario.static_obstacles, *scenario.dynamic_obstacles)
-        if any(_checkers_shift(obstacle.obstacle_shape, state).any() for state in recorded_states(obstacle))
-    ]
 
 
 def recorded_states(obstacle: StaticObstacle | DynamicObstacle) -> list[Any]:
@@ -129,25 +118,20 @@ def _box_at(shape: ObstacleShape, state: Any) -> list[float]:
     occupancy = shape.compute_occupancy(state)
     if isinstance(occupancy, RectOccupancy):
         return _exact_box(occupancy)
-    return _box_around(_by_both_readings(occupancy, shape, state), _middle(state.orientation))
+    return _box_around(_area(occupancy, shape, state), _middle(state.orientation))
 
 
 def _exact_box(occupancy: RectOccupancy) -> list[float]:
     return [occupancy.center.x, occupancy.center.y, occupancy.orientation, occupancy.length, occupancy.width]
 
 
-def _by_both_readings(occupancy: Occupancy, shape: ObstacleShape, state: Any) -> shapely.Geometry:
-    area, shift = covered_area(occupancy), _checkers_shift(shape, state)
-    return area.union(translate(area, *shift)) if shift.any() else area
-
-
-def _checkers_shift(shape: ObstacleShape, state: Any) -> Floats:
-    """The checker turns a polygon about its centroid, and commonroad-io since 2026 about its origin."""
+def _area(occupancy: Occupancy, shape: ObstacleShape, state: Any) -> shapely.Geometry:
+    """As the checker has it, which turns a polygon about its centroid. commonroad-io 2026.1 takes its origin."""
     if not isinstance(shape, PolygonObstacleShape):
-        return np.zeros(2)
+        return covered_area(occupancy)
     centroid = shapely.Polygon(shape.vertices).centroid
     shift = complex(centroid.x, centroid.y) * (1 - np.exp(1j * _middle(state.orientation)))
-    return np.array([shift.real, shift.imag]) * (abs(shift) > SAME_PLACE)
+    return translate(covered_area(occupancy), shift.real, shift.imag)
 
 
 def _box_around(area: shapely.Geometry, yaw: float) -> list[float]:

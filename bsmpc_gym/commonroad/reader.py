@@ -10,10 +10,10 @@ import shapely
 from bsmpc_gym.commonroad.carriageway import add_shoulders, build_roadway
 from bsmpc_gym.commonroad.goals import goal_area, last_goal_time, least_goal_speed, read_goals
 from bsmpc_gym.commonroad.network import Lanelet, read_lanelets
-from bsmpc_gym.commonroad.obstacles import Track, ambiguous_obstacles, moving_tracks, standing_tracks
+from bsmpc_gym.commonroad.obstacles import Track, moving_tracks, standing_tracks
 from bsmpc_gym.commonroad.replay import build_recording
 from bsmpc_gym.commonroad.route import Route, find_route
-from bsmpc_gym.commonroad.signs import Signs, unplaced
+from bsmpc_gym.commonroad.signs import Signs
 from bsmpc_gym.commonroad.source import Content, Source, open_content, pick_problem, quietly
 from bsmpc_gym.commonroad.strands import SEAM, find_strands
 from bsmpc_gym.commonroad.takeover import problem_of_car, require_clear_start
@@ -40,7 +40,7 @@ def read_scenario(path: Path, planning_problem: int | None = None, take_over: in
     """
     if planning_problem is not None and take_over is not None:
         raise InputError("give a planning problem or a car to take over, not both")
-    content = _open(path)
+    content = open_content(path)
     with blaming(path), quietly():
         if take_over is not None:
             return _take_over(content, take_over, path.stem)
@@ -57,7 +57,7 @@ def read_scenario(path: Path, planning_problem: int | None = None, take_over: in
 
 def read_takeovers(path: Path) -> Iterator[tuple[int, Scenario | InputError]]:
     """For each car of a file: its id, and the scenario in which the ego takes it over, or why there is none."""
-    content = _open(path)
+    content = open_content(path)
     for obstacle in content.scenario.dynamic_obstacles:
         outcome: Scenario | InputError
         try:
@@ -66,23 +66,6 @@ def read_takeovers(path: Path) -> Iterator[tuple[int, Scenario | InputError]]:
         except InputError as error:
             outcome = error
         yield obstacle.obstacle_id, outcome
-
-
-def _open(path: Path) -> Content:
-    content = open_content(path)
-    for sign in unplaced(content.signs):
-        warnings.warn(
-            f"{path}: traffic sign {sign.number!r} with the value {sign.value!r} is unknown, and ignored; "
-            "if it is a speed limit, give it the number 274",
-            stacklevel=3,
-        )
-    if ids := ambiguous_obstacles(content.scenario):
-        warnings.warn(
-            f"{path}: commonroad-io 2026.1 and the official checker turn an off-centre polygon about different "
-            f"points, so it takes up both places (obstacle {', '.join(map(str, ids))})",
-            stacklevel=3,
-        )
-    return content
 
 
 def _take_over(content: Content, car: int, name: str) -> Scenario:
@@ -97,7 +80,8 @@ def _convert(source: Source, signs: Signs, area: shapely.Geometry, name: str, hu
     """``area`` is where the route leads. In place of a ``human``, the ego has no goal, and drives for as long."""
     lanelets = read_lanelets(source.scenario.lanelet_network, signs)
     start, tracks = source.problem.initial_state, moving_tracks(source)
-    duration = _duration(source, [human] if human else tracks)
+    recorded = max((track.times[-1] for track in ([human] if human else tracks)), default=0.0)
+    duration = max(recorded, min(last_goal_time(source), MAX_RECORDING), source.scenario.dt, DT)
 
     position = shapely.Point(start.position[:YAW])
     starts_off_map = human is None and _tail_is_off(lanelets, position, start.orientation)
@@ -105,6 +89,10 @@ def _convert(source: Source, signs: Signs, area: shapely.Geometry, name: str, hu
     route = find_route(lanelets, position, start.orientation, area, EGO_TOP_SPEED * duration + LOOK_AHEAD)
     frame = RoadFrame(route.guide, start.position)
     roadway = build_roadway(frame, route, find_strands(frame, lanelets), _free_speed(source, tracks, area))
+    if human is None:
+        _require_traffic(tracks, roadway.end / max(start.velocity, 1e-9))
+    if recorded > MAX_RECORDING:
+        raise InputError(f"the recording lasts {recorded:g} s, longer than the limit of {MAX_RECORDING:g} s")
     goals = read_goals(source, frame, roadway)
     _require_highway(route, roadway, goals, start.velocity * duration)
 
@@ -123,12 +111,14 @@ def _convert(source: Source, signs: Signs, area: shapely.Geometry, name: str, hu
     )
 
 
-def _duration(source: Source, tracks: list[Track]) -> float:
-    """Until both the recording and the goal's window have ended."""
-    recorded = max((track.times[-1] for track in tracks), default=0.0)
-    if recorded > MAX_RECORDING:
-        raise InputError(f"the recording lasts {recorded:g} s, longer than the limit of {MAX_RECORDING:g} s")
-    return max(recorded, min(last_goal_time(source), MAX_RECORDING), source.scenario.dt, DT)
+def _require_traffic(tracks: list[Track], leaves: float) -> None:
+    """Refuse a recording on another clock than the ego's. At its first speed, the ego ``leaves`` the map then."""
+    if tracks and not any(track.times[0] <= leaves and track.times[-1] >= 0 for track in tracks):
+        first = min(track.times[0] for track in tracks)
+        raise InputError(
+            f"none of its vehicles is there while the ego drives: the first comes {first:g} s from the ego's start; "
+            "if crconvert made the file, give it --obstacles-start-at-zero"
+        )
 
 
 def _tail_is_off(lanelets: list[Lanelet], start: shapely.Point, yaw: float) -> bool:

@@ -2,9 +2,9 @@
 
 import copy
 import itertools
-from xml.etree.ElementTree import Element, SubElement
 
 from commonroad.common.common_lanelet import LaneletType
+from lxml.etree import SubElement, _Element, strip_elements
 
 from bsmpc_gym.support.checks import InputError
 from bsmpc_gym.world.vehicles import MAX_VEHICLES
@@ -19,8 +19,11 @@ _UNUSED = {  # by the reader and by the official checker alike, so no flaw in th
 }
 
 
-def repair(root: Element) -> None:
+def repair(root: _Element) -> None:
     """Change a tidied scenario in place, keeping its meaning."""
+    for element in root.xpath("//*[@id or @ref]"):
+        if not (name := element.get("id", element.get("ref"))).removeprefix("-").isdecimal() or len(name) > 15:
+            raise InputError(f"line {element.sourceline}: an id must be a whole number of at most 15 digits")
     _drop_unused(root)
     _split_shape_groups(root)
     for element in root:
@@ -38,7 +41,7 @@ def repair(root: Element) -> None:
                 raise InputError(f"lanelet {element.get('id')}: its two bounds must have as many points")
 
 
-def _require(element: Element, *paths: str) -> None:
+def _require(element: _Element, *paths: str) -> None:
     if "id" not in element.attrib:
         raise InputError(f"a <{element.tag}> has no id")
     for path in paths:
@@ -46,19 +49,18 @@ def _require(element: Element, *paths: str) -> None:
             raise InputError(f"{element.tag} {element.get('id')} has no {path.removesuffix('/*')}")
 
 
-def _drop_unused(root: Element) -> None:
+def _drop_unused(root: _Element) -> None:
     lanelets, kinds = root.findall("lanelet"), {kind.value for kind in LaneletType}
     if len(lanelets) > MAX_LANELETS:
         raise InputError(f"{len(lanelets)} lanelets are more than the limit of {MAX_LANELETS}")
-    for parent in (root, *root, *root.findall("lanelet/*")):
-        parent[:] = [child for child in parent if child.tag not in _UNUSED]
+    strip_elements(root, *_UNUSED)
     for kind in root.findall("*/type") + [kind for kind in root.iter("laneletType") if kind.text not in kinds]:
         kind.text = "unknown"
     SubElement(root, "scenarioTags")
-    root.attrib = {"benchmarkID": "ZAM_Unnamed-1"} | root.attrib | {"tags": ""}
+    root.attrib.update({"benchmarkID": root.get("benchmarkID", "ZAM_Unnamed-1"), "tags": ""})
 
 
-def _split_shape_groups(root: Element) -> None:
+def _split_shape_groups(root: _Element) -> None:
     """Make an obstacle of several shapes into several obstacles."""
     obstacles = [element for element in root if element.tag in _OBSTACLES]
     moving = [element for element in obstacles if element.find("trajectory") is not None]
@@ -76,7 +78,7 @@ def _split_shape_groups(root: Element) -> None:
                 SubElement(part, "shape").append(other)
 
 
-def _centre_shape(obstacle: Element) -> None:
+def _centre_shape(obstacle: _Element) -> None:
     """Add a shape's own centre and orientation to the states, as the checker does. The library ignores them."""
     targets = {
         "center/x": ("position/point/x", "position/*/center/x", "position/polygon/point/x"),
@@ -91,7 +93,7 @@ def _centre_shape(obstacle: Element) -> None:
                 value.text = repr(float(value.text or 0) + shift)
 
 
-def _make_interval(value: Element) -> None:
+def _make_interval(value: _Element) -> None:
     exact = value.findtext("exact")
     value.clear()
     SubElement(value, "intervalStart").text = SubElement(value, "intervalEnd").text = exact

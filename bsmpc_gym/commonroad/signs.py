@@ -9,10 +9,10 @@ import re
 from collections.abc import Iterable
 from functools import cache
 from typing import NamedTuple, TypeAlias
-from xml.etree.ElementTree import Element
 
 from commonroad.scenario.lanelet import LaneletNetwork
 from commonroad.scenario.traffic_sign import TrafficSignIDCountries
+from lxml.etree import _Element, strip_elements
 
 from bsmpc_gym.support.checks import InputError
 
@@ -28,7 +28,7 @@ class Sign(NamedTuple):
 Signs: TypeAlias = dict[int, list[Sign]]  # by the id of the lanelet on which they hold
 
 
-def take_signs(root: Element) -> Signs:
+def take_signs(root: _Element) -> Signs:
     """Take the signs, and the limits of 2018b, out of a tidied scenario."""
     by_id = {
         sign.get("id"): [
@@ -42,8 +42,7 @@ def take_signs(root: Element) -> Signs:
         own = [sign for link in lanelet.findall("trafficSignRef") for sign in by_id.get(link.get("ref"), ())]
         own += [Sign("274", limit.text or "") for limit in lanelet.findall("speedLimit")]
         signs[int(lanelet.attrib["id"])] = own
-        lanelet[:] = [child for child in lanelet if child.tag not in ("trafficSignRef", "speedLimit")]
-    root[:] = [child for child in root if child.tag != "trafficSign"]
+    strip_elements(root, "trafficSign", "trafficSignRef", "speedLimit")
     return signs
 
 
@@ -64,25 +63,19 @@ def network_signs(network: LaneletNetwork) -> Signs:
 
 def speed_limit(signs: Iterable[Sign]) -> float:
     """The lowest limit, in m/s; NaN if there is none."""
-    limits = [_speed(sign) for sign in signs if sign.value and _meaning(sign) in LIMIT_NAMES]
+    limits = []
+    for number, value in (sign for sign in signs if sign.value):
+        meaning = _catalogue().get(re.sub(r"^(274(\.1)?)-\d+$", r"\1", number.upper()))  # Germany has 274-60 too
+        if meaning is None and value.replace(".", "", 1).isdecimal():
+            raise InputError(
+                f"traffic sign {number!r} with the value {value!r} is unknown; "
+                "give it the number 274 if it is a speed limit, or else remove its value"
+            )
+        try:
+            limits += [float(value)] if meaning in LIMIT_NAMES else []
+        except ValueError:
+            raise InputError(f"speed limit {value!r} is not a number of m/s") from None
     return min((limit for limit in limits if 0 < limit < math.inf), default=math.nan)
-
-
-def unplaced(signs: Signs) -> list[Sign]:
-    """Those with a value, but with a number that no country has."""
-    return sorted({sign for own in signs.values() for sign in own if sign.value and _meaning(sign) is None})
-
-
-def _speed(sign: Sign) -> float:
-    try:
-        return float(sign.value)
-    except ValueError:
-        raise InputError(f"speed limit {sign.value!r} is not a number of m/s") from None
-
-
-def _meaning(sign: Sign) -> str | None:
-    number = sign.number.upper()
-    return _catalogue().get(re.sub(r"^(274(\.1)?)-\d+$", r"\1", number))  # Germany numbers each limit: 274-60
 
 
 @cache

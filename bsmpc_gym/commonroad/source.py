@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
-from xml.etree.ElementTree import tostring
 
 import numpy as np
 from commonroad.common.file_reader import CommonRoadFileReader
 from commonroad.planning.planning_problem import PlanningProblem, PlanningProblemSet
 from commonroad.scenario.scenario import Scenario
+from lxml.etree import tostring
 
 from bsmpc_gym.commonroad.markup import parse_xml
 from bsmpc_gym.commonroad.repairs import repair

@@ -24,7 +24,7 @@ from commonroad.scenario.state import KSState
 from commonroad.scenario.trajectory import Trajectory
 
 from bsmpc_gym.commonroad.export import export_episode
-from bsmpc_gym.commonroad.feasibility import first_fault
+from bsmpc_gym.commonroad.feasibility import TOLERANCE, first_fault
 from bsmpc_gym.commonroad.source import Source, open_content, pick_problem, quietly
 from bsmpc_gym.support.checks import InputError
 from bsmpc_gym.support.paths import COMMONROAD_SUFFIXES, blaming, replace_file, same_file, user_path
@@ -51,14 +51,16 @@ def write_solution(
         source = pick_problem(content, planning_problem)
     if same_file(path, source_path):
         raise InputError(f"{path}: the solution would overwrite its own scenario")
+    start, number = source.problem.initial_state, source.problem.planning_problem_id
+    if math.dist(snapshots[0].ego_pose[:YAW], start.position[:YAW]) > TOLERANCE[0]:
+        raise InputError(f"{source_path}: the drive does not begin at the start of planning problem {number}")
     states = _states(source, snapshots)
-    driven = PlanningProblemSolution(
-        source.problem.planning_problem_id,
-        VehicleModel.KS,
-        VehicleType.BMW_320i,
-        CostFunction.WX1,
-        _trajectory(source.problem.initial_state.time_step, states),
-    )
+    steps = [
+        KSState(step, np.array([x, y]), steering_angle=steering, velocity=speed, orientation=yaw)
+        for step, (x, y, yaw, speed, _, steering) in enumerate(states.tolist(), start.time_step)
+    ]
+    trajectory = Trajectory(start.time_step, steps)
+    driven = PlanningProblemSolution(number, VehicleModel.KS, VehicleType.BMW_320i, CostFunction.WX1, trajectory)
     solution = Solution(source.scenario.scenario_id, [driven], datetime.now())
     replace_file(path, CommonRoadSolutionWriter(solution).dump().encode())
     if fault := first_fault(states, source.scenario.dt):
@@ -102,16 +104,6 @@ def _states(source: Source, snapshots: Sequence[Snapshot]) -> Floats:
     steps, failed = round(snapshots[-1].time / period, 6), snapshots[-1].collision or snapshots[-1].off_road
     last = max(math.ceil(steps) if failed else math.floor(steps), 1)
     return np.array([_state_at(driven, step * period) for step in range(last + 1)])
-
-
-def _trajectory(first_step: int, states: Floats) -> Trajectory:
-    return Trajectory(
-        first_step,
-        [
-            KSState(step, np.array([x, y]), steering_angle=steering, velocity=speed, orientation=yaw)
-            for step, (x, y, yaw, speed, _, steering) in enumerate(states.tolist(), first_step)
-        ],
-    )
 
 
 def _state_at(driven: Floats, time: float) -> Floats:

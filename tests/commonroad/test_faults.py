@@ -1,5 +1,6 @@
 """Files that are easy to get wrong in silence: each is driven rightly, or a message says why not."""
 
+import re
 import warnings
 
 import numpy as np
@@ -11,9 +12,9 @@ from bsmpc_gym.commonroad.writer import write_solution
 from bsmpc_gym.evaluation.rollout import drive, make_env
 from bsmpc_gym.world.lanes import speed_limit_at
 
-from .maps import Map, goal, polygon, two_lanes
+from .maps import Map, arc, goal, polygon, two_lanes
 
-pytestmark = pytest.mark.filterwarnings("error:.*(traffic sign|infeasible|polygon|off the map)")
+pytestmark = pytest.mark.filterwarnings("error:.*(infeasible|off the map)")
 
 
 def limit_under(folder, number, country):
@@ -33,9 +34,9 @@ def test_any_countrys_limit_holds_in_any_country(tmp_path, number, country):
     assert limit_under(tmp_path, number, country) == 15
 
 
-def test_an_unknown_sign_with_a_value_warns_and_a_least_speed_is_no_limit(tmp_path):
-    with pytest.warns(UserWarning, match="'X-99' with the value '15' is unknown"):
-        assert limit_under(tmp_path, "X-99", "DEU") == 28
+def test_an_unknown_sign_that_may_be_a_limit_is_refused_and_a_least_speed_is_no_limit(tmp_path):
+    with pytest.raises(InputError, match="'X-99' with the value '15' is unknown"):
+        limit_under(tmp_path, "X-99", "DEU")
     assert limit_under(tmp_path, "275", "DEU") == 28
 
 
@@ -65,16 +66,36 @@ def test_an_infeasible_solution_is_written_with_a_warning_of_the_cause(tmp_path,
     assert (tmp_path / "solution.xml").exists()
 
 
-@pytest.mark.parametrize(("y", "reading"), [(-4.0, "about the origin"), (0.0, "about the centroid")])
-def test_a_turned_polygon_is_in_the_way_by_either_reading(load, run, y, reading):
-    """A square 4 m ahead of its origin is turned to the left, so it lies either 4 m ahead or 4 m to the left."""
+@pytest.mark.parametrize(("y", "is_hit"), [(-4.0, False), (0.0, True)])
+def test_a_turned_polygon_is_where_the_checker_has_it(load, run, y, is_hit):
+    """A square 4 m ahead of its origin is turned to the left: about its centroid, so it stays 4 m ahead."""
     drawn = two_lanes()
     state = drawn.state(50, y, 0.0, 0).replace("<orientation><exact>0.0", f"<orientation><exact>{np.pi / 2}")
     square = polygon((3.5, -0.5), (4.5, -0.5), (4.5, 0.5), (3.5, 0.5))
     drawn.add(f'<staticObstacle id="11"><type>unknown</type><shape>{square}</shape>{state}</staticObstacle>')
-    with pytest.warns(UserWarning, match="takes up both places .obstacle 11"):
-        scenario = load(drawn.problem())
-    assert run(scenario)[-1].collision, reading
+    assert run(load(drawn.problem()))[-1].collision == is_hit
+
+
+def test_a_left_hand_map_with_swapped_bounds_is_driven_like_the_plain_one(load, tmp_path):
+    drawn = two_lanes(place=arc(0.004, yaw=2.0)).vehicle(11, 50, 0, 15).problem()
+    swapped = tmp_path / "left-hand.xml"
+    swapped.write_text(
+        re.sub("(left|right)Bound", lambda m: "leftBound" if m[1] == "right" else "rightBound", drawn.text())
+    )
+    np.testing.assert_array_equal(load_scenario(swapped).roadway.lanes.edges, load(drawn).roadway.lanes.edges)
+
+
+@pytest.mark.parametrize(("start", "recorded"), [(0, (820, 850)), (0, (9000, 9030)), (100, (0, 30))])
+def test_a_file_whose_traffic_all_lies_outside_the_episode_is_refused(load, start, recorded):
+    drawn = two_lanes().vehicle(11, 50, 0, 15, recorded).problem(step=start, goals=[goal((start, 9030))])
+    with pytest.raises(InputError, match=r"none of its vehicles is there.*--obstacles-start-at-zero"):
+        load(drawn)
+
+
+def test_a_drive_from_another_start_is_no_solution(tmp_path, run):
+    path = two_lanes().vehicle(11, 50, 0, 15, (0, 40)).problem().save(tmp_path)
+    with pytest.raises(InputError, match="does not begin at the start of planning problem 900"):
+        write_solution(tmp_path / "solution.xml", path, None, run(path, take_over=11))
 
 
 def test_a_start_over_the_maps_beginning_is_driven_and_scored_as_off_the_road(tmp_path):

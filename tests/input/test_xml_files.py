@@ -20,8 +20,7 @@ NO_LENGTH = f"<leftBound>{point(9, 9) * 2}</leftBound><rightBound>{point(9, 6) *
 SAVED_AS = {
     "byte-order mark": CLEAN.encode("utf-8-sig"),
     "UTF-16, declared as UTF-8": CLEAN.encode("utf-16"),
-    "UTF-8, declared as UTF-16": CLEAN.replace("UTF-8", "UTF-16").encode(),
-    "cp1252, declared as UTF-8": ACCENTED.encode("cp1252"),
+    "cp1252": ACCENTED.replace("UTF-8", "windows-1252").encode("cp1252"),
     "a declared multi-byte code page": CLEAN.replace("UTF-8", "gbk").replace('"A"', '"王"').encode("gbk"),
     "CRLF": CLEAN.replace("\n", "\r\n").encode(),
     "a blank first line": f"\n {CLEAN}".encode(),
@@ -61,15 +60,15 @@ def test_an_ordinary_file_reads_like_a_clean_one(read, form):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        (CLEAN, "", "the file is empty"),
+        (CLEAN, "", "Document is empty"),
         (CLEAN, CLEAN[:900], "not valid XML.*line"),
         (CLEAN, "<CommonRoadSolution/>", "not a CommonRoad scenario"),
-        (CLEAN, '<net version="1.20"/>', "SUMO's; give the .sumocfg"),
+        (CLEAN, '<net version="1.20"/>', "SUMO's files, give the .sumocfg"),
         ("2020a", "2031a", "format version '2031a' cannot be read"),
-        ('timeStepSize="0.2"', "", "has no timeStepSize"),
+        ('timeStepSize="0.2"', "", "timeStepSize must be a finite number"),
         ('timeStepSize="0.2"', 'timeStepSize="0"', "time step must be between"),
-        ("<x>53.000000", "<x>53,0", "dynamicObstacle 11/trajectory/state/position/point/x: .*decimals with a point"),
-        ("<x>5.000000", "<x>NaN", "lanelet 1/leftBound/point/x: the value must be finite"),
+        ("<x>53.000000", "<x>53,0", r"line \d+, <x>: .*decimal point, not '53,0'"),
+        ("<x>5.000000", "<x>NaN", "line 5, <x>: the value must be a finite number"),
         (point(5, -WIDTH / 2), point(1e200, 0), "lanelet 1 has a point that is not finite, or beyond"),
         ("<x>53.000000", "<x>1e200", "obstacle 11 has a state that is not finite"),
         ('<lanelet ref="2"/>', rectangle(4, 3, (1e300, 0)), "the goal has a point that is not finite"),
@@ -82,7 +81,7 @@ def test_an_ordinary_file_reads_like_a_clean_one(read, form):
         (exact("velocity", 20.0), "", "planningProblem 900 has no initialState/velocity"),
         ('<lanelet ref="2"/>', '<lanelet ref="77"/>', "refers to one that is"),
         ('id="11"', 'id="1"', "ID 1 is already used"),
-        ("<scenarioTags/>", "<a>" * 5000 + "</a>" * 5000, "nested more than"),
+        ("<scenarioTags/>", "<a>" * 5000 + "</a>" * 5000, "Excessive depth"),
         ("<scenarioTags/>", DRAWN.parts[2] * 500, "501 vehicles are more than the limit of 500"),
     ],
     ids=lambda value: value[:30],
@@ -91,6 +90,11 @@ def test_a_broken_file_is_refused_in_one_line_with_the_cause(read, old, new, cau
     assert old in CLEAN
     with pytest.raises(InputError, match=rf"^[^\n]*my file \(2\)\.XML: [^\n]*{cause}[^\n]*$"):
         read(CLEAN.replace(old, new))
+
+
+def test_a_file_in_another_encoding_than_it_declares_is_refused_with_the_place(read):
+    with pytest.raises(InputError, match=r"encoding.*line 2"):
+        read(ACCENTED.encode("cp1252"))
 
 
 @pytest.mark.parametrize("entity", ['"20.0"', 'SYSTEM "{folder}/speed.txt"'])
