@@ -31,7 +31,7 @@ from bsmpc_gym.world.conventions import (
     Floats,
     S,
 )
-from bsmpc_gym.world.lanes import Lanes, centre_at, is_usable, lane_at, speed_limit_at, width_at
+from bsmpc_gym.world.lanes import Lanes, centre_at, lane_at, next_lane, speed_limit_at, width_at
 from bsmpc_gym.world.observation import View
 
 ActionKind: TypeAlias = Literal["raw", "continuous", "discrete"]
@@ -92,8 +92,8 @@ def _speed_change(share: float) -> float:
 @kernel
 def _lateral_offset(lanes: Lanes, s: float, lane: int, share: float) -> float:
     """That share of the way to the next lane's centre or, where there is no such lane, towards the road's side."""
-    beside = lane + 1 if share > 0 else lane - 1
-    if is_usable(lanes, beside, s):
+    beside = next_lane(lanes, lane, 1 if share > 0 else -1, s)
+    if beside >= 0:
         return abs(share) * (centre_at(lanes, beside, s) - centre_at(lanes, lane, s))
     return share * max((width_at(lanes, lane, s) - EGO_WIDTH) / 2 - EDGE_MARGIN, 0.0)
 

@@ -31,7 +31,16 @@ from bsmpc_gym.world.conventions import (
     Floats,
     S,
 )
-from bsmpc_gym.world.lanes import Lanes, centre_at, curvature_at, is_usable, lane_at, lane_end, speed_limit_at
+from bsmpc_gym.world.lanes import (
+    Lanes,
+    centre_at,
+    curvature_at,
+    is_usable,
+    lane_at,
+    lane_end,
+    next_lane,
+    speed_limit_at,
+)
 from bsmpc_gym.world.observation import Observation, View
 
 SIDES = 3  # the lane to the right, the ego's, and the one to the left
@@ -76,15 +85,23 @@ def _encode(view: View) -> tuple[Floats, Array]:
         lanes, ego, vehicles = lanes_of(view, env), view.ego[env], view.vehicles[env]
         own_lane = lane_at(lanes, ego[S], ego[D])
         _describe_ego(lanes, ego, own_lane, features[env])
-        _find_neighbours(lanes, ego, own_lane, vehicles, view.vehicle_present[env], neighbours[env])
-        for side in range(SIDES):
-            lane, out = own_lane + side - 1, features[env, EGO_FEATURES + side * SIDE_FEATURES :]
+        sides = (_beside(lanes, own_lane, -1, ego[S]), own_lane, _beside(lanes, own_lane, 1, ego[S]))
+        _find_neighbours(lanes, ego, sides, vehicles, view.vehicle_present[env], neighbours[env])
+        for side, lane in enumerate(sides):
+            out = features[env, EGO_FEATURES + side * SIDE_FEATURES :]
             _describe_lane(lanes, ego, lane, out)
             for place, slot in enumerate(neighbours[env, side]):
                 if slot != NOBODY:
                     length, first = view.vehicle_sizes[env, slot, 0], LANE_FEATURES + place * VEHICLE_FEATURES
                     _describe_vehicle(lanes, ego, lane, vehicles[slot], length, out[first:])
     return features, neighbours
+
+
+@kernel
+def _beside(lanes: Lanes, lane: int, towards: int, s: float) -> int:
+    """The next lane that is there or, if none is, the next number, whose lane may hold vehicles further on."""
+    found = next_lane(lanes, lane, towards, s)
+    return found if found >= 0 else lane + towards
 
 
 @kernel
@@ -124,14 +141,17 @@ def _describe_vehicle(lanes: Lanes, ego: Floats, lane: int, vehicle: Floats, len
 
 
 @kernel
-def _find_neighbours(lanes: Lanes, ego: Floats, own_lane: int, vehicles: Floats, present: Array, out: Array) -> None:
+def _find_neighbours(
+    lanes: Lanes, ego: Floats, sides: tuple[int, int, int], vehicles: Floats, present: Array, out: Array
+) -> None:
     for slot in range(len(vehicles)):
         s = vehicles[slot, S]
         if not present[slot] or abs(s - ego[S]) > SIGHT:
             continue
-        side = lane_at(lanes, s, vehicles[slot, D]) - own_lane + 1
-        if not 0 <= side < SIDES:
+        lane = lane_at(lanes, s, vehicles[slot, D])
+        if lane not in sides:
             continue
+        side = sides.index(lane)
         follower, leader, second = out[side, FOLLOWER], out[side, LEADER], out[side, SECOND_LEADER]
         if s < ego[S]:
             if follower == NOBODY or s > vehicles[follower, S]:

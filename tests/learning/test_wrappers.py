@@ -8,6 +8,9 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 
 from bsmpc_gym import ConstantVelocity, InputError, PredictorWrapper, Scenario
+from bsmpc_gym.agents.actions import decide
+from bsmpc_gym.agents.batch import batch_of_one
+from bsmpc_gym.agents.features import encode
 from bsmpc_gym.learning.wrappers import FeatureWrapper, ManeuverWrapper
 from bsmpc_gym.world.conventions import SPEED, D
 
@@ -68,6 +71,18 @@ def test_features_do_not_depend_on_the_place_or_the_order_of_slots():
     np.testing.assert_allclose(scene(0, 0, cars), scene(5000, 2, cars[::-1]), atol=1e-6)
     seen = [not np.array_equal(scene(0, 0, cars), scene(0, 0, cars[:i] + cars[i + 1 :])) for i in range(len(cars))]
     assert seen == [True, True, False, True, False, True]  # two leaders and one follower in each lane
+
+
+def test_a_lane_number_without_width_changes_neither_features_nor_maneuvers():
+    scenario = Scenario(ego={}, vehicles=[{"s": 30, "lane": 1, "speed": 20}])
+    plain = gym.make(ID, scenario=scenario).reset(seed=0)[0]
+    gore = plain | {
+        "lane_edges": plain["lane_edges"][:, [0, 1, 1, 2]],
+        "speed_limits": plain["speed_limits"][:, [0, 0, 1]],
+    }
+    views = [batch_of_one(obs) for obs in (plain, gore)]
+    np.testing.assert_array_equal(*map(encode, views))
+    np.testing.assert_array_equal(*(decide("continuous", view, np.ones((1, 2))) for view in views))
 
 
 def test_features_show_a_lane_that_ends():

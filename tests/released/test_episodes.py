@@ -10,13 +10,17 @@ import pytest
 from bsmpc_gym import make_sb3_env
 
 FILES = Path(__file__).parent / "files"
-PINNED = [pinned for path in sorted(FILES.rglob("episodes.json")) for pinned in json.loads(path.read_text())]
+PINNED = [
+    pytest.param(pinned, path.parent, id=f"{path.parent.name}-{pinned['scenario']}-{pinned['seed']}")
+    for path in sorted(FILES.rglob("episodes.json"))
+    for pinned in json.loads(path.read_text())
+]
 
 
-@pytest.mark.parametrize("pinned", PINNED, ids=lambda pinned: f"{pinned['scenario']}-{pinned['seed']}")
-def test_a_released_seed_gives_the_same_episode(pinned, monkeypatch):
+@pytest.mark.parametrize(("pinned", "folder"), PINNED)
+def test_a_released_seed_gives_the_same_episode(pinned, folder, monkeypatch):
     """The sums are of each observed column over all SVs and steps, and of the reward."""
-    monkeypatch.chdir(FILES / "0.2.0")  # for the scenario file that uses every key
+    monkeypatch.chdir(folder)  # for the scenario file that uses every key
     env = gym.make("HighwayOvertake-v0", scenario=pinned["scenario"], **pinned["keywords"])
     obs, _ = env.reset(seed=pinned["seed"])
     observed, earned = obs["vehicles"].sum(axis=0), 0.0
