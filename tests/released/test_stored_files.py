@@ -1,4 +1,4 @@
-"""Release 0.1.0 wrote what is in ``files``, and each later one what is in the folder of its name. All must still open."""
+"""Release 0.1.0 wrote what is in ``files``, and each later one what is in the folder of its name."""
 
 import csv
 import json
