@@ -8,7 +8,7 @@ from typing import Any
 from bsmpc_gym.agents.base import Agent, is_model
 from bsmpc_gym.support.checks import InputError, choose
 from bsmpc_gym.support.files import read_toml
-from bsmpc_gym.support.imports import instantiate
+from bsmpc_gym.support.imports import allow_module, instantiate
 from bsmpc_gym.support.paths import blaming, user_path
 
 FORMAT_VERSION = 1
@@ -110,6 +110,7 @@ def _from_file(path: Path, settings: dict[str, Any], trust: bool) -> Agent:
             return _from_name(name, merged)
         if not (trust is True or from_caller):
             raise InputError(f"it would import and run {name!r}; if you trust the file, pass trust=True or --trust")
+        allow_module(name.partition(":")[0], path.absolute().parent)
         return _from_class(name, merged)
 
 

@@ -15,7 +15,8 @@ from bsmpc_gym.envs.catalog import with_delay
 from bsmpc_gym.support.checks import Checked, InputError
 from bsmpc_gym.world.conventions import EGO_LENGTH
 from bsmpc_gym.world.road import Bend, Closure, Road
-from bsmpc_gym.world.scenario import CAR_LENGTH, CAR_WIDTH, Ego, Order, Scenario, Traffic, Vehicle
+from bsmpc_gym.world.scenario import Ego, Scenario
+from bsmpc_gym.world.vehicles import CAR_LENGTH, CAR_WIDTH, Order, Traffic, Vehicle
 
 LANE_COUNT_SHARES = (0.06, 0.46, 0.38, 0.10)  # of roads with 1, 2, 3 and 4 lanes
 SHARPEST_BEND = 4.0  # m/s^2 sideways, at the speed limit

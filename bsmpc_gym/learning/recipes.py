@@ -10,7 +10,8 @@ from bsmpc_gym.envs.catalog import DEFAULT_SCENARIO
 from bsmpc_gym.learning.shaping import Shaping
 from bsmpc_gym.world.conventions import DT
 from bsmpc_gym.world.road import Bend, Closure, Road
-from bsmpc_gym.world.scenario import Ego, Scenario, Traffic
+from bsmpc_gym.world.scenario import Ego, Scenario
+from bsmpc_gym.world.vehicles import Traffic
 
 FORESIGHT = 6.0  # s, the time constant of the discount
 SHAPING = Shaping(shortfall=1.0, crash=1.0, slow_lane=1.0)

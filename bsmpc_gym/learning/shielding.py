@@ -48,10 +48,10 @@ class ShieldWrapper(gymnasium.Wrapper, RecordConstructorArgs):
         return self.shield.plan
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
-        outcome = self.env.reset(seed=seed, options=options)
+        obs, info = self.env.reset(seed=seed, options=options)
         self.shield.reset()
         self._steps = self._interventions = 0
-        return outcome
+        return obs, info | {"intervened": False, "intervention_rate": 0.0}
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         before = self._interventions

@@ -124,7 +124,8 @@ def test_arrays_are_read_as_numpy_reads_them(protocol):
 
 def test_an_agent_file_imports_a_class_only_with_trust(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    Path("file_agent.py").write_text(
+    Path("agents").mkdir()
+    Path("agents/file_agent.py").write_text(
         "open('ran', 'w').close()\nclass Mine:\n    def __init__(self, gain): self.gain = gain\n    def act(self, o): 0"
     )
     texts = {
@@ -133,11 +134,11 @@ def test_an_agent_file_imports_a_class_only_with_trust(tmp_path, monkeypatch):
         'agent = "file_agent:Mine"\ngain = 2': "would import and run 'file_agent:Mine'.*trust=True or --trust",
     }
     for text, cause in texts.items():
-        Path("mine.toml").write_text(text)
+        Path("agents/mine.toml").write_text(text)
         with pytest.raises(InputError, match=cause):
-            make_agent("mine.toml")
+            make_agent("agents/mine.toml")
     assert not Path("ran").exists()
-    assert make_agent("mine.toml", trust=True).gain == 2
+    assert make_agent("agents/mine.toml", trust=True).gain == 2
 
 
 def test_a_shipped_policy_is_an_agent_after_sb3_has_loaded_it():

@@ -1,15 +1,17 @@
 """``HighwayOvertakeRL-v0`` in its three forms: single, Gymnasium's vector env, and stable-baselines3's."""
 
+import copy
 import pickle
 import warnings
 
 import gymnasium as gym
 import numpy as np
 import pytest
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import check_env
 from gymnasium.vector import AutoresetMode
 
-from bsmpc_gym import FeatureWrapper, InputError, ManeuverWrapper, make_sb3_env
+from bsmpc_gym import ExpertWrapper, FeatureWrapper, InputError, ManeuverWrapper, Scenario, ShieldWrapper, make_sb3_env
 
 pytest.importorskip("stable_baselines3")
 from stable_baselines3.common import env_checker
@@ -84,6 +86,40 @@ def test_a_curriculum_may_move_to_any_scenario_in_every_form():
     for envs in (make_sb3_env(2, seed=0, predictions=True), make_vec_env(RL, 2, 0, env_kwargs={"predictions": True})):
         envs.set_options(options)
         np.testing.assert_array_equal(envs.reset()[0], expected)
+
+
+def test_a_time_limit_counts_maneuvers_as_gymnasiums_vector_env_does():
+    def truncations(mode):
+        envs = gym.make_vec(RL, 2, mode, max_episode_steps=3)
+        envs.reset(seed=0)
+        return [envs.step(np.zeros((2, 2)))[3].tolist() for _ in range(8)]
+
+    assert truncations("vector_entry_point") == truncations("sync") == [[step in (2, 6)] * 2 for step in range(8)]
+
+
+@pytest.mark.parametrize("wrap", [lambda env: env, ShieldWrapper, lambda env: ExpertWrapper(env, "idm")])
+def test_a_spec_survives_json_and_info_keeps_its_keys(wrap):
+    """Minari needs both to write a data set and recover its env."""
+    env = wrap(gym.make(RL, scenario=Scenario(traffic={"count": 3}), hold=2))
+    again = gym.make(EnvSpec.from_json(env.spec.to_json()))
+    first = env.reset(seed=1, options={"minari_autoseed": False})
+    np.testing.assert_equal(again.reset(seed=1), first)
+    np.testing.assert_equal(again.step([0.5, 0.0]), second := env.step([0.5, 0.0]))
+    assert first[-1].keys() == second[-1].keys()
+
+
+@pytest.mark.parametrize("make", [gym.make, gym.make_vec])
+def test_a_copy_draws_its_own_future_once_it_is_given_a_generator(make):
+    env = make(RL)
+    env.reset(seed=0)
+
+    def future(seed):
+        twin = copy.deepcopy(env)
+        twin.unwrapped.np_random = np.random.default_rng(seed)
+        return twin.step(np.zeros(env.action_space.shape))[0]
+
+    np.testing.assert_array_equal(future(1), future(1))
+    assert not np.array_equal(future(1), future(2))
 
 
 def test_a_new_scenario_truncates_the_episodes_of_the_sb3_env():
