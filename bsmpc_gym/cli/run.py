@@ -9,12 +9,11 @@ from typing import Annotated, Any
 from typer import Context, Option
 
 from bsmpc_gym.cli import options
-from bsmpc_gym.cli.outputs import Files, Outputs
-from bsmpc_gym.rendering.options import GREATEST_WIDTH, LAYERS, LEAST_WIDTH, WIDTH, ViewOptions
-from bsmpc_gym.support.checks import InputError, choose
+from bsmpc_gym.cli.outputs import Outputs
+from bsmpc_gym.rendering.options import GREATEST_WIDTH, LAYERS, LEAST_WIDTH, WIDTH
+from bsmpc_gym.support.checks import InputError
 
 MAX_AGENTS = 2
-RENDER_MODES = ("none", "human", "auto")
 
 _AGENT_HELP = f"{options.AGENT_HELP} With keyboard, you drive. The default is bsmpc; two drive the same episode."
 _RENDER_HELP = "none, human (a window), or auto (a window, or demo.gif where there is no display)."
@@ -57,10 +56,7 @@ def run(
         raise InputError("--solution and --export take the drive of one agent, and two were given")
     if solution and take_over is not None:
         raise InputError("--solution answers a planning problem, and --take-over drives none; use --export")
-    view = ViewOptions(hidden=frozenset(choose("layer", layer, LAYERS) for layer in hide or ()))
-    outputs = Outputs(scenario, planning_problem, Files(video, still, solution, export, trajectory), still_at or [])
-    render = choose("--render", render, RENDER_MODES)
-    outputs.prepare("human" if "keyboard" in map(str.lower, specs) else render, view, width, [*specs, predictor])
+    outputs = Outputs(context.params, specs)
 
     from bsmpc_gym.cli.drives import Drive
     from bsmpc_gym.envs.catalog import configure_scenario
@@ -76,7 +72,8 @@ def run(
             print(json.dumps(reports[0] if len(reports) == 1 else {"runs": reports}), flush=True)
         else:
             print(*map(_summary, reports), sep="\n", flush=True)
-        outputs.linger()
+        if outputs.window is not None:
+            outputs.window.linger()
 
 
 def _summary(report: dict[str, Any]) -> str:

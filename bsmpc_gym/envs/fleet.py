@@ -6,8 +6,9 @@ code moves it and makes its observation.
 
 import copy
 import pickle
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,9 +26,8 @@ from bsmpc_gym.support.checks import InputError
 from bsmpc_gym.world.bicycle import centre_velocity
 from bsmpc_gym.world.conventions import (
     ACCELERATION,
+    CAR,
     DT,
-    EGO_LENGTH,
-    EGO_WIDTH,
     HEADING,
     INPUT_LIMITS,
     MAX_BRAKING,
@@ -56,17 +56,17 @@ class Driver:
     """One car's agent and predictor. Each episode has new ones, so that none depends on an earlier episode."""
 
     def __init__(self, slot: int, vehicle: Vehicle, trust: bool) -> None:
-        self.slot, self._size = slot, EgoSize(vehicle.length, vehicle.width)
-        self._agent_source: Any = vehicle.agent
+        self.slot, self.size = slot, EgoSize.of_body(vehicle.length, vehicle.width)
         self._predictor_source: Any = vehicle.predictor
         with self._blamed():
-            if not (callable(vehicle.agent) or hasattr(vehicle.agent, "act") or _is_import(vehicle.agent)):
-                self._agent_source = bsmpc_gym.make_agent(vehicle.agent, trust=trust)  # a file is read once
+            self._make_agent = _maker(vehicle.agent, trust)
         self.begin()  # so that bad input shows when the env is made
 
     def begin(self) -> None:
         with self._blamed():
-            self.agent = self._new_agent()
+            self.agent = self._make_agent()
+            if not hasattr(self.agent, "act"):
+                raise InputError(f"a {type(self.agent).__name__} is not an agent: it has no act(obs) method")
             self._predictor = self._new_predictor()
             for part in (self.agent, self._predictor):
                 if hasattr(part, "reset"):
@@ -74,19 +74,10 @@ class Driver:
 
     def act(self, obs: dict[str, Array]) -> Floats:
         with self._blamed():
-            obs["ego_size"] = np.array(self._size)
+            obs["ego_size"] = np.array(self.size)
             if self._predictor is not None:
                 obs |= zip(KEYS, self._predictor.predict(obs), strict=True)
             return read_actions(self.agent.act(obs), (N_INPUTS,))[0]
-
-    def _new_agent(self) -> Any:
-        source = self._agent_source
-        if _is_import(source):
-            return bsmpc_gym.make_agent(source)
-        agent = _copy(source) if hasattr(source, "act") and not isinstance(source, type) else source()
-        if not hasattr(agent, "act"):
-            raise InputError(f"a {type(agent).__name__} is not an agent: it has no act(obs) method")
-        return agent
 
     def _new_predictor(self) -> Any:
         source = self._predictor_source
@@ -133,10 +124,10 @@ class FleetSimulator(Simulator):
         if moves[0] == DRIVE:
             self._seats["seed"] = [seat_seed(self.episodes["seed"][0], slot) for slot in self._slots]
             self._seats["step"] = self.episodes["step"]
-            for seat, slot, action in zip(self._seats, self._slots, self._actions(), strict=True):
-                if vehicles[slot]["present"]:
-                    drive_ego(roadway, seat, action)
-                    _show_as_vehicle(roadway.lanes, seat, vehicles[slot])
+            for seat, driver, action in zip(self._seats, self.drivers, self._actions(), strict=True):
+                if vehicles[driver.slot]["present"]:
+                    drive_ego(roadway, seat, action, driver.size)
+                    _show_as_vehicle(roadway.lanes, seat, vehicles[driver.slot], driver.size)
         super()._run(moves, actions, terms)
         if moves[0] == DRIVE:
             _judge(roadway.lanes, self._seats, self._slots, vehicles, self._crashes)
@@ -148,16 +139,16 @@ class FleetSimulator(Simulator):
         for seat, driver in zip(self._seats, self.drivers, strict=True):
             vehicle = self._vehicles[0, driver.slot]
             seat["ego"] = vehicle["s"], vehicle["d"], 0.0, vehicle["speed"], 0.0, 0.0
-            put_ego_on_map(self._compiled.roadway, seat)
-            _show_as_vehicle(self._compiled.roadway.lanes, seat, vehicle)
+            put_ego_on_map(self._compiled.roadway, seat, driver.size)
+            _show_as_vehicle(self._compiled.roadway.lanes, seat, vehicle, driver.size)
             driver.begin()
 
     def _actions(self) -> Iterator[Floats]:
         """What each driver does. All see the same moment, before any of them has moved."""
         seen = np.repeat(self._vehicles, len(self._seats), axis=0)
         for others, slot in zip(seen, self._slots, strict=True):
-            _show_as_vehicle(self._compiled.roadway.lanes, self.episodes[0], others[slot])
-            others[slot]["length"], others[slot]["width"] = EGO_LENGTH, EGO_WIDTH
+            _show_as_vehicle(self._compiled.roadway.lanes, self.episodes[0], others[slot], CAR)
+            others[slot]["length"], others[slot]["width"] = CAR.length, CAR.width
         without_goal = self._compiled._replace(goal=np.tile(ANY, (len(self._compiled.goal), 1)), has_goal=False)
         views = zip(*self._observe(without_goal, self._seats, seen), strict=True)
         for seat, driver, view in zip(self._seats, self.drivers, views, strict=True):
@@ -168,10 +159,10 @@ class FleetSimulator(Simulator):
 
 
 @kernel
-def _show_as_vehicle(lanes: Lanes, seat: Record, vehicle: Record) -> None:
+def _show_as_vehicle(lanes: Lanes, seat: Record, vehicle: Record, size: EgoSize) -> None:
     """Write a bicycle's state as that of an SV. Its lane and offset tell the traffic where it is heading."""
     ego, pose = seat.ego, seat.pose
-    along, vehicle.d_rate, _ = centre_velocity(ego[HEADING], ego[SPEED], ego[STEERING])
+    along, vehicle.d_rate, _ = centre_velocity(ego[HEADING], ego[SPEED], ego[STEERING], size)
     vehicle.s, vehicle.d, vehicle.heading, vehicle.acceleration = ego[S], ego[D], ego[HEADING], ego[ACCELERATION]
     vehicle.speed = along / max(1 - curvature_at(lanes, ego[S]) * ego[D], 0.2)
     vehicle.x, vehicle.y, vehicle.yaw = pose[X], pose[Y], pose[YAW]
@@ -210,8 +201,13 @@ def _footprint(vehicle: Record) -> Footprint:
     return Footprint(vehicle.x, vehicle.y, vehicle.yaw, vehicle.length, vehicle.width)
 
 
-def _is_import(source: Any) -> bool:
-    return isinstance(source, str) and ":" in source and not names_a_file(source)
+def _maker(source: Any, trust: bool) -> Callable[[], Any]:
+    """What makes an agent for each episode. A file is read once, and its agent is then copied."""
+    if isinstance(source, str) and ":" in source and not names_a_file(source):
+        return partial(bsmpc_gym.make_agent, source)
+    if isinstance(source, type) or (callable(source) and not hasattr(source, "act")):
+        return source
+    return partial(_copy, source if hasattr(source, "act") else bsmpc_gym.make_agent(source, trust=trust))
 
 
 def _copy(original: Any) -> Any:

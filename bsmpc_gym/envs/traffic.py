@@ -16,6 +16,7 @@ from bsmpc_gym.world.conventions import (
     EGO_WIDTH,
     HEADING,
     SPEED,
+    STEEPEST_DRIFT,
     Array,
     D,
     Floats,
@@ -32,7 +33,6 @@ HARDEST_BRAKING = 9.0  # m/s^2, unless a maneuver asks for more
 EASY_BRAKING = 3.0  # m/s^2 that a driver counts on when following and when judging a gap
 STANDING_GAP = 2.0  # m
 TIGHT_HEADWAY = 0.4  # s, of the closest followers
-STEEPEST_DRIFT = 0.35  # lateral speed over forward speed
 LANE_END_SIGHT = 150.0  # m
 ROOM_IN_TAPER = 12.0  # m past the end of a lane that a vehicle may use to get out of it
 

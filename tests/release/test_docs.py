@@ -58,6 +58,15 @@ def test_a_pages_blocks_run_in_order(page, tmp_path, monkeypatch):
         runpy.run_path(str(script), run_name="__main__")
 
 
+def test_the_tutorials_own_module_works_as_a_file_by_itself(bsmpc):
+    Path("mine.py").write_text(blocks(ROOT / "docs" / "tutorial.md")[-1], encoding="utf-8")
+    try:
+        code, out, err = bsmpc("run --scenario cut-in -a mine:Gentle --duration 0.3")
+    finally:
+        sys.modules.pop("mine", None)
+    assert (code, err) == (0, "") and "mine:Gentle on cut-in" in out
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_pages_links_and_images_exist(page):
     targets = LINK.findall(page.read_text(encoding="utf-8"))
