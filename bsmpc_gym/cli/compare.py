@@ -55,17 +55,19 @@ def compare(
     planning_problem: options.PlanningProblem = None,
     take_over: options.TakeOver = None,
     delay: options.Delay = None,
+    trust: options.Trust = False,
 ) -> None:
     """Drive agents on the same scenarios and seeds; print the tables, and write a report."""
-    from bsmpc_gym.evaluation.comparison import USUAL_AGENTS, design_study, run_study
+    from bsmpc_gym.evaluation.comparison import design_study, run_study
     from bsmpc_gym.evaluation.report.document import REPORT_FILE
-    from bsmpc_gym.evaluation.study.study import Execution, Request
+    from bsmpc_gym.evaluation.study.request import Request
+    from bsmpc_gym.evaluation.study.study import Execution
     from bsmpc_gym.evaluation.study.workers import StudyCutOffError
 
-    given = [*(agents or ()), *(more_agents or ())] or (USUAL_AGENTS if experiment is sweep is None else ())
+    given = [*(agents or ()), *(more_agents or ())] or None
     chosen, swept = options.parse_settings(settings), options.parse_sweep(sweep)
     keywords = options.env_keywords(context)
-    request = Request(given, scenarios or None, episodes, first_seed, predictors, chosen, keywords, swept)
+    request = Request(given, scenarios or None, episodes, first_seed, predictors, chosen, keywords, swept, None, trust)
     study = design_study(request, experiment)
     folder = _usual_folder(study.experiment or "compare", study.settings()) if out is None else user_path(out)
     again = os.path.exists(folder / REPORT_FILE)  # noqa: PTH110 (Path.exists can raise)

@@ -2,19 +2,18 @@
 
 import shlex
 import sys
-import warnings
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
+from bsmpc_gym.cli.options import Trust
 from bsmpc_gym.cli.targets import Targets
 from bsmpc_gym.support.checks import InputError
 from bsmpc_gym.support.paths import require_suffix, user_path
 
-if TYPE_CHECKING:
-    from bsmpc_gym.evaluation.fitting.samples import Watched
-
+FEWEST_SAMPLES = 200  # of positions 3 s ahead: a minute of one vehicle, and some 15 for each parameter
 FEWEST_TEST_SAMPLES = 10  # 3 s of one vehicle
 
 _SCENARIOS = Argument(metavar="SCENARIO...", help="CommonRoad files, folders of them, or any other scenarios.")
@@ -27,46 +26,36 @@ def fit(
     tests: Annotated[list[str] | None, _TESTS] = None,
     out: Annotated[Path, Option("--out", "-o", help="The parameter file.")] = Path("predictor.toml"),
     interaction: Annotated[bool, _INTERACTION] = True,
+    trust: Trust = False,
 ) -> None:
     """Fit the predictor's parameters to recorded traffic, and report its errors."""
     from bsmpc_gym.evaluation.fitting import search
-    from bsmpc_gym.evaluation.fitting.report import accuracy_table
-    from bsmpc_gym.evaluation.fitting.samples import require_traffic
+    from bsmpc_gym.evaluation.fitting.traffic import sampled, watch
     from bsmpc_gym.evaluation.report.document import Report
+    from bsmpc_gym.evaluation.study.request import Request
+    from bsmpc_gym.evaluation.study.scenarios import gather_scenarios
     from bsmpc_gym.prediction.parameters import write_parameters
 
-    out = user_path(out)
-    require_suffix(out, "a parameter file", [".toml"])
+    require_suffix(out := user_path(out), "a parameter file", [".toml"])
     targets = Targets([out], [*scenarios, *(tests or ())])
-    fitting, testing = _watch(scenarios), _watch(tests) if tests else {}
-    if shared := sorted(testing[key][0] for key in fitting.keys() & testing.keys()):
+    requests = (Request(scenarios=own, first_seed=0, trust=trust) for own in (scenarios, tests))
+    fitting, testing = (
+        {own.digest: own for own in gather_scenarios(one)[0]} if one.scenarios else {} for one in requests
+    )
+    if shared := sorted(testing[key].label for key in fitting.keys() & testing.keys()):
         raise InputError(f"{shared[0]} is among both the scenarios to fit to and those to test on")
-    sets = {"Fitted to": _episodes(fitting)}
-    if testing:
-        sets["Not fitted to"] = _episodes(testing)
-        require_traffic(sets["Not fitted to"], FEWEST_TEST_SAMPLES, "test on")
+    clips, test_clips = (
+        [clip for own in group.values() for seed in own.seeds for clip in watch(own.definition, seed)]
+        for group in (fitting, testing)
+    )
+    sets = {"Fitted to": (sampled(clips, FEWEST_SAMPLES, "fit"), len(clips))}
+    if tests:
+        sets["Not fitted to"] = sampled(test_clips, FEWEST_TEST_SAMPLES, "test on"), len(test_clips)
 
-    parameters, settled = search.fit(sets["Fitted to"], interaction, _show_round)
-    if not settled:
-        warnings.warn(f"the fit had not settled after {search.MOST_ROUNDS} rounds", stacklevel=1)
+    parameters = search.fit(sets["Fitted to"][0], interaction, partial(print, file=sys.stderr))
     write_parameters(out, parameters, f"IAIMM-KF's parameters, from bsmpc fit on {len(fitting)} scenarios.")
     targets.announce(out)
-    tables = [accuracy_table(title, parameters, episodes) for title, episodes in sets.items()]
+    tables = [
+        search.accuracy_table(f"{name}: {len(own)} of {n} clips", parameters, own) for name, (own, n) in sets.items()
+    ]
     print(Report(f"Parameters: {out}", f"Use them: bsmpc run --predictor {shlex.quote(str(out))}", tables))
-
-
-def _watch(sources: list[str]) -> dict[str, tuple[str, list["Watched"]]]:
-    """The label and the episodes of each scenario, by the fingerprint of its content."""
-    from bsmpc_gym.evaluation.fitting.samples import watch
-    from bsmpc_gym.evaluation.study.scenarios import gather_scenarios
-
-    gathered, _ = gather_scenarios(sources, None, 0, {})
-    return {own.fingerprint: (own.label, [watch(own.definition, seed) for seed in own.seeds]) for own in gathered}
-
-
-def _episodes(watched: dict[str, tuple[str, list["Watched"]]]) -> list["Watched"]:
-    return [episode for _, episodes in watched.values() for episode in episodes]
-
-
-def _show_round(loss: float) -> None:
-    print(f"Loss: {loss:.4f}", file=sys.stderr)

@@ -3,19 +3,15 @@
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
-from bsmpc_gym.evaluation.experiments import EXPERIMENTS, SWEEP
-from bsmpc_gym.evaluation.experiments.sample import Sample
-from bsmpc_gym.evaluation.report.results import Results
+from bsmpc_gym.evaluation.experiments import EXPERIMENTS
+from bsmpc_gym.evaluation.experiments.experiment import COMPARISON
+from bsmpc_gym.evaluation.results import Results
 from bsmpc_gym.evaluation.rollout import Wrapper
-from bsmpc_gym.evaluation.study.agents import Agents, Predictors
 from bsmpc_gym.evaluation.study.outline import Outline
-from bsmpc_gym.evaluation.study.scenarios import Scenarios
-from bsmpc_gym.evaluation.study.sources import as_list
-from bsmpc_gym.evaluation.study.study import Execution, Request, Study
-from bsmpc_gym.evaluation.study.trial import PlainData
+from bsmpc_gym.evaluation.study.request import Agents, Predictors, Request, Scenarios, as_list
+from bsmpc_gym.evaluation.study.study import Execution, Study
 from bsmpc_gym.support.checks import InputError, choose
 from bsmpc_gym.support.paths import user_path
 
@@ -44,6 +40,7 @@ def compare(
     jobs: int = 1,
     scheduler: str | None = None,
     progress: bool = True,
+    trust: bool = False,
     **keywords: Any,
 ) -> Results:
     """Drive every agent through every scenario on the same seeds. Print the result to see the tables.
@@ -66,6 +63,7 @@ def compare(
         jobs: The number of processes; -1 is one for each core.
         scheduler: The address of a Dask scheduler, in place of ``jobs``.
         progress: Whether to show a progress bar on stderr.
+        trust: Whether a scenario's or an agent's file may run code.
         keywords: ``n_lanes``, ``duration`` and the env's other keywords, for every scenario. The command's names
             work too: ``agent``, ``scenario``, ``seed``, ``set``, ``lanes`` and ``vehicles``.
     """
@@ -77,13 +75,13 @@ def compare(
                 raise InputError(f"{option} is another name for {name}; give one of them")
             given[name] = value
     if (more := given.pop("agent", None)) is not None:
-        agents = more if agents is None else _joined(agents, more)
-    if agents is None:
-        agents = USUAL_AGENTS if experiment is sweep is None else ()
+        if agents is not None and (isinstance(agents, Mapping) or isinstance(more, Mapping)):
+            raise InputError("agent cannot add to a dict of agents; put them all in the dict")
+        agents = more if agents is None else [*as_list(agents), *as_list(more)]
     scenarios, first_seed, settings = (given.pop(name) for name in ("scenarios", "first_seed", "settings"))
     if not isinstance(settings, Mapping | None):
         raise InputError(f"settings must be a dict, as in {{'headway': 2}}, not {settings!r}")
-    request = Request(agents, scenarios, episodes, first_seed, predictor, settings or {}, given, sweep, wrapper)
+    request = Request(agents, scenarios, episodes, first_seed, predictor, settings or {}, given, sweep, wrapper, trust)
     results = run_study(design_study(request, experiment), execution)
     if execution.folder is not None:
         results.report().write(execution.folder)
@@ -93,28 +91,10 @@ def compare(
 def design_study(request: Request, experiment: str | None) -> Study:
     """The study of this experiment; without one, a plain comparison or a sweep."""
     if experiment is None and request.sweep is None:
-        study = request.study()
-    else:
-        name = SWEEP if experiment is None else choose("experiment", str(experiment), EXPERIMENTS)
-        if request.sweep is not None and not EXPERIMENTS[name].sweeps:
-            raise InputError(f"the experiment {name} takes no sweep")
-        study = replace(EXPERIMENTS[name].study(request), experiment=name)
-    return study if request.wrapper is None else study.wrapped(request.wrapper)
+        return COMPARISON.study(replace(request, agents=USUAL_AGENTS) if request.agents is None else request)
+    name = "sweep" if experiment is None else choose("experiment", str(experiment), EXPERIMENTS)
+    return EXPERIMENTS[name].study(request, name)
 
 
 def run_study(study: Study, execution: Execution) -> Results:
-    return results_of(Outline.of(study.settings()), study.run(execution))
-
-
-def results_of(outline: Outline, records: list[PlainData]) -> Results:
-    """The same for a study that has just run and for a stored one."""
-    sample = Sample.of(outline, records)
-    if outline.experiment is None:
-        return sample.results
-    return replace(sample.results, experiment_report=partial(EXPERIMENTS[outline.experiment].report, sample))
-
-
-def _joined(agents: Agents, more: Agents) -> Agents:
-    if isinstance(agents, Mapping) or isinstance(more, Mapping):
-        raise InputError("agent cannot add to a dict of agents; put them all in the dict")
-    return [*as_list(agents), *as_list(more)]
+    return Results(Outline.of(study.settings()), study.run(execution))

@@ -21,6 +21,7 @@ from bsmpc_gym.world.recording import Snapshot
 from bsmpc_gym.world.scenario import Scenario
 
 HARD_BRAKING = 5.0  # m/s^2; beyond this, UN Regulation 157 speaks of an emergency manoeuvre
+TIMED_STAGES = ("solve", "clustering", "branching")  # of `Plan.timings`
 
 # The weights of the score, each per square of its term in SI units. No agent's settings change them.
 COST_WEIGHTS = {
@@ -120,7 +121,7 @@ class Tally:
         self.scenario, self.snapshots = scenario, [start]
         self.reward, self.fallback_steps = 0.0, 0
         self.actions: list[Floats] = [np.zeros_like(INPUT_LIMITS)]  # none led to the start
-        self.seconds: list[float] = []
+        self.seconds: dict[str, list[float]] = {}  # of wall time, in ``act`` and in its stages
         self.branches: list[int] = []
         self.interventions: list[bool] = []
 
@@ -137,8 +138,10 @@ class Tally:
         self.snapshots.append(step.snapshot)
         self.actions.append(step.action)
         self.reward += step.reward
-        self.seconds.append(step.seconds)
+        self.seconds.setdefault("act", []).append(step.seconds)
         if step.plan is not None:
+            for stage in filter(step.plan.timings.__contains__, TIMED_STAGES):
+                self.seconds.setdefault(stage, []).append(step.plan.timings[stage])
             self.fallback_steps += bool(step.plan.fallback)
             self.branches.append(len(step.plan.branches))
             if step.plan.proposal is not None:
@@ -146,7 +149,7 @@ class Tally:
 
     def metrics(self) -> Metrics:
         history, last, lanes = History.of(self.snapshots), self.snapshots[-1], self.scenario.roadway.lanes
-        ego, steps = history.ego, len(self.seconds)
+        ego, steps = history.ego, len(self.snapshots) - 1
         places, progress = self._places(ego), float(ego[-1, S] - ego[0, S])
         terms = cost_terms(ego, np.array(self.actions), places)
         squares = {name: float(term[1:] @ term[1:]) for name, term in terms.items()}
@@ -168,7 +171,7 @@ class Tally:
             rms_acceleration=math.sqrt((squares["acceleration"] + squares["lateral_acceleration"]) / max(steps, 1)),
             rms_jerk=math.sqrt((squares["jerk"] + squares["lateral_jerk"]) / max(steps, 1)),
             branches=sum(self.branches) / len(self.branches) if self.branches else None,
-            act_ms=1e3 * float(np.median(self.seconds)) if steps else None,
+            act_ms=1e3 * float(np.median(self.seconds["act"])) if steps else None,
             hard_braking_steps=int(np.count_nonzero(ego[1:, ACCELERATION] < -HARD_BRAKING)),
             intervention_steps=sum(self.interventions) if self.interventions else None,
             hit_from_behind=last.collision and was_hit_from_behind(self.snapshots[-IN_LINE_STEPS - 1 :]),

@@ -6,13 +6,12 @@ import numpy as np
 
 from bsmpc_gym.envs.yielding import ASKING_REACH
 from bsmpc_gym.evaluation.history import History, Places
-from bsmpc_gym.world.conventions import D_RATE, DT, HEADING, S_RATE, SPEED, SV_HEADING, Array, D, S
+from bsmpc_gym.world.conventions import D_RATE, DT, HEADING, QUEUE_SPEED, S_RATE, SPEED, SV_HEADING, Array, D, S
 from bsmpc_gym.world.lanes import Lanes
 
 NEW_LEADER_STEPS = round(3.0 / DT)  # after the ego's centre crosses the line: the rest of a slow lane change
 FOLLOWING_TIME, FOLLOWING_GAP = 3.0, 10.0  # s and m, together the gap beyond which a car is not following the ego
 BRAKING_STEPS = round(0.5 / DT)  # over which a car's braking is averaged, since recorded speeds jitter
-QUEUE_SPEED = 60 / 3.6  # m/s, up to which German law lets a queue be passed on its right
 
 
 def overtakes(history: History) -> tuple[int, int | None]:

@@ -1,18 +1,16 @@
 """Opening a study's folder, whichever release wrote it."""
 
 import html
-import logging
 import os
 import re
 from dataclasses import replace
 from pathlib import Path
 
 from bsmpc_gym.envs.catalog import DEFAULT_SCENARIO
-from bsmpc_gym.evaluation.comparison import results_of
 from bsmpc_gym.evaluation.experiments import EXPERIMENTS
 from bsmpc_gym.evaluation.report.document import REPORT_FILE
-from bsmpc_gym.evaluation.report.results import Results
-from bsmpc_gym.evaluation.study.journal import NOTES, read_study
+from bsmpc_gym.evaluation.results import Results
+from bsmpc_gym.evaluation.study.journal import NOTES, Records, read_study
 from bsmpc_gym.evaluation.study.outline import Outline
 from bsmpc_gym.evaluation.study.trial import PlainData
 from bsmpc_gym.support.checks import InputError
@@ -38,13 +36,11 @@ def load_results(folder: str | os.PathLike[str]) -> Results:
     try:
         outline = Outline.of(settings) if NOTES in settings else _first_release_outline(settings, folder)
         if outline.experiment not in (None, *EXPERIMENTS):
-            logging.getLogger("bsmpc_gym").warning(
-                "This release lacks the experiment %r, and shows it as a plain comparison.", outline.experiment
-            )
-            outline = replace(outline, experiment=None)
+            caveat = f"This release lacks the experiment {outline.experiment!r}, and shows it as a plain comparison."
+            outline = replace(outline, experiment=None, caveat=caveat)
         if outline.experiment and (scene := folder / f"{outline.experiment}.png").is_file():
-            outline = replace(outline, pictures={scene.stem: scene.read_bytes()})  # earlier releases stored no sketch
-        results = results_of(*_finished(outline, records, folder))
+            outline = replace(outline, picture=scene.read_bytes())  # earlier releases stored no sketch
+        results = _finished(outline, records, folder)
         results.report()  # so that damage shows here
     except InputError:
         raise
@@ -53,16 +49,17 @@ def load_results(folder: str | os.PathLike[str]) -> Results:
     return results
 
 
-def _finished(outline: Outline, records: list[PlainData], folder: Path) -> tuple[Outline, list[PlainData]]:
+def _finished(outline: Outline, stored: Records, folder: Path) -> Results:
     """The records by scenario, seed and agent. Paired figures need every agent's, so other seeds are left out."""
-    stored = {(record["agent"], record["scenario"], record["seed"]): record for record in records}
     wanted = [(scenario, seed) for scenario, seeds in outline.seeds.items() for seed in seeds]
     finished = [key for key in wanted if all((agent, *key) in stored for agent in outline.agents)]
     if not finished:
         raise InputError(f"{folder}: the study has no episode yet that every agent has driven")
     if len(finished) < len(wanted):
-        outline = replace(outline, caveat=f"The study is unfinished: this is {len(finished)} of those episodes.")
-    return outline, [stored[agent, *key] for key in finished for agent in outline.agents]
+        outline = replace(
+            outline, caveat=f"The study is unfinished: this is {len(finished)} of those. {outline.caveat}"
+        )
+    return Results(outline, [stored[agent, *key] for key in finished for agent in outline.agents])
 
 
 def _first_release_outline(settings: PlainData, folder: Path) -> Outline:

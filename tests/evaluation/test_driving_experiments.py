@@ -1,6 +1,7 @@
 """The experiments on following and merging, with agents whose outcome can be worked out by hand."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,8 +9,8 @@ import pytest
 
 from bsmpc_gym import InputError, compare, load_results
 from bsmpc_gym.envs.cases import following
-from bsmpc_gym.evaluation.experiments import scorecard
-from bsmpc_gym.evaluation.study.study import Request
+from bsmpc_gym.evaluation.experiments import EXPERIMENTS, scorecard
+from bsmpc_gym.evaluation.experiments.experiment import COMPARISON
 from bsmpc_gym.world.conventions import DT, EGO_LENGTH, HEADING, SPEED, STEERING, D
 from bsmpc_gym.world.vehicles import CAR_LENGTH
 
@@ -45,7 +46,16 @@ def test_a_follower_that_never_brakes_hits_its_leader_when_the_gap_is_used_up(tm
     assert results.sheet("cases")[0]["time_gap"] == pytest.approx(gap / 20)
     (row,) = cells(results)
     assert (row["Leader brakes hard"], row["Weighted: collision %"]) == ("1", "75.0")
-    assert "Left out of the table: 1 " in str(results)
+
+
+def test_weighted_rates_say_what_share_of_the_table_they_cover_and_why(tmp_path):
+    def note(**keywords):
+        return str(compare(Coasting, tmp_path / "a.csv", experiment="lead-braking", duration=0.1, **keywords))
+
+    (tmp_path / "a.csv").write_text(LEADERS)
+    assert "1 different leaders that start at 3 m/s or less, and so cannot be followed. They have 69 %" in note()
+    assert "which have 31 % of the table's weight" in note()
+    assert "which have 23 % of" in note(episodes=1) or "which have 8 % of" in note(episodes=1)
 
 
 def test_the_grid_of_leaders_is_drawn_by_the_seed():
@@ -88,7 +98,7 @@ def test_a_merge_counts_when_the_ego_is_in_the_lane_and_unhurt(bsmpc):
 
 def test_the_merge_has_three_speeds_for_each_kind_of_driver():
     results = compare("idm", experiment="merge", episodes=1, duration=0.1, progress=False)
-    assert [row["Speed m/s"] for row in cells(results, 1)] == ["3", "7", "12"] * 6
+    assert [row["Speed m/s"] for row in cells(results, 1)] == [3, 7, 12] * 6
     assert {"drivers=bouton", "drivers=saxena"} < {episode.scenario.split(",")[-1] for episode in results.episodes}
 
 
@@ -101,9 +111,9 @@ def test_the_scorecard_says_better_or_worse_only_where_the_sample_shows_it(monke
         scorecard.MERGES: ("dense-merge:speed=3", 1),
         scorecard.PLATOON: ("platoon:leader=dip,cars=1", 1),
     }
-    designs = {name: design for name, (design, _, _) in scorecard.PARTS.items()} | {scorecard.CRITICAL: Request.study}
+    designs = {name: design for name, (design, _, _) in scorecard.PARTS.items()} | {scorecard.CRITICAL: COMPARISON}
     monkeypatch.setattr(scorecard, "PARTS", {name: (designs[name], *own) for name, own in small.items()})
-    monkeypatch.setattr(scorecard, "BASELINES", ("idm",))
+    monkeypatch.setitem(EXPERIMENTS, "scorecard", replace(scorecard.SCORECARD, baselines=["idm"]))
     rows = cells(compare(Coasting, experiment="scorecard", progress=False))
     assert [row["Aspect"] for row in rows] == ["Safety", "Progress", "Comfort", "Merging", "Following"]
     assert (rows[0]["Against idm"], rows[3]["Against idm"]) == ("worse", "cannot tell")

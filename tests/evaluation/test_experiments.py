@@ -1,13 +1,14 @@
 """The experiments on safety, and sweeps, with agents whose outcome can be worked out by hand."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from bsmpc_gym import InputError, compare, load_results
-from bsmpc_gym.evaluation.experiments import exposure
+from bsmpc_gym.evaluation.experiments import EXPERIMENTS, exposure
 from bsmpc_gym.world.conventions import EGO_LENGTH, EGO_WIDTH
 from bsmpc_gym.world.scenario import CAR_LENGTH, CAR_WIDTH
 
@@ -20,9 +21,13 @@ class Coasting:
         return np.zeros(2)
 
 
-def test_exposure_of_a_car_that_never_reacts_is_the_time_for_which_the_paths_cross(monkeypatch):
+@pytest.fixture
+def one_pass(monkeypatch):
+    monkeypatch.setitem(EXPERIMENTS, "exposure", replace(exposure.EXPOSURE, scenarios=exposure.PASSES[0].name))
+
+
+def test_exposure_of_a_car_that_never_reacts_is_the_time_for_which_the_paths_cross(one_pass):
     case = exposure.PASSES[0]
-    monkeypatch.setattr(exposure, "PASSES", (case,))
     (row,) = compare(Coasting, experiment="exposure", episodes=1, progress=False).sheet("exposure")
     closing = case.ego_speed - case.other_speed
     clear_at = (case.distance + (EGO_LENGTH + CAR_LENGTH) / 2) / closing
@@ -34,10 +39,9 @@ def test_exposure_of_a_car_that_never_reacts_is_the_time_for_which_the_paths_cro
     assert row["passed"] and row["metres_lost"] == pytest.approx((case.speed_limit - case.ego_speed) * seconds, abs=0.4)
 
 
-def test_an_exposed_moment_replays_as_a_crash_and_the_next_one_does_not(bsmpc, monkeypatch):
-    monkeypatch.setattr(exposure, "PASSES", exposure.PASSES[:1])
-    monkeypatch.setattr(exposure, "SWERVES", (3.0,))
-    last = compare("idm", experiment="exposure", episodes=1, progress=False).sheet("crashes")[-1]
+def test_an_exposed_moment_replays_as_a_crash_and_the_next_one_does_not(bsmpc, one_pass):
+    crashes = compare("idm", experiment="exposure", episodes=1, progress=False).sheet("crashes")
+    last = [crash for crash in crashes if crash["swerve_duration"] == 3][-1]
     command, time = last["replay"].removeprefix("bsmpc ") + " --json", last["swerve_at"]
     assert json.loads(bsmpc(command).out)["collision"]
     later = command.replace(f"swerve_at={time:g}", f"swerve_at={time + 0.2:g}")

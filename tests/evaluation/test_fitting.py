@@ -1,5 +1,6 @@
 """``bsmpc fit``: on traffic whose drivers follow by a law that the predictor does not hold."""
 
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -7,8 +8,8 @@ import pytest
 
 from bsmpc_gym import IAIMMKF, ConstantVelocity, InputError, Scenario, compare
 from bsmpc_gym.cli import main
-from bsmpc_gym.evaluation.fitting import search
-from bsmpc_gym.evaluation.fitting.samples import sample, watch
+from bsmpc_gym.evaluation.fitting import search, traffic
+from bsmpc_gym.evaluation.fitting.traffic import forecast, sampled, watch
 from bsmpc_gym.prediction.parameters import Parameters, read_parameters, write_parameters
 from bsmpc_gym.world.recording import Recording
 
@@ -31,19 +32,28 @@ def platoon(seed, steps=90, cars=6):
 
 def test_a_fit_finds_the_following_and_holds_on_other_traffic(monkeypatch):
     monkeypatch.setattr(search, "MOST_ROUNDS", 4)
-    fitting, other = ([watch(platoon(seed), 0) for seed in seeds] for seeds in (range(3), range(3, 6)))
-    fitted, _ = search.fit(fitting, True, lambda loss: None)
+    fitting, other = ([clip for seed in seeds for clip in watch(platoon(seed), 0)] for seeds in (range(3), range(3, 6)))
+    fitted = search.fit(fitting, True, lambda loss: None)
     alone = IAIMMKF(parameters=replace(fitted, interaction=False))
-    errors = [sample(own, other).errors()[-1] for own in (IAIMMKF(parameters=fitted), alone, ConstantVelocity())]
+    errors = [forecast(own, other).errors()[-1] for own in (IAIMMKF(parameters=fitted), alone, ConstantVelocity())]
     assert errors[0] < 0.85 * min(errors[1:])
-    assert sample(IAIMMKF(parameters=fitted), fitting).coverage() == pytest.approx(0.9, abs=0.01)
+    assert np.mean(forecast(IAIMMKF(parameters=fitted), fitting).regions() < 0.9) == pytest.approx(0.9, abs=0.01)
+
+
+def test_much_traffic_is_sampled_in_clips_that_score_each_moment_once_and_after_a_run_up(monkeypatch):
+    clips = list(watch(platoon(0, steps=601), 0))
+    scored = [np.flatnonzero(np.isfinite(clip.truth[:, 0, 0, 0])) for clip in clips]
+    assert sum(map(len, scored)) == len(range(0, 591, 3)) and [own[0] for own in scored] == [0, 21, 21, 21, 21]
+    assert len(sampled(clips, 1, "fit")) == 5
+    monkeypatch.setattr(traffic, "MOST_VEHICLE_STEPS", 1000)
+    assert len(sampled(clips, 1, "fit")) == 2
 
 
 def test_the_command_writes_a_file_that_the_predictor_reads(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(search, "MOST_ROUNDS", 1)
-    monkeypatch.setattr(search, "FEWEST_SAMPLES", 20)
+    monkeypatch.setattr(sys.modules["bsmpc_gym.cli.fit"], "FEWEST_SAMPLES", 20)
     out = tmp_path / "mine.toml"
-    with pytest.raises(SystemExit, match="0"), pytest.warns(UserWarning, match="had not settled"):
+    with pytest.raises(SystemExit, match="0"):
         main(["fit", "cut-in", "--test", "hard-brake", "--no-interaction", "-o", str(out)])
     assert not read_parameters(out).interaction
     assert "Not fitted to" in capsys.readouterr().out
@@ -56,7 +66,7 @@ def test_the_command_writes_a_file_that_the_predictor_reads(tmp_path, monkeypatc
     [
         (["cut-in", "--test", "cut-in"], "among both"),
         (["empty.toml"], "too little traffic to fit"),
-        (["cut-in", "--test", "empty.toml"], "too little traffic to test on"),
+        (["dense-merge", "--test", "empty.toml"], "too little traffic to test on"),
         (["empty.toml", "-o", "empty.toml"], "would overwrite"),
         (["cut-in", "-o", "mine.json"], "must end in .toml"),
     ],

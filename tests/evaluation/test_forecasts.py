@@ -6,7 +6,8 @@ import pytest
 from scipy import stats
 
 from bsmpc_gym import ConstantVelocity, Scenario, compare, make_agent
-from bsmpc_gym.evaluation.experiments.forecasts import NO_LANE, find_lane_changes, smallest_region
+from bsmpc_gym.evaluation.experiments.lane_changes import NO_LANE, find_lane_changes
+from bsmpc_gym.evaluation.forecasts import smallest_region
 from bsmpc_gym.evaluation.rollout import drive, make_env
 
 

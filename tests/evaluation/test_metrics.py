@@ -8,7 +8,7 @@ from bsmpc_gym import Branch, Plan, Scenario, compare, make_agent
 from bsmpc_gym.evaluation import neighbours
 from bsmpc_gym.evaluation.gaps import gaps
 from bsmpc_gym.evaluation.history import History
-from bsmpc_gym.evaluation.metrics import measure
+from bsmpc_gym.evaluation.metrics import Tally, measure
 from bsmpc_gym.evaluation.rollout import drive, make_env
 from bsmpc_gym.world.conventions import EGO_LENGTH, EGO_WIDTH, EgoSize
 from bsmpc_gym.world.recording import Recording
@@ -130,6 +130,17 @@ def test_only_a_car_ahead_has_a_time_to_collision():
     assert score(Steady(), [behind, ahead | {"lane": 1}]).least_ttc is None
 
 
+def test_the_median_time_to_collision_counts_episodes_that_never_had_one():
+    closing, alone = (
+        Scenario(duration=0.5, ego={"speed": 25}, vehicles=cars) for cars in ([{"s": 60, "lane": 0, "speed": 5}], [])
+    )
+
+    def median(*scenarios):
+        return compare(Steady, scenarios, episodes=1, progress=False).summary["Steady"].least_ttc.value
+
+    assert median(closing, closing, alone) == median(closing) < 3 and median(closing, alone, alone) == np.inf
+
+
 class Scripted:
     """Holds each action for so many steps, and then none."""
 
@@ -222,5 +233,6 @@ def test_a_recorded_driver_is_measured_beside_the_agent():
     results = compare(Steady, scenario, progress=False)
     (episode,) = results.episodes
     least_ttc = np.min((71 - s[:, 0]) / (25 - 4.5 * time))
-    assert episode.people == pytest.approx((False, 4.5, least_ttc, 0, 0), abs=1e-3)
+    people = Tally.of(scenario, drive(make_env(scenario), Steady(), 0)).people()
+    assert people == pytest.approx((False, 4.5, least_ttc, 0, 0), abs=1e-3)
     assert episode.metrics.comfortable and "| the recorded drivers |" in str(results)

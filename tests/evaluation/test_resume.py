@@ -1,8 +1,8 @@
 import json
+import os
 import signal
 import subprocess
 import sys
-import types
 
 import filelock
 import gymnasium
@@ -102,54 +102,37 @@ def test_a_changed_file_is_refused(folder, name, old, new):
         study(*arguments)
 
 
-PARTS = """
-import functools, numba
-from drivers import Wobbly
-
-WEIGHT, LOG = 1.0, []
-
-@numba.njit
-def compiled(x):
-    return 2 * x
-
-def helper(x):
-    return x in {"a", "b", "c"} or 3 * WEIGHT
-
-def term(x, scale=4.0):
-    LOG.append(x)
-    return helper(x) if x else compiled(x)
-
-def made(strength):
-    class Local:
-        def __call__(self, env):
-            return env if strength > 5 else env
-    return Local()
-
-class Holder(Wobbly):
-    def __init__(self, parts):
-        super().__init__()
-        self.parts = parts
-
-PARTS = [functools.partial(term, 6), lambda: 7, made(8)]
-"""
+GAINS = [0.1]
 
 
-@pytest.mark.parametrize("as_setting", [True, False])
-def test_a_change_to_any_function_that_an_agent_holds_is_refused(folder, monkeypatch, as_setting):
-    def run(source):
-        monkeypatch.setitem(sys.modules, "parts", module := types.ModuleType("parts"))
-        module.__file__ = str(folder / "parts.py")  # never written, as in a notebook
-        exec(source, vars(module))
-        module.LOG.append(np.random.default_rng().random())
-        if as_setting:
-            return study(module.Holder, settings={"parts": module.PARTS})
-        return study(module.Holder(module.PARTS))
+class Reading:
+    def act(self, obs):
+        return np.array([GAINS[0] * (obs["ego"][3] > GAINS[-1]), 0.0])
 
-    study(out=None)  # so that ``drivers`` can be imported
-    assert run(PARTS).rows() == run(f"# The lines move.\n{PARTS}").rows()
-    for number in "12345678":
-        with pytest.raises(InputError, match="content has changed"):
-            run(PARTS.replace(number, "9"))
+
+@pytest.mark.parametrize("changed", [[0.2], [0.1, 24]])
+def test_a_change_to_what_an_agent_reads_is_refused_and_nothing_is_lost(folder, monkeypatch, changed):
+    assert study(Reading).rows() == study(Reading).rows()
+    before = {path: path.read_bytes() for path in (folder / "out").glob("*.json*")}
+    monkeypatch.setitem(globals(), "GAINS", changed)
+    with pytest.raises(InputError, match="'Reading' no longer drives overtake, seed"):
+        study(Reading)
+    assert {path: path.read_bytes() for path in before} == before
+
+
+def test_resuming_repeats_few_of_many_episodes(folder, monkeypatch):
+    study(Reading, episodes=49, duration=0.1)
+    monkeypatch.setattr(Reading, "reset", lambda self, driven=(seen := []): driven.append(1), raising=False)
+    study(Reading, episodes=49, duration=0.1)
+    assert len(seen) == 7
+
+
+def test_an_agent_object_resumes_in_another_process(folder, capsys):
+    code = "compare({'a': make_agent('bsmpc')}, ['overtake', 'cut-in'], episodes=1, duration=0.3, out='out')"
+    start = "from bsmpc_gym import *; import bsmpc_gym.evaluation.report.document as d; d.Report.write = print; "
+    subprocess.run([sys.executable, "-c", start + code], check=True, env=os.environ | {"MALLOC_PERTURB_": "7"})
+    eval(code)
+    assert "Resuming: 2 of 2" in capsys.readouterr().err
 
 
 def test_a_study_resumes_only_with_the_same_wrapper(folder):
@@ -157,16 +140,16 @@ def test_a_study_resumes_only_with_the_same_wrapper(folder):
         return lambda env: gymnasium.wrappers.TimeLimit(env, steps)
 
     assert study(wrapper=limited(2)).rows() == study(wrapper=limited(2)).rows()
-    with pytest.raises(InputError, match="wrapper > content has changed"):
+    with pytest.raises(InputError, match="no longer drives"):
         study(wrapper=limited(3))
 
 
 @pytest.mark.parametrize(("name", "old", "new"), [("agent.toml", "1.0", "2.0"), ("drivers.py", "0.05", "0.125")])
 def test_a_change_to_the_agent_of_another_car_is_refused(folder, crowded, name, old, new):
-    assert study("idm", crowded, episodes=1).rows() == study("idm", crowded, episodes=1).rows()
+    assert study("idm", crowded, episodes=1, trust=True).rows() == study("idm", crowded, episodes=1, trust=True).rows()
     (folder / name).write_text((folder / name).read_text().replace(old, new))
     with pytest.raises(InputError, match="content has changed"):
-        study("idm", crowded, episodes=1)
+        study("idm", crowded, episodes=1, trust=True)
 
 
 def test_an_object_resumes_only_with_the_same_state(folder):

@@ -28,7 +28,7 @@ def test_differences_agree_with_the_paired_t_test():
 
 
 def test_too_little_data_gives_no_interval():
-    assert mean([None, 3.0]).value == 3.0
+    assert mean([3.0]).value == 3.0
     assert all(map(math.isnan, (*mean([]), *rate([]), *mean_ratio([]), *mean([3.0])[1:])))
 
 
@@ -61,4 +61,4 @@ def test_holm_keeps_false_claims_rare_among_many_comparisons():
 
 
 def test_the_medians_interval_is_that_of_the_sign_test():
-    assert median([None, *range(1, 21)]) == (10.5, 6, 15)  # the ranks in Conover's table for 20 values
+    assert median([*range(1, 20), math.inf]) == (10.5, 6, 15)  # the ranks in Conover's table for 20 values

@@ -8,6 +8,7 @@ import typer
 
 from bsmpc_gym import ConstantVelocity, InputError, Scenario, compare, make_agent
 from bsmpc_gym.cli.compare import compare as compare_command
+from bsmpc_gym.evaluation.study.request import Request
 from bsmpc_gym.evaluation.study.scenarios import gather_scenarios
 
 STALLED = "duration = 2.0\n[ego]\nspeed = 25.0\n[[vehicles]]\ns = 30.0\nlane = 0\nspeed = 0.0\n"
@@ -102,7 +103,7 @@ def test_each_agent_drives_with_each_predictor_and_the_oracle_is_marked():
 
 
 def test_the_usual_number_of_episodes_covers_the_grid():
-    scenarios, _ = gather_scenarios(["overtake", Scenario(ego={})], None, None, {})
+    scenarios, _ = gather_scenarios(Request(scenarios=["overtake", Scenario(ego={})]))
     assert [len(scenario.seeds) for scenario in scenarios] == [360, 20]
 
 

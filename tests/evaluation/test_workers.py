@@ -81,7 +81,7 @@ def test_an_agents_own_functions_travel_and_resume(cluster, folder, untimed, mon
 
     assert drive(1e3, scheduler=cluster.scheduler_address, out="out") == drive(1e3) != drive(0.0)
     assert drive(1e3, out="out")[0]["error"] is None
-    with pytest.raises(InputError, match="content has changed"):
+    with pytest.raises(InputError, match=r"content has changed|no longer drives"):
         drive(0.0, out="out")
 
 
@@ -92,7 +92,7 @@ def test_a_cluster_runs_todays_version_of_the_users_code(cluster, elsewhere):
 
 
 def test_the_agents_of_other_cars_travel_without_their_files(cluster, folder, crowded, untimed, monkeypatch):
-    keywords = {"episodes": 2, "duration": 1.0, "progress": False}
+    keywords = {"episodes": 2, "duration": 1.0, "progress": False, "trust": True}
     expected, connect = compare("idm", crowded, **keywords), workers._connect
     assert expected.summary["idm"].other_collision.value == 1 and "Others collided" in str(expected)
 
@@ -125,7 +125,7 @@ def test_a_cluster_whose_sumo_files_differ_is_refused(cluster, folder, monkeypat
 
 
 def test_a_cluster_with_another_release_is_refused(cluster, monkeypatch):
-    monkeypatch.setattr(workers, "code_fingerprint", lambda: "another")
+    monkeypatch.setattr(workers, "package_digest", lambda: "another")
     with pytest.raises(InputError, match="another version"):
         study("idm", scheduler=cluster.scheduler_address)
 

@@ -20,7 +20,7 @@ LEADERS = "Id,v_c,a_1,a_2,tau_s,tau_1,tau_2,weight\n1,2,-1.693,-0.5,1.111,1.903,
         CLEAN.replace("\n", "\r\n").encode("utf-8-sig"),
         CLEAN.replace(",", "\t").encode("utf-16"),
         CLEAN.replace(",", ";").replace(".", ",").encode(),
-        ("Cut-ins of März\n\n" + CLEAN.upper() + ",,,,\n").encode("cp1252"),
+        ("# Cut-ins of März\n\n" + CLEAN.upper() + ",,,,\n").encode("cp1252"),
     ],
 )
 def test_each_way_of_saving_reads_alike(tmp_path, content):
@@ -34,10 +34,13 @@ def test_each_way_of_saving_reads_alike(tmp_path, content):
         (CLEAN.replace("23", "near"), "line 2: gap must be a plain number"),
         (CLEAN.replace(",", ";").replace("0.5", "1,250"), "line 2: lateral_speed must be a plain number"),
         (CLEAN.replace("90", "30"), "line 2: other_kmh must be"),
-        (CLEAN.replace("0.5", "0,5"), "line 2 has 6 cells"),
+        (CLEAN.replace("0.5", "0,5"), "line 2: it has 6 cells"),
         (CLEAN.replace("other_kmh", "other_speed"), "needs 'other_kmh'"),
         (CLEAN.partition("\n")[0], "no cases"),
-        ("", "no line names the columns"),
+        ("", "first line must name the columns"),
+        ("Cut-ins\n" + CLEAN, "no title above it"),
+        ("id," + CLEAN.replace("\n9", "\n1,9").replace("\n6", "\nTotal,6"), "line 3: 'Total' marks a row that sums"),
+        (CLEAN.replace("fsm", "note").replace(",1\n", ",Average:\n"), "line 3: 'Average:' marks a row"),
     ],
 )
 def test_a_bad_table_is_refused_with_its_line(tmp_path, text, cause):

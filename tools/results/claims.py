@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from bsmpc_gym.evaluation.experiments.sample import COLUMNS, Key, Measure, Sample
+from bsmpc_gym.evaluation.report.columns import FIGURES, Measure, plus_minus
+from bsmpc_gym.evaluation.report.sample import Key, Sample
 from bsmpc_gym.evaluation.report.statistics import mean_ratio
-from bsmpc_gym.evaluation.report.tables import plus_minus
 
 
 class Quality(NamedTuple):
@@ -15,18 +15,12 @@ class Quality(NamedTuple):
     less: str
 
 
-def quality(noun: str, heading: str, more: str, less: str) -> Quality:
-    measure = COLUMNS[heading]
-    assert isinstance(measure, Measure)
-    return Quality(noun, measure, more, less)
-
-
-FAILURES = quality("Failures", "Failed %", "fails more often", "fails less often")
-COST = quality("Cost", "Cost", "costs more", "costs less")
-DISTANCE = quality("Distance", "Distance m", "goes further", "goes less far")
-BRAKING = quality("Hard braking", "Hard braking %", "brakes hard more often", "brakes hard less often")
-COMFORT = quality("Comfort", "Comfortable %", "is comfortable more often", "is comfortable less often")
-PASSES = quality("Passes", "Overtakes", "passes more cars", "passes fewer cars")
+FAILURES = Quality("Failures", FIGURES["failure"], "fails more often", "fails less often")
+COST = Quality("Cost", FIGURES["cost"], "costs more", "costs less")
+DISTANCE = Quality("Distance", FIGURES["progress"], "goes further", "goes less far")
+BRAKING = Quality("Hard braking", FIGURES["hard_braking"], "brakes hard more often", "brakes hard less often")
+COMFORT = Quality("Comfort", FIGURES["comfortable"], "is comfortable more often", "is comfortable less often")
+PASSES = Quality("Passes", FIGURES["overtakes"], "passes more cars", "passes fewer cars")
 
 
 def compared(sample: Sample, *qualities: Quality) -> str:

@@ -27,7 +27,7 @@ def render(parts: Iterable[Part], images: Path) -> str:
             replace_file(images / f"{part.name}.png", part.render("png")["png"])
             texts.append(f"![{part.caption}]({images.name}/{part.name}.png)")
         elif isinstance(part, Table):
-            texts.append(_grid(part.columns, [[row[heading] for heading in part.columns] for row in part.rows]))
+            texts.append(_grid(part.columns, [[str(row[heading]) for heading in part.columns] for row in part.rows]))
         else:
             texts.append(part)
     return "\n\n".join(filter(None, texts))

@@ -10,12 +10,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from bsmpc_gym.evaluation.comparison import design_study
-from bsmpc_gym.evaluation.experiments.sample import Sample
-from bsmpc_gym.evaluation.study.agents import Agents
+from bsmpc_gym.evaluation.report.sample import Sample
 from bsmpc_gym.evaluation.study.outline import Outline
-from bsmpc_gym.evaluation.study.scenarios import Scenarios
+from bsmpc_gym.evaluation.study.request import Agents, Request, Scenarios
 from bsmpc_gym.evaluation.study.seeds import GRID_EPISODES
-from bsmpc_gym.evaluation.study.study import Request, Study
+from bsmpc_gym.evaluation.study.study import Study
 from tools.results.store import Store
 
 Item = TypeVar("Item")

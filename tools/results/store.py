@@ -3,11 +3,10 @@
 import hashlib
 import json
 import os
+import shlex
 import subprocess
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +18,7 @@ from bsmpc_gym.agents.mpc import MPCAgent
 from bsmpc_gym.evaluation.study.agents import StudyAgent
 from bsmpc_gym.evaluation.study.packing import pack_all, unpack
 from bsmpc_gym.evaluation.study.study import Study
-from bsmpc_gym.evaluation.study.trial import PlainData, Trial
-from bsmpc_gym.evaluation.study.workers import Score
+from bsmpc_gym.evaluation.study.trial import PlainData, Score, run_trial
 
 ROOT = Path(__file__).parents[2]
 FORMAT_VERSION = 1
@@ -44,7 +42,7 @@ class Store:
         """As `Study.run` gives them."""
         agents = [(agent, _identity(agent)) for agent in study.agents]
         tasks = [
-            (_key(identity, scenario.fingerprint, study.score.__name__, seed), (agent, scenario, seed))
+            (_key(identity, scenario.digest, study.score.__name__, seed), (agent, scenario, seed))
             for scenario in study.scenarios
             for seed in scenario.seeds
             for agent, identity in agents
@@ -90,26 +88,22 @@ class Store:
 
 
 def _drive(key: str, score: Score, agent: bytes, scenario: bytes, seed: int) -> tuple[str, PlainData, float]:
-    start, trial = _cpu_seconds(), Trial(_unpack(agent), _unpack(scenario), seed)
-    with closing(trial.env):
-        record = score(trial)
+    start = _cpu_seconds()
+    record = run_trial(score, unpack(agent), unpack(scenario), seed)
     record.pop("sketches", None)  # of the worst episodes, which these pages do not show
     if "milliseconds" in record:  # the stages' times would make the file four times as large
         record["milliseconds"] = {"act": record["milliseconds"].get("act", [])}
     return key, record, _cpu_seconds() - start
 
 
-_unpack = lru_cache(maxsize=64)(unpack)
-
-
 def _identity(agent: StudyAgent) -> str:
     """Two built-in planners with equal settings are one agent, whatever they are called."""
-    made, options = agent.make(), agent.options or [""] * 2
+    made, options = agent.make(), shlex.split(agent.options or "") or [""] * 2
     changed = [option.partition("=")[0] for option in options if "=" in option]
     is_built_in = type(made) is MPCAgent and options[1].replace("-", "").isalpha()
     if is_built_in and all(hasattr(made.settings, name) for name in changed):  # type: ignore[attr-defined]
         return f"{made.settings} {agent.predictor_label}"  # type: ignore[attr-defined]
-    return agent.fingerprint
+    return agent.digest
 
 
 def _key(*parts: object) -> str:

@@ -1,49 +1,32 @@
-"""The built-in experiments. Each is a study with its own defaults, and a report that needs only what is stored."""
+"""The built-in experiments."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from bsmpc_gym.evaluation.experiments.exposure import EXPOSURE
+from bsmpc_gym.evaluation.experiments.lead_braking import LEAD_BRAKING
+from bsmpc_gym.evaluation.experiments.merge import MERGE
+from bsmpc_gym.evaluation.experiments.platoon import PLATOON
+from bsmpc_gym.evaluation.experiments.predictor import PREDICTOR
+from bsmpc_gym.evaluation.experiments.r157 import R157
+from bsmpc_gym.evaluation.experiments.scaling import SCALING
+from bsmpc_gym.evaluation.experiments.scenes import CLEARING_LANE, CUT_IN
+from bsmpc_gym.evaluation.experiments.scorecard import SCORECARD
+from bsmpc_gym.evaluation.experiments.sweeps import BRANCHING, RISK, SWEEP
+from bsmpc_gym.evaluation.experiments.table1 import TABLE1
+from bsmpc_gym.evaluation.experiments.takeover import TAKEOVER
 
-from bsmpc_gym.evaluation.experiments import (
-    branching,
-    exposure,
-    lead_braking,
-    merge,
-    platoon,
-    predictor,
-    r157,
-    scaling,
-    scenes,
-    scorecard,
-    sweep,
-    table1,
-    takeover,
-)
-from bsmpc_gym.evaluation.experiments.sample import Sample
-from bsmpc_gym.evaluation.report.document import Report
-from bsmpc_gym.evaluation.study.study import Request, Study
-
-
-class Experiment(NamedTuple):
-    study: Callable[[Request], Study]
-    report: Callable[[Sample], Report]
-    sweeps: bool = False  # whether a request may give it the values of a setting
-
-
-SWEEP = "sweep"
 EXPERIMENTS = {
-    "table1": Experiment(table1.study, table1.report),
-    "cut-in": Experiment(scenes.cut_in, scenes.report),
-    "clearing-lane": Experiment(scenes.clearing_lane, scenes.report),
-    "scaling": Experiment(scaling.study, scaling.report),
-    "predictor": Experiment(predictor.study, predictor.report),
-    "r157": Experiment(r157.study, r157.report),
-    "exposure": Experiment(exposure.study, exposure.report),
-    "scorecard": Experiment(scorecard.study, scorecard.report),
-    "merge": Experiment(merge.study, merge.report),
-    "platoon": Experiment(platoon.study, platoon.report),
-    "lead-braking": Experiment(lead_braking.study, lead_braking.report),
-    "takeover": Experiment(takeover.study, takeover.report),
-    "branching": Experiment(branching.study, branching.report, sweeps=True),
-    "risk": Experiment(sweep.risk, sweep.report, sweeps=True),
-    SWEEP: Experiment(sweep.study, sweep.report, sweeps=True),
+    "table1": TABLE1,
+    "cut-in": CUT_IN,
+    "clearing-lane": CLEARING_LANE,
+    "scaling": SCALING,
+    "predictor": PREDICTOR,
+    "r157": R157,
+    "exposure": EXPOSURE,
+    "scorecard": SCORECARD,
+    "merge": MERGE,
+    "platoon": PLATOON,
+    "lead-braking": LEAD_BRAKING,
+    "takeover": TAKEOVER,
+    "branching": BRANCHING,
+    "risk": RISK,
+    "sweep": SWEEP,
 }

@@ -1,25 +1,25 @@
 """One follower behind a leader that brakes: on a grid, or as the leaders of real rear-end crashes did."""
 
 import itertools
-from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from bsmpc_gym.envs.cases.following import LEAD_IN, LeadBraking
-from bsmpc_gym.envs.cases.table import TabledCase
 from bsmpc_gym.evaluation.experiments import cases
-from bsmpc_gym.evaluation.experiments.sample import AGENT, Column, Sample, average, columns, count, overall
+from bsmpc_gym.evaluation.experiments.experiment import Experiment
 from bsmpc_gym.evaluation.metrics import HARD_BRAKING
-from bsmpc_gym.evaluation.report import plots
-from bsmpc_gym.evaluation.report.document import BLANK, Plot, Report
-from bsmpc_gym.evaluation.report.tables import number
-from bsmpc_gym.evaluation.study.study import Request, Study
+from bsmpc_gym.evaluation.report import plots, usual
+from bsmpc_gym.evaluation.report.columns import SAFETY, Measure, columns, count, number, overall
+from bsmpc_gym.evaluation.report.document import BLANK, Table
+from bsmpc_gym.evaluation.report.sample import AGENT, Column, Sample, sheet
+from bsmpc_gym.evaluation.study.request import Request
+from bsmpc_gym.evaluation.study.study import Study
 from bsmpc_gym.evaluation.study.trial import PlainData, Trial, score_driving
 from bsmpc_gym.support.checks import InputError
 from bsmpc_gym.world.conventions import DT, SPEED, S
 
-CASES = 150
 SLOWEST = 3.0  # m/s; a leader that starts slower cannot be followed first, and is left out
 # The grid spans QUADRIS's leaders: the speed at the start, each phase's acceleration, and the share of the speed left.
 GRID = (range(6, 31, 2), (0, -0.5, -1, -2), (-1, -2, -3, -4, -5.5, -7), (0, 0.25, 0.5))
@@ -34,33 +34,29 @@ def _weighted(name: str, sample: Sample) -> str:
 
 
 OUTCOME: dict[str, Column] = {
-    **columns("Episodes", "Collisions", "Off road", "Errors", "Fail-safe", "Hard braking"),
+    **columns(*SAFETY),
     "Leader brakes hard": count("hard_leader"),
     "Weighted: collision %": partial(_weighted, "collision"),
     "Weighted: hard braking %": partial(_weighted, "hard_braking_steps"),
-    "Time gap s": average("time_gap"),
+    "Time gap s": Measure("time_gap"),
     "Least gap m": overall("least_gap", min),
 }
 _NOTE = (
     f"Counts of cases. Hard braking is beyond {HARD_BRAKING:g} m/s². The time gap is the one that the agent had chosen "
     "when the leader began: read the rest beside it, since an agent that hangs back needs to brake less."
 )
-_CAPTION = "The hardest braking of the follower against the leader's. Above the dotted line it brakes harder."
 
 
-def study(request: Request) -> Study:
-    slow = set()
+def _design(request: Request) -> Study:
     if request.scenarios is None:
-        rows = cases.drawn([TabledCase(case, {}) for case in _grid()], request, CASES)
-    else:
-        tabled = [row for table in cases.read_tables(request, [LeadBraking]) for row in table]
-        slow = {row.case for row in tabled if isinstance(row.case, LeadBraking) and row.case.speeds[0] <= SLOWEST}
-        rows = cases.drawn([row for row in tabled if row.case not in slow], request)
-        if not rows:
-            raise InputError(f"no leader of the table starts above {SLOWEST:g} m/s, so there is none to follow")
-    made = cases.study_of([row.case for row in rows], request, ["bsmpc", "idm"], score_following)
+        return cases.study_of(cases.drawn(_grid(), request), request, weights={}, left_out=0)
+    tabled: list[Any] = [row for table in cases.read_tables(request, [LeadBraking]) for row in table]
+    slow = [row for row in tabled if row.case.speeds[0] <= SLOWEST]
+    if not (rows := cases.drawn([row for row in tabled if row.case.speeds[0] > SLOWEST], request)):
+        raise InputError(f"no leader of the table starts above {SLOWEST:g} m/s, so there is none to follow")
     weights = {row.case.name: row.weight for row in rows if row.weight is not None}
-    return replace(made, details={"weights": weights, "left_out": len(slow)})
+    totals = {name: sum(row.weight or 0 for row in own) for name, own in (("weight", tabled), ("slow_weight", slow))}
+    return cases.study_of([row.case for row in rows], request, weights=weights, left_out=len(slow), **totals)
 
 
 def score_following(trial: Trial) -> PlainData:
@@ -76,21 +72,24 @@ def followers(sample: Sample) -> Sample:
     return sample.having(
         weight=lambda row: sample.outline.details["weights"].get(row["scenario"]),
         leaders_braking=lambda row: cases.case_of(row).braking,
-    ).having(hard_leader=lambda row: row["leaders_braking"] > HARD_BRAKING)
-
-
-def report(sample: Sample) -> Report:
-    sample = followers(sample)
-    slow = sample.outline.details["left_out"]
-    left_out = f" Left out of the table: {slow} different leaders that start at {SLOWEST:g} m/s or less." * bool(slow)
-    return sample.report(
-        "Following a leader that brakes",
-        [sample.table("Outcome", AGENT, OUTCOME, _NOTE + left_out)],
-        [Plot("lead-braking", _CAPTION, partial(_draw, sample.by("agent")))],
-        cases=sample.sheet(
-            "leaders_braking", "hardest_braking", "time_gap", "least_gap", "collision", "weight", "replay"
-        ),
+        hard_leader=lambda row: row["leaders_braking"] > HARD_BRAKING,
     )
+
+
+def coverage(sample: Sample) -> str:
+    """What the figures leave out of the user's table, and why. Earlier releases did not store the whole weight."""
+    details, weights = sample.outline.details, next(iter(sample.by("agent").values()))["weight"]
+    slow = f"{details['left_out']} different leaders that start at {SLOWEST:g} m/s or less, and so cannot be followed"
+    text = f" Left out of the table: {slow}." * bool(details["left_out"])
+    if total := details.get("weight"):
+        text += f" They have {100 * details['slow_weight'] / total:.0f} % of its weight." * bool(text)
+        text += f" The weighted rates are of the cases that were driven, which have {100 * sum(weights) / total:.0f} %"
+        return f"{text} of the table's weight."
+    return text + " The share of the table's weight that the weighted rates cover is unknown." * any(weights)
+
+
+def _outcome(sample: Sample) -> Table:
+    return sample.table("Outcome", AGENT, OUTCOME, _NOTE + coverage(sample))
 
 
 def _grid() -> list[LeadBraking]:
@@ -101,12 +100,21 @@ def _grid() -> list[LeadBraking]:
     ]
 
 
-def _draw(agents: dict[str, Sample], figure: plots.Figure) -> None:
-    braking, gaps = plots.panels(figure, 2, sharex=True)
-    for own, colour in plots.coloured(agents.values()):
-        braking.plot(own["leaders_braking"], own["hardest_braking"], ".", color=colour, alpha=0.7)
-        gaps.plot(own["leaders_braking"], own["least_gap"], ".", color=colour, alpha=0.7, clip_on=False)
-    braking.axline((0, 0), slope=1, color="black", linestyle=":", linewidth=1)
-    braking.set(xlabel="The leader's braking, m/s²", ylabel="The follower's braking, m/s²", xlim=(0, None))
-    gaps.set(xlabel="The leader's braking, m/s²", ylabel="Least gap, m", ylim=(0, None))
-    plots.legend(figure, gaps.lines, agents, markerscale=2)
+_panel = partial(plots.Panel, xlabel="The leader's braking, m/s²", xlim=plots.FROM_ZERO, ylim=plots.FROM_ZERO)
+_CHART = plots.chart(
+    "lead-braking",
+    "The hardest braking of the follower against the leader's. Above the dotted line it brakes harder.",
+    [
+        _panel(plots.points("leaders_braking", "hardest_braking", diagonal=True), ylabel="The follower's, m/s²"),
+        _panel(plots.points("leaders_braking", "least_gap"), ylabel="Least gap, m"),
+    ],
+)
+_SHEET = sheet("cases", "leaders_braking", "hardest_braking", "time_gap", "least_gap", "collision", "weight", "replay")
+LEAD_BRAKING = Experiment(
+    "Following a leader that brakes",
+    [_outcome, _CHART, _SHEET, *usual.ENDING],
+    ["bsmpc", "idm"],
+    design=_design,
+    score=score_following,
+    prepare=followers,
+)

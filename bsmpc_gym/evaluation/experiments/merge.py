@@ -1,18 +1,16 @@
 """Merging into a dense queue: at three speeds, among drivers who make room more or less often."""
 
-from collections.abc import Iterator
-from contextlib import closing
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from bsmpc_gym.envs.cases.merge import DenseMerge
-from bsmpc_gym.evaluation.experiments.sample import AGENT, COLUMNS, Column, Sample, average, columns, count, share
-from bsmpc_gym.evaluation.report import plots
-from bsmpc_gym.evaluation.report.document import Plot, Report
-from bsmpc_gym.evaluation.rollout import Step
-from bsmpc_gym.evaluation.study.study import Request, Study
+from bsmpc_gym.evaluation.experiments.experiment import Experiment
+from bsmpc_gym.evaluation.report import plots, usual
+from bsmpc_gym.evaluation.report.columns import Measure, columns, count, share
+from bsmpc_gym.evaluation.report.sample import AGENT, Column, Sample, sheet, table
+from bsmpc_gym.evaluation.study.request import Request
+from bsmpc_gym.evaluation.study.study import Study
 from bsmpc_gym.evaluation.study.trial import PlainData, Trial, score_driving
 from bsmpc_gym.support.checks import InputError
 
@@ -31,7 +29,6 @@ CELLS = {
     for drivers, options in DRIVERS.items()
     for speed in SPEEDS
 }
-EPISODES = 10  # in each cell
 AFTERMATH = 5.0  # s that are driven after the merge, in which the car behind has to settle
 FORCED_BRAKING = 4.0  # m/s^2, the most that MOBIL lets a lane change ask of the new follower
 
@@ -41,8 +38,8 @@ OUTCOME: dict[str, Column] = {
     "Stuck": count(lambda row: row["completed"] and not row["merged"]),
     "Crashed": count(lambda row: row["collision"] or row["off_road"]),
     **columns("Errors", "Fail-safe"),
-    "Time to merge s": average("merged_at", ".1f"),
-    "Comfortable %": lambda sample: COLUMNS["Comfortable %"](sample.where("merged")),
+    "Time to merge s": Measure("merged_at", ".1f"),
+    "Comfortable %": share(lambda row: row["comfortable"] if row["merged"] else None, ".0f"),
     "Forced braking %": share(lambda row: row["caused_braking"] > FORCED_BRAKING if row["merged"] else None, ".0f"),
 }
 _NOTE = (
@@ -50,12 +47,11 @@ _NOTE = (
     "episode ends. The last three columns are of the merges. Forced braking is the share in which the ego made a car "
     f"brake beyond {FORCED_BRAKING:g} m/s²."
 )
-_CAPTION = "The share of the episodes in which the ego has merged by each time. Crosses are crashes."
 
 
-def study(request: Request) -> Study:
-    """Every speed with every kind of driver, or else the scenarios that are given. Their goal is to have merged."""
-    made = request.by_default(["bsmpc", "idm"], list(CELLS), EPISODES).study(score_merge)
+def _design(request: Request) -> Study:
+    """Any scenario will do whose goal is to have merged."""
+    made = Study.of(request)
     for scenario in made.scenarios:
         if scenario.definition.goal is None:
             raise InputError(f"{scenario.label} has no goal, so nothing says when the ego has merged")
@@ -64,19 +60,14 @@ def study(request: Request) -> Study:
 
 def score_merge(trial: Trial) -> PlainData:
     """The driving until `AFTERMATH` after the merge, and the time of the merge."""
-    merged_at = None
-
-    def watched() -> Iterator[Step]:
-        nonlocal merged_at
-        with closing(iter(trial)) as steps:
-            for step in steps:
-                yield step
-                if merged_at is None and step.snapshot.goal_reached:
-                    merged_at = step.snapshot.time
-                if merged_at is not None and step.snapshot.time >= merged_at + AFTERMATH:
-                    return
-
-    return score_driving(trial, watched()) | {"merged_at": merged_at}
+    steps, merged_at = [], None
+    for step in trial:
+        steps.append(step)
+        if merged_at is None and step.snapshot.goal_reached:
+            merged_at = step.snapshot.time
+        if merged_at is not None and step.snapshot.time >= merged_at + AFTERMATH:
+            break
+    return score_driving(trial, steps) | {"merged_at": merged_at}
 
 
 def merges(sample: Sample) -> Sample:
@@ -88,30 +79,36 @@ def merges(sample: Sample) -> Sample:
     )
 
 
-def report(sample: Sample) -> Report:
-    sample = merges(sample)
-    return sample.report(
-        "Merging into a dense queue",
-        [
-            sample.table("Outcome", {"Drivers": "drivers", **AGENT}, OUTCOME, _NOTE),
-            sample.table("At each speed", {"Drivers": "drivers", "Speed m/s": "speed", **AGENT}, OUTCOME),
-        ],
-        [Plot("merges", _CAPTION, partial(draw, sample))],
-        merges=sample.sheet("merged", "merged_at", "collision", "comfortable", "caused_braking", "replay"),
-    )
+def _mark(axes: plots.Axes, sample: Sample, style: dict[str, Any]) -> None:
+    dashes = "--" if any(line.get_color() == style["color"] for line in axes.lines) else "-"  # the colours have run out
+    times = np.sort(sample.where("merged")["merged_at"])
+    shares = 100 * np.arange(len(times) + 1) / len(sample)
+    axes.step([0, *times, max(sample["seconds"])], [*shares, shares[-1]], dashes, where="post", marker="", **style)
+    crashes = sample.where(lambda row: row["collision"] or row["off_road"])["seconds"]
+    axes.plot(crashes, shares[np.searchsorted(times, crashes)], "x", color=style["color"])
 
 
-def draw(sample: Sample, figure: plots.Figure) -> None:
-    kinds, end = sample.by("drivers"), max(sample["seconds"])
-    grid = plots.panels(figure, len(kinds), height=2.4, across=3, sharex=True, sharey=True)
-    for axes, (drivers, kind) in zip(grid, kinds.items(), strict=True):
-        for own, colour in plots.coloured(kind.by("agent").values()):
-            style = "--" if any(line.get_color() == colour for line in axes.lines) else "-"  # the colours have run out
-            times = np.sort(own.where("merged")["merged_at"])
-            shares = 100 * np.arange(len(times) + 1) / len(own)
-            axes.step([0, *times, end], [*shares, shares[-1]], style, where="post", color=colour, clip_on=False)
-            crashes = own.where(lambda row: row["collision"] or row["off_road"])["seconds"]
-            axes.scatter(crashes, shares[np.searchsorted(times, crashes)], marker="x", color=colour, clip_on=False)
-        axes.set(title=plots.short(drivers), xlabel="Time, s", ylabel="Merged, %", xlim=(0, None), ylim=(0, 100))
-        axes.label_outer()
-    plots.legend(figure, grid[0].lines, sample.by("agent"))
+CHART = plots.chart(
+    "merges",
+    "The share of the episodes in which the ego has merged by each time. Crosses are crashes.",
+    [plots.Panel(_mark, "Time, s", "Merged, %", ylim=(0, 100))],
+    facet="drivers",
+    height=2.4,
+    across=3,
+    sharex=True,
+)
+_PARTS = [
+    table("Outcome", {"Drivers": "drivers", **AGENT}, OUTCOME, _NOTE),
+    table("At each speed", {"Drivers": "drivers", "Speed m/s": "speed", **AGENT}, OUTCOME),
+    sheet("merges", "merged", "merged_at", "collision", "comfortable", "caused_braking", "replay"),
+]
+MERGE = Experiment(
+    "Merging into a dense queue",
+    [*_PARTS, CHART, *usual.ENDING],
+    ["bsmpc", "idm"],
+    list(CELLS),
+    episodes=10,
+    design=_design,
+    score=score_merge,
+    prepare=merges,
+)

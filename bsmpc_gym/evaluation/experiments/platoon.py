@@ -4,24 +4,26 @@ import shlex
 from dataclasses import replace
 from functools import partial
 from statistics import fmean
+from typing import Any
 
 import numpy as np
 
 from bsmpc_gym.envs.cases.following import LEADERS, Platoon
-from bsmpc_gym.evaluation.experiments import cases
-from bsmpc_gym.evaluation.experiments.sample import AGENT, Column, Key, Sample, columns, overall
+from bsmpc_gym.evaluation.experiments.cases import case_of
+from bsmpc_gym.evaluation.experiments.experiment import Experiment
 from bsmpc_gym.evaluation.history import History
-from bsmpc_gym.evaluation.report import plots
-from bsmpc_gym.evaluation.report.document import Plot, Report
+from bsmpc_gym.evaluation.report import plots, usual
+from bsmpc_gym.evaluation.report.columns import columns, overall
+from bsmpc_gym.evaluation.report.document import Plot
+from bsmpc_gym.evaluation.report.sample import AGENT, Column, Key, Sample, on, sheet, table
 from bsmpc_gym.evaluation.study.agents import DEFAULT_PREDICTOR
 from bsmpc_gym.evaluation.study.outline import Outline
-from bsmpc_gym.evaluation.study.sources import as_list
-from bsmpc_gym.evaluation.study.study import Request, Study
+from bsmpc_gym.evaluation.study.request import Request, as_list
+from bsmpc_gym.evaluation.study.study import Study
 from bsmpc_gym.evaluation.study.trial import PlainData, Trial, score_driving
 from bsmpc_gym.support.checks import InputError
 from bsmpc_gym.world.conventions import DT, S_RATE, SPEED, S
 
-SEEDS = 1  # they differ only in the noise, and each is 16 drives
 STRIDE = 5  # steps between the points of the time-space diagram
 
 OUTCOME: dict[str, Column] = {
@@ -45,28 +47,22 @@ _DIAGRAM = (
     "Time-space diagrams of the first seed. Each line is a car, coloured by its speed, as seen from one that keeps the "
     "leader's mean speed. The leader is at the top."
 )
-_GROWTH = "Each car's speed range and hardest braking. Car 0 is the leader; a curve that rises amplifies its waves."
 
 
-def study(request: Request) -> Study:
+def _design(request: Request) -> Study:
     """Each leader, or the cases that are named. ``n_vehicles`` is the number of cars behind the leader."""
-    keywords = dict(request.env_keywords)
+    keywords = dict(request.keywords)
     cars = {} if (count := keywords.pop("n_vehicles", None)) is None else {"cars": count}
-    usual = [Platoon.from_mapping({"leader": leader} | cars).name for leader in LEADERS]
-    asked = request.by_default(["bsmpc", "idm"], usual, SEEDS)
-    names = as_list(asked.scenarios)
-    if not all(
-        isinstance(name, str) and name.startswith(f"{Platoon.kind}:") and "agent=" not in name for name in names
-    ):
-        raise InputError("this experiment takes only names such as platoon:leader=dip,cars=8, and fills in the agent")
     if cars and request.scenarios is not None:
         raise InputError("n_vehicles does not apply to a named platoon; give its cars in the name")
-    made = replace(asked, scenarios=names, env_keywords=keywords).study(score_platoon)
+    names = as_list(request.scenarios or [Platoon.from_mapping({"leader": own} | cars).name for own in LEADERS])
+    if not all(isinstance(own, str) and own.startswith(f"{Platoon.kind}:") and "agent=" not in own for own in names):
+        raise InputError("this experiment takes only names such as platoon:leader=dip,cars=8, and fills in the agent")
+    made = Study.of(replace(request, scenarios=names, keywords=keywords))
     if any(agent.predictor == "oracle" for agent in made.agents):
         raise InputError("the oracle predicts for the ego alone, so a platoon cannot use it")
     scenarios = [replace(scenario, options=None) for scenario in made.scenarios]  # a name lacks the other cars' agent
-    details = {"changed": bool(keywords or request.wrapper)}
-    return replace(made, scenarios=scenarios, changes=request.changes, details=details)
+    return Study(made.agents, scenarios, details={"changed": bool(keywords or request.wrapper)})
 
 
 def score_platoon(trial: Trial) -> PlainData:
@@ -97,20 +93,9 @@ def score_platoon(trial: Trial) -> PlainData:
 
 def platoons(sample: Sample) -> Sample:
     """With each episode's leader, and the growth of its wave. A steady leader makes none."""
-    return sample.having(leader=lambda row: cases.case_of(row).leader).having(
-        growth=lambda row: _growth(row["speed_ranges"]) if LEADERS[row["leader"]].waves else None
-    )
-
-
-def report(sample: Sample) -> Report:
-    sample = platoons(sample).having(replay=partial(_replay, sample.outline))
-    by_case: dict[str, Key] = {"Leader": "leader", "Cars": lambda row: len(row["speed_ranges"]) - 1, **AGENT}
-    watch = sample.table("To watch", by_case, {"Replay": lambda own: own["replay"][0]})
-    return sample.report(
-        "Platoons",
-        [sample.table("Waves", by_case, OUTCOME, _NOTE), watch._replace(text_columns=4)],
-        [Plot("time-space", _DIAGRAM, partial(draw_diagrams, sample)), Plot("growth", _GROWTH, partial(_draw, sample))],
-        cars=sample.each(_each_car).sheet("car", "speed_range", "braking", "replay"),
+    return sample.having(
+        leader=lambda row: case_of(row).leader,
+        growth=lambda row: _growth(row["speed_ranges"]) if LEADERS[row["leader"]].waves else None,
     )
 
 
@@ -119,7 +104,7 @@ def draw_diagrams(sample: Sample, figure: plots.Figure) -> None:
     from matplotlib.colors import Normalize
 
     drawn = sample.where(lambda row: "diagram" in row)
-    grid = plots.panels(figure, len(drawn), height=2.1, across=len(drawn.by("agent")), sharex="row", sharey="row")
+    grid = plots.grid(figure, len(drawn), height=2.1, across=len(drawn.by("agent")), sharex="row", sharey="row")
     every = np.concatenate([np.ravel(speeds) for _, speeds in drawn["diagram"]])
     speeds = Normalize(every.min(), every.max())
     for axes, row in zip(grid, drawn.rows, strict=True):
@@ -148,19 +133,39 @@ def _replay(outline: Outline, row: PlainData) -> str:
     options = shlex.split(outline.agents[row["agent"]] or "")
     if len(options) != 2 or "," in options[1] or outline.details["changed"]:
         return row["replay"]
-    named = replace(cases.case_of(row), agent=options[1]).name
+    named = replace(case_of(row), agent=options[1]).name
     return outline.replay(row["agent"], row["scenario"], row["seed"], instead=named)
 
 
-def _draw(sample: Sample, figure: plots.Figure) -> None:
-    scenarios = sample.by("scenario")
-    grid = plots.panels(figure, 2 * len(scenarios), height=2.2, across=len(scenarios), sharex="col")
-    for column, kind in enumerate(scenarios.values()):
-        ranges, brakings = grid[column :: len(scenarios)]
-        for own, colour in plots.coloured(kind.by("agent").values()):
-            ranges.plot(np.mean(own["speed_ranges"], axis=0), ".-", color=colour)
-            brakings.plot(np.max(own["brakings"], axis=0), ".-", color=colour)
-        ranges.set(title=kind["leader"][0], ylabel="Speed range, m/s" * (column == 0), ylim=(0, None))
-        brakings.set(xlabel="Car", ylabel="Hardest braking, m/s²" * (column == 0), ylim=(0, None))
-        brakings.locator_params("x", integer=True)
-    plots.legend(figure, grid[0].lines, sample.by("agent"))
+def _mark(name: str, reduce: Any, axes: plots.Axes, sample: Sample, style: dict[str, Any]) -> None:
+    axes.plot(reduce(sample[name], axis=0), ".-", **style)
+    axes.set_title(sample["leader"][0])
+    axes.locator_params("x", integer=True)
+
+
+_BY_CASE: dict[str, Key] = {"Leader": "leader", "Cars": lambda row: len(row["speed_ranges"]) - 1, **AGENT}
+_GROWTH = plots.chart(
+    "growth",
+    "Each car's speed range and hardest braking. Car 0 is the leader; a curve that rises amplifies its waves.",
+    [
+        plots.Panel(partial(_mark, "speed_ranges", np.mean), "Car", "Speed range, m/s", ylim=plots.FROM_ZERO),
+        plots.Panel(partial(_mark, "brakings", np.max), "Car", "Hardest braking, m/s²", ylim=plots.FROM_ZERO),
+    ],
+    facet="scenario",
+    height=2.4,
+)
+_PARTS = [
+    table("Waves", _BY_CASE, OUTCOME, _NOTE),
+    table("To watch", _BY_CASE, columns("Replay")),
+    lambda sample: Plot("time-space", _DIAGRAM, partial(draw_diagrams, sample)),
+    on(lambda sample: sample.each(_each_car), sheet("cars", "car", "speed_range", "braking", "replay")),
+]
+PLATOON = Experiment(
+    "Platoons",
+    [*_PARTS, _GROWTH, *usual.ENDING],
+    ["bsmpc", "idm"],
+    episodes=1,  # seeds differ only in the noise, and each is 16 drives
+    design=_design,
+    score=score_platoon,
+    prepare=lambda sample: platoons(sample).having(replay=partial(_replay, sample.outline)),
+)

@@ -1,124 +1,141 @@
 """The predictors' own report: error, calibration, and the delay in noticing a lane change."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import TypeAlias
+from typing import Any
 
 import numpy as np
 
-from bsmpc_gym.evaluation.experiments.forecasts import AHEAD, LEVELS, score_predictions
-from bsmpc_gym.evaluation.experiments.sample import Sample
-from bsmpc_gym.evaluation.report import plots
-from bsmpc_gym.evaluation.report.document import Plot, Report, Table
-from bsmpc_gym.evaluation.report.tables import number, refusals
-from bsmpc_gym.evaluation.study.study import Request, Study
+from bsmpc_gym.evaluation.experiments.experiment import Experiment
+from bsmpc_gym.evaluation.experiments.lane_changes import expected_lanes, noticing
+from bsmpc_gym.evaluation.forecasts import AHEAD, Forecasts, later_positions
+from bsmpc_gym.evaluation.history import History
+from bsmpc_gym.evaluation.oracle import look_ahead
+from bsmpc_gym.evaluation.report import plots, usual
+from bsmpc_gym.evaluation.report.columns import Number, overall
+from bsmpc_gym.evaluation.report.document import Sheet, Table
+from bsmpc_gym.evaluation.report.sample import Sample, on, table
+from bsmpc_gym.evaluation.study.request import Request
+from bsmpc_gym.evaluation.study.study import Study
+from bsmpc_gym.evaluation.study.trial import PlainData, Trial
+from bsmpc_gym.prediction.base import read_prediction
 from bsmpc_gym.support.checks import InputError
 from bsmpc_gym.world.conventions import HORIZON
 
-Figures: TypeAlias = dict[str, float]
-
-DRIVER = "idm"  # it ignores predictions, so every predictor sees the same episodes
-_ERRORS = {"error": "Error m", "along": "Along m", "across": "Across m", "mixture_error": "Mixture's error m"}
-_SHARES = {f"within_{level}": f"In {level} % region" for level in LEVELS}
-_ACCURACY_NOTE = (
-    "Mean errors of the likeliest mode, and of the mixture's mean. "
-    "Then the % of true positions inside the mixture's highest-density regions."
-)
-_NOTICE_NOTE = (
-    "Noticed: from then on, most of the probability ends the horizon in the new lane. "
-    "The delay counts from the start of the sideways motion, and the lead up to the crossing of the line."
-)
-_CAPTION = "The mean error of the likeliest mode, and the share of true positions in each region (dotted: its due)."
+LEVELS = (50, 90, 99)  # %
 
 
-def study(request: Request) -> Study:
-    predictors = request.predictor or ["iaimm", "constant-velocity"]
-    made = replace(request, predictor=predictors).by_default([DRIVER]).study(score_predictions)
+def _design(request: Request) -> Study:
+    made = Study.of(request)
     if len({agent.make for agent in made.agents}) > 1:
         raise InputError("the predictor experiment takes at most one agent, which drives the ego")
     if made.agents[0].horizon != HORIZON:
         raise InputError(f"the predictor experiment scores {HORIZON} steps, so its agent must have that horizon")
-    relabelled = [replace(agent, label=agent.predictor_label) for agent in made.agents]
-    return replace(made, agents=relabelled)
+    return replace(made, agents=[replace(agent, label=agent.predictor_label) for agent in made.agents])
 
 
-def report(sample: Sample) -> Report:
-    outline, groups = sample.outline, sample.by("agent")
-    accuracy = {name: [_accuracy(own, index) for index in range(len(AHEAD))] for name, own in groups.items()}
-    noticing = {name: _noticing(own) for name, own in groups.items()}
-    rows = [(name, figures) for name, own in accuracy.items() for figures in own]
-    by_episode = {"Predictor": "agent", "Scenario": "scenario", "Error": "error", "Seed": "seed"}
-    return Report(
-        title=f"Predictors on {outline.where}",
-        lead=outline.description.replace("each agent", "each predictor"),
-        tables=[
-            Table("Positions", [_accuracy_row(*row) for row in rows], _ACCURACY_NOTE),
-            Table("Lane changes", [_noticing_row(*row) for row in noticing.items()], _NOTICE_NOTE),
-            sample.where("error").table("Episodes that an error cut short", by_episode, {}),
-            refusals(outline.refused),
-        ],
-        plots=[Plot("predictors", _CAPTION, partial(_draw, accuracy))],
-        sheets={
-            "positions": lambda: [{"predictor": name, **figures} for name, figures in rows],
-            "lane-changes": lambda: [{"predictor": name, **figures} for name, figures in noticing.items()],
-        },
-    )
+def score_predictions(trial: Trial) -> PlainData:
+    """Sums over all SVs and steps for each time ahead, and the timing of each lane change."""
+    steps, lanes = list(trial), trial.scenario.definition.roadway.lanes
+    snapshots = [*(step.snapshot for step in steps), *look_ahead(trial.world)]  # for the last predictions
+    predictions = [read_prediction(step.obs) for step in steps if "mode_means" in step.obs]
+    sums: list[PlainData] = [{} for _ in AHEAD]
+    if predictions:
+        found = Forecasts.of(zip(predictions, later_positions(snapshots), strict=False))
+        mixture, regions = (found.probabilities[..., None] * found.means).sum(axis=1) - found.truth, found.regions()
+        values = dict(zip(("along", "across"), np.abs(found.misses()).T, strict=True))
+        values |= {"count": np.ones(len(regions)), "error": found.distances(), "mixture_error": np.hypot(*mixture.T)}
+        values |= {f"within_{level}": regions < level / 100 - 1e-9 for level in LEVELS}
+        sums = [{name: float(own[found.ahead == at].sum()) for name, own in values.items()} for at in range(len(AHEAD))]
+    expected = np.array([expected_lanes(lanes, prediction) for prediction in predictions], int)
+    return trial.record(sums=sums, **noticing(lanes, History.of(snapshots), expected))
 
 
-def _accuracy(sample: Sample, index: int) -> Figures:
-    """Means over all SVs, steps and episodes, at one time ahead."""
-    sums = {name: sum(own[index].get(name, 0) for own in sample["sums"]) for name in ("count", *_ERRORS, *_SHARES)}
-    count = int(sums.pop("count"))
-    return {"ahead": AHEAD[index], "count": count} | {name: _share(total, count) for name, total in sums.items()}
+def _total(name: str, sample: Sample) -> int:
+    return sum(row.get(name, 0) for row in sample.rows)
 
 
-def _noticing(sample: Sample) -> Figures:
+def _pooled(name: str, among: str = "count", spec: str = ".2f", scale: int = 1) -> Number:
+    """The mean over all SVs, steps and episodes."""
+    return Number(lambda sample: _total(name, sample) / (_total(among, sample) or math.nan), spec, scale)
+
+
+def _of_changes(name: str, reduce: Callable[[Any], Any], spec: str = ".1f") -> Number:
     """A lane change that was not noticed before the line was crossed counts as noticed then."""
-    changes = [change for own in sample["lane_changes"] for change in own]
-    delays, leads = ([change[name] for change in changes] or [math.nan] for name in ("delay", "lead"))
-    return {
-        "lane_changes": len(changes),
-        "noticed": sum(lead > 0 for lead in leads),
-        "median_delay": float(np.median(delays)),
-        "p90_delay": float(np.percentile(delays, 90)),
-        "median_lead": float(np.median(leads)),
-        "false_alarms": _share(sum(sample["false_alarms"]), sum(sample["lane_keeping"])),
-    }
-
-
-def _share(part: float, whole: int) -> float:
-    return part / whole if whole else math.nan
-
-
-def _accuracy_row(name: str, figures: Figures) -> dict[str, str]:
-    return (
-        {"Predictor": name, "Ahead s": str(figures["ahead"]), "Samples": str(figures["count"])}
-        | {heading: number(figures[key]) for key, heading in _ERRORS.items()}
-        | {heading: number(100 * figures[key], ".1f") for key, heading in _SHARES.items()}
+    return overall(
+        "lane_changes", lambda every: reduce([one[name] for own in every for one in own] or [math.nan]), spec
     )
 
 
-def _noticing_row(name: str, figures: Figures) -> dict[str, str]:
-    return {
-        "Predictor": name,
-        "Lane changes": str(figures["lane_changes"]),
-        "Noticed before the line": str(figures["noticed"]),
-        "Median delay s": number(figures["median_delay"], ".1f"),
-        "p90 delay s": number(figures["p90_delay"], ".1f"),
-        "Median lead s": number(figures["median_lead"], ".1f"),
-        "False alarms %": number(100 * figures["false_alarms"], ".1f"),
-    }
+def _each_time(sample: Sample) -> Sample:
+    def times(row: PlainData) -> list[PlainData]:
+        return [{"ahead": ahead, "error": 0} | sums for ahead, sums in zip(AHEAD, row["sums"], strict=True)]
+
+    return sample.each(times)
 
 
-def _draw(accuracy: dict[str, list[Figures]], figure: plots.Figure) -> None:
-    error, *regions = plots.panels(figure, 1 + len(LEVELS), height=2.6, sharex=True)
-    for own, colour in plots.coloured(accuracy.values()):
-        error.plot(AHEAD, [figures["error"] for figures in own], "o-", color=colour, clip_on=False)
-        for axes, key in zip(regions, _SHARES, strict=True):
-            axes.plot(AHEAD, [100 * figures[key] for figures in own], "o-", color=colour, clip_on=False)
-    error.set(title="Error, m", xlabel="Ahead, s", xticks=AHEAD, ylim=(0, None))
-    plots.legend(figure, error.lines, accuracy)
-    for axes, level in zip(regions, LEVELS, strict=True):
-        axes.axhline(level, color="black", linestyle=":", linewidth=1)
-        axes.set(title=f"In the {level} % region, %", xlabel="Ahead, s", ylim=(0, 102))
+Figures = dict[tuple[str, str], Number]  # under their names in the CSV file and their headings
+POSITIONS: Figures = {
+    ("count", "Samples"): Number(lambda sample: int(_total("count", sample)), "d"),
+    ("error", "Error m"): _pooled("error"),
+    ("along", "Along m"): _pooled("along"),
+    ("across", "Across m"): _pooled("across"),
+    ("mixture_error", "Mixture's error m"): _pooled("mixture_error"),
+    **{(f"within_{n}", f"In {n} % region"): _pooled(f"within_{n}", spec=".1f", scale=100) for n in LEVELS},
+}
+LANE_CHANGES: Figures = {
+    ("lane_changes", "Lane changes"): overall("lane_changes", lambda every: sum(map(len, every)), "d"),
+    ("noticed", "Noticed before the line"): _of_changes("lead", lambda leads: sum(lead > 0 for lead in leads), "d"),
+    ("median_delay", "Median delay s"): _of_changes("delay", np.median),
+    ("p90_delay", "p90 delay s"): _of_changes("delay", partial(np.percentile, q=90)),
+    ("median_lead", "Median lead s"): _of_changes("lead", np.median),
+    ("false_alarms", "False alarms %"): _pooled("false_alarms", "lane_keeping", ".1f", 100),
+}
+_POSITIONS_NOTE = (
+    "Mean errors of the likeliest mode, and of the mixture's mean. "
+    "Then the % of true positions inside the mixture's highest-density regions."
+)
+_CHANGES_NOTE = (
+    "Noticed: from then on, most of the probability ends the horizon in the new lane. "
+    "The delay counts from the start of the sideways motion, and the lead up to the crossing of the line."
+)
+
+
+def _show(title: str, figures: Figures, note: str, sample: Sample, by: dict[str, str]) -> list[Table | Sheet]:
+    """As a table, and with all digits as a CSV file."""
+    shown = {heading: own for (_, heading), own in figures.items()}
+    keys = {"predictor": "agent"} | {name: name for name in by.values()}
+    rows = partial(sample.grid, keys, {name: own.of for (name, _), own in figures.items()})
+    return [sample.table(title, {"Predictor": "agent"} | by, shown, note), Sheet(title.lower().replace(" ", "-"), rows)]
+
+
+def _mark_region(level: int, axes: plots.Axes, sample: Sample, style: dict[str, Any]) -> None:
+    plots.curve("ahead", lambda own: 100 * _pooled(f"within_{level}").of(own))(axes, sample, style)
+    axes.axhline(level, **plots.DOTTED)
+
+
+_PANELS = [
+    plots.Panel(plots.curve("ahead", _pooled("error").of), "Ahead, s", title="Error, m", ylim=plots.FROM_ZERO),
+    *(
+        plots.Panel(partial(_mark_region, n), "Ahead, s", title=f"In the {n} % region, %", ylim=(0, 102))
+        for n in LEVELS
+    ),
+]
+_CAPTION = "The mean error of the likeliest mode, and the share of true positions in each region (dotted: its due)."
+_BY_EPISODE = {"Predictor": "agent", "Scenario": "scenario", "Error": "error", "Seed": "seed"}
+_PARTS = [
+    on(_each_time, partial(_show, "Positions", POSITIONS, _POSITIONS_NOTE, by={"Ahead s": "ahead"})),
+    partial(_show, "Lane changes", LANE_CHANGES, _CHANGES_NOTE, by={}),
+    on(lambda sample: sample.where("error"), table("Episodes that an error cut short", _BY_EPISODE, {})),
+    on(_each_time, plots.chart("predictors", _CAPTION, _PANELS, height=2.6)),
+]
+PREDICTOR = Experiment(
+    "Predictors on {where}",
+    [*_PARTS, usual.refusals],
+    ["idm"],  # it ignores predictions, so every predictor sees the same episodes
+    predictor=["iaimm", "constant-velocity"],
+    design=_design,
+    score=score_predictions,
+)

@@ -1,35 +1,27 @@
 """The critical situations of UN Regulation 157, with its fuzzy safety model as the reference driver."""
 
-from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 from bsmpc_gym.envs.cases.r157 import EGO_LANE, LANE_WIDTH, WIDTH, CutIn, CutOut, Deceleration, grids
-from bsmpc_gym.envs.cases.table import TabledCase
 from bsmpc_gym.evaluation.experiments import cases
-from bsmpc_gym.evaluation.experiments.sample import AGENT, COLUMNS, Column, Key, Sample, columns, count, share
-from bsmpc_gym.evaluation.report import plots
-from bsmpc_gym.evaluation.report.document import Plot, Report, cause_of
-from bsmpc_gym.evaluation.study.agents import gather_agents
-from bsmpc_gym.evaluation.study.study import Request, Study
+from bsmpc_gym.evaluation.experiments.experiment import Experiment
+from bsmpc_gym.evaluation.report import plots, usual
+from bsmpc_gym.evaluation.report.columns import COLUMNS, columns, count, share
+from bsmpc_gym.evaluation.report.document import Plot, Sheet
+from bsmpc_gym.evaluation.report.sample import AGENT, Column, Key, Sample, on, table
+from bsmpc_gym.evaluation.study.request import Request
+from bsmpc_gym.evaluation.study.study import Study
 from bsmpc_gym.evaluation.study.trial import PlainData, Trial, score_driving
 from bsmpc_gym.world.conventions import D
 
 REFERENCE = "fsm"
-CASES = 150  # of each situation
-MAPS_IN_A_ROW = 3
-
-
-class Situation(NamedTuple):
-    title: str
-    axes: dict[str, str]  # the two numbers over which its collisions are drawn, with their labels
-
-
-_GAP_AND_LATERAL_SPEED = {"gap": "Gap, m", "lateral_speed": "Lateral speed, m/s"}
-SITUATIONS = {
-    CutIn.kind: Situation("Cut-in", _GAP_AND_LATERAL_SPEED),
-    CutOut.kind: Situation("Cut-out", _GAP_AND_LATERAL_SPEED),
-    Deceleration.kind: Situation("Deceleration", {"ego_kmh": "Speed, km/h", "g": "The leader's braking, g"}),
+SITUATIONS = {CutIn.kind: "Cut-in", CutOut.kind: "Cut-out", Deceleration.kind: "Deceleration"}
+_AXES = {
+    "gap": "Gap, m",
+    "lateral_speed": "Lateral speed, m/s",
+    "g": "The leader's braking, g",
+    "ego_kmh": "Speed, km/h",
 }
 _MARKS: dict[str, dict[str, Any]] = {  # for each verdict, in the order of drawing
     "no collision": {"marker": "o", "color": "#b8bec7", "s": 8},
@@ -60,19 +52,16 @@ _NOTE = (
 )
 
 
-def study(request: Request) -> Study:
+def _design(request: Request) -> Study:
     """A seeded sample of each grid, or the cases of the user's tables."""
     if request.scenarios is None:
-        samples = {kind: cases.drawn(grid, request, CASES) for kind, grid in grids().items()}
-        rows = [TabledCase(kind(*numbers), {}) for kind, sample in samples.items() for numbers in sample]
-    else:
-        tables = cases.read_tables(request, [CutIn, CutOut, Deceleration])
-        rows = [row for table in tables for row in cases.drawn(table, request)]
-    made = cases.study_of([row.case for row in rows], request, ["bsmpc", "nmpc"], score_r157)
-    if REFERENCE not in (agent.label for agent in made.agents):
-        made = replace(made, agents=made.agents + gather_agents(REFERENCE, None, {}))
+        drawn = [kind(*numbers) for kind, grid in grids().items() for numbers in cases.drawn(grid, request)]
+        return cases.study_of(drawn, request, verdicts={})
+    rows = [
+        row for own in cases.read_tables(request, [CutIn, CutOut, Deceleration]) for row in cases.drawn(own, request)
+    ]
     verdicts = {row.case.name: row.collisions for row in rows if row.collisions}
-    return replace(made, details={"verdicts": verdicts})
+    return cases.study_of([row.case for row in rows], request, verdicts=verdicts)
 
 
 def score_r157(trial: Trial) -> PlainData:
@@ -82,30 +71,19 @@ def score_r157(trial: Trial) -> PlainData:
     return score_driving(trial, steps) | {"near": bool(nearest < (LANE_WIDTH + WIDTH) / 2)}
 
 
-def report(sample: Sample) -> Report:
+def _prepare(sample: Sample) -> Sample:
     avoided = {row["scenario"]: row["completed"] for row in sample.by("agent")[REFERENCE].rows}
-    sample = sample.having(
+    return sample.having(
         case=cases.case_of,
+        situation=lambda row: row["case"].kind,
         near=lambda row: row["near"] or not row["completed"],
         avoidable=lambda row: avoided[row["scenario"]] and not row["completed"],
     )
+
+
+def _each_verdict(sample: Sample) -> Sample:
     verdicts = sample.outline.details["verdicts"]
-    pairs = sample.each(lambda row: [{"column": c, "theirs": v} for c, v in verdicts.get(row["scenario"], {}).items()])
-    by_case: dict[str, Key] = {**AGENT, "Cause": lambda row: cause_of(row["episode"]), "Replay": "replay"}
-    by_situation: dict[str, Key] = {"Situation": lambda row: SITUATIONS[row["case"].kind].title, **AGENT}
-    return sample.report(
-        "The critical situations of UN Regulation 157",
-        [
-            sample.table("Collisions", by_situation, _COLLISIONS, _NOTE),
-            pairs.table("Against the table's reference drivers", AGENT | {"Column": "column"}, _AGREEMENT),
-            sample.where("avoidable").table(f"Cases that {REFERENCE} avoids, and the agent does not", by_case, {}),
-        ],
-        [
-            Plot(kind, f"{SITUATIONS[kind].title}: each case, at any speed.", partial(_draw, SITUATIONS[kind], own))
-            for kind, own in sample.by(lambda row: row["case"].kind).items()
-        ],
-        cases=partial(_sheet, sample),
-    )
+    return sample.each(lambda row: [{"column": c, "theirs": v} for c, v in verdicts.get(row["scenario"], {}).items()])
 
 
 def _verdict(row: PlainData) -> str:
@@ -115,27 +93,42 @@ def _verdict(row: PlainData) -> str:
     return other if not row["completed"] else safe if row["near"] else never_near
 
 
-def _sheet(sample: Sample) -> list[PlainData]:
-    numbers = dict.fromkeys(name for case in sample["case"] for name in vars(case))
-    return [
-        {"agent": row["agent"], "situation": row["case"].kind}
-        | numbers
-        | vars(row["case"])
-        | {name: row[name] for name in ("near", "collision", "avoidable", "replay")}
-        for row in sample.rows
-    ]
+def _rows(sample: Sample) -> list[PlainData]:
+    blank = dict.fromkeys(["agent", "situation", *(name for case in sample["case"] for name in vars(case))])
+    names = ("agent", "situation", "near", "collision", "avoidable", "replay")
+    return [blank | vars(row["case"]) | {name: row[name] for name in names} for row in sample.rows]
 
 
-def _draw(situation: Situation, sample: Sample, figure: plots.Figure) -> None:
-    agents = sample.having(verdict=_verdict).by("agent")
-    grid = plots.panels(figure, len(agents), across=MAPS_IN_A_ROW, sharex=True, sharey=True)
-    (x, x_label), (y, y_label) = situation.axes.items()
-    for axes, (agent, own) in zip(grid, agents.items(), strict=False):
-        for verdict, mark in _MARKS.items():
-            marked = [vars(row["case"]) for row in own.rows if row["verdict"] == verdict]
-            axes.scatter([case[x] for case in marked], [case[y] for case in marked], **mark)
-        axes.set(title=f"{plots.short(agent)}: {sum(own['collision'])} of {len(own)}", xlabel=x_label)
-        axes.tick_params(labelbottom=True)
-    for axes in grid[::MAPS_IN_A_ROW]:
-        axes.set_ylabel(y_label)
-    plots.legend(figure, grid[0].collections, _MARKS)
+def _mark(x: str, y: str, axes: plots.Axes, sample: Sample, style: dict[str, Any]) -> None:
+    for verdict, mark in _MARKS.items():
+        marked = [vars(row["case"]) for row in sample.rows if _verdict(row) == verdict]
+        axes.scatter([case[x] for case in marked], [case[y] for case in marked], label=verdict, **mark)
+    axes.set_title(f"{style['label']}: {sum(sample['collision'])} of {len(sample)}")
+
+
+def _maps(sample: Sample) -> list[Plot]:
+    maps = []
+    for kind, own in sample.by("situation").items():
+        x, y = ("ego_kmh", "g") if kind == Deceleration.kind else ("gap", "lateral_speed")
+        panel, caption = plots.Panel(partial(_mark, x, y), _AXES[x], _AXES[y]), f"{SITUATIONS[kind]}: each case."
+        maps.append(plots.chart(kind, caption, [panel], facet="agent", across=3, sharey=True)(own))
+    return maps
+
+
+_BY_CASE: dict[str, Key] = {**AGENT, "Cause": lambda row: row["episode"].cause, "Replay": "replay"}
+_AVOIDABLE = table(f"Cases that {REFERENCE} avoids, and the agent does not", _BY_CASE, {})
+_PARTS = [
+    table("Collisions", {"Situation": lambda row: SITUATIONS[row["situation"]], **AGENT}, _COLLISIONS, _NOTE),
+    on(_each_verdict, table("Against the table's reference drivers", AGENT | {"Column": "column"}, _AGREEMENT)),
+    on(lambda sample: sample.where("avoidable"), _AVOIDABLE),
+    lambda sample: Sheet("cases", partial(_rows, sample)),
+]
+R157 = Experiment(
+    "The critical situations of UN Regulation 157",
+    [*_PARTS, _maps, *usual.ENDING],
+    ["bsmpc", "nmpc"],
+    baselines=[REFERENCE],
+    design=_design,
+    score=score_r157,
+    prepare=_prepare,
+)

@@ -1,9 +1,10 @@
 """The paper's Monte Carlo study: six planners on the grid of 12 ego starts by 30 SV starts."""
 
-from bsmpc_gym.envs.catalog import DEFAULT_SCENARIO
-from bsmpc_gym.evaluation.experiments.sample import AGENT, Column, Sample, columns
-from bsmpc_gym.evaluation.report.document import BLANK, Report
-from bsmpc_gym.evaluation.study.study import Request, Study
+from bsmpc_gym.evaluation.experiments.experiment import Experiment
+from bsmpc_gym.evaluation.report import usual
+from bsmpc_gym.evaluation.report.columns import columns
+from bsmpc_gym.evaluation.report.document import BLANK
+from bsmpc_gym.evaluation.report.sample import AGENT, Column, table
 
 # As printed in the paper: the failure rate in %, the cost, and the ms a step (the solve plus clustering and DTW).
 PUBLISHED = {
@@ -31,12 +32,5 @@ BESIDE_THE_PAPER = {
 _NOTE = (
     "The paper's weights, traffic, solver and computer are not ours: compare the order and the ratios, not the sizes."
 )
-
-
-def study(request: Request) -> Study:
-    return request.on(DEFAULT_SCENARIO, list(PUBLISHED)).study()
-
-
-def report(sample: Sample) -> Report:
-    table = sample.table("Beside the paper", AGENT, BESIDE_THE_PAPER, _NOTE)
-    return sample.report("The paper's Table 1", [table, *sample.usual.tables], sample.usual.plots)
+_PARTS = [table("Beside the paper", AGENT, BESIDE_THE_PAPER, _NOTE), *usual.EVERYTHING]
+TABLE1 = Experiment("The paper's Table 1", _PARTS, list(PUBLISHED), refuses=["scenarios"])

@@ -2,28 +2,21 @@
 
 import base64
 import csv
-import io
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable
 from importlib import resources
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import jinja2
-import rich.box
-import rich.table
-from rich.console import Console
-from rich.text import Text
+from rich.cells import cell_len
 
 from bsmpc_gym import __version__
+from bsmpc_gym.evaluation.report.episode import Episode
 from bsmpc_gym.evaluation.report.latex import tabular
-from bsmpc_gym.evaluation.report.summary import Episode
 from bsmpc_gym.evaluation.study.journal import FORMAT_VERSION
 from bsmpc_gym.support.paths import replace_file, replacing
-from bsmpc_gym.support.shell import commented
-from bsmpc_gym.world.conventions import DT
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,7 +32,7 @@ class Table(NamedTuple):
     """Its cells are plain text in every format."""
 
     title: str
-    rows: list[dict[str, str]]  # a table with none is not shown
+    rows: list[dict[str, Any]]  # a table with none is not shown
     note: str = ""
     text_columns: int = 1  # the first so many are aligned to the left
     name: str = ""  # of its LaTeX file, in place of the title
@@ -51,22 +44,21 @@ class Table(NamedTuple):
 
     def markdown(self) -> str:
         """The grid alone, and never narrowed to the terminal: a cut number is worse than a long line."""
-        headings, *rows = ([Text(cell.replace("|", r"\|")) for cell in row] for row in self._cells())
-        grid = rich.table.Table(box=rich.box.MARKDOWN)
-        for index, heading in enumerate(headings):
-            grid.add_column(heading, justify="left" if index < self.text_columns else "right")
-        for row in rows:
-            grid.add_row(*row)
-        text = io.StringIO()
-        Console(file=text, width=10_000, color_system=None, force_jupyter=False, legacy_windows=False).print(grid)
-        return text.getvalue().strip()
+        padded = []
+        for index, column in enumerate(zip(*self._cells(), strict=True)):
+            cells = [cell.replace("|", r"\|") for cell in column]
+            width = max(map(cell_len, cells))
+            form = " {0}{1} " if index < self.text_columns else " {1}{0} "
+            heading, *body = (form.format(cell, " " * (width - cell_len(cell))) for cell in cells)
+            padded.append([heading, "-" * (width + 2), *body])
+        return "\n".join(f"|{'|'.join(row)}|" for row in zip(*padded, strict=True))
 
     def latex(self) -> str:
         return tabular([printable(self.title), printable(self.note)], self._cells(), self.text_columns)
 
     def _cells(self) -> list[list[str]]:
         columns = self.columns
-        rows = [columns, *([row[heading] for heading in columns] for row in self.rows)]
+        rows = [columns, *([str(row[heading]) for heading in columns] for row in self.rows)]
         return [list(map(printable, row)) for row in rows]
 
 
@@ -82,6 +74,11 @@ class Plot(NamedTuple):
         return render(self.draw, formats)
 
 
+class Sheet(NamedTuple):
+    name: str  # of its CSV file
+    rows: Callable[[], list[dict[str, Any]]]
+
+
 class Verdict(NamedTuple):
     answers: dict[str, str]  # to each question
     tests: Table
@@ -95,16 +92,21 @@ class Incident(NamedTuple):
     plot: Plot | None  # None in a study that an earlier release stored
 
 
-@dataclass(frozen=True)
+Finding: TypeAlias = Table | Plot | Sheet | Verdict | Incident | Episode  # an episode is a failed one
+
+
 class Report:
-    title: str
-    lead: str
-    tables: Sequence[Table]
-    plots: Sequence[Plot] = ()
-    failures: Sequence[Episode] = ()
-    sheets: Mapping[str, Callable[[], list[dict[str, Any]]]] = field(default_factory=dict)  # the rows of each CSV file
-    verdict: Verdict | None = None
-    worst: Sequence[Incident] = ()
+    """Each kind of finding has its place on the page, where they keep their order."""
+
+    def __init__(self, title: str, lead: str, findings: Iterable[Finding]) -> None:
+        self.title, self.lead, found = title, lead, list(findings)
+        self.verdict = next((own for own in found if isinstance(own, Verdict)), None)
+        self.tables = [own for own in found if isinstance(own, Table) and own.rows]
+        self.shown_tables = [self.verdict.tests, *self.tables] if self.verdict else self.tables
+        self.plots = [own for own in found if isinstance(own, Plot)]
+        self.sheets = dict(own for own in found if isinstance(own, Sheet))
+        self.worst = [own for own in found if isinstance(own, Incident)]
+        self.failures = [own for own in found if isinstance(own, Episode)]
 
     def __str__(self) -> str:
         parts = [f"{self.title}\n{self.lead}"]
@@ -114,13 +116,9 @@ class Report:
             parts.append("\n".join(filter(None, [printable(table.title), table.markdown(), printable(table.note)])))
         if self.worst:
             parts.append(_commands("Worst episodes", [(own.episode, own.finding) for own in self.worst]))
-        if shown := [(own, cause_of(own)) for own in self.failures[:LISTED_FAILURES]]:
+        if shown := [(own, own.cause) for own in self.failures[:LISTED_FAILURES]]:
             parts.append(_commands(f"Failed episodes ({len(shown)} of {len(self.failures)})", shown))
         return "\n\n".join(parts)
-
-    @property
-    def shown_tables(self) -> list[Table]:
-        return [table for table in (*([self.verdict.tests] if self.verdict else ()), *self.tables) if table.rows]
 
     @property
     def files(self) -> list[str]:
@@ -143,7 +141,7 @@ class Report:
         source = resources.files(__package__).joinpath("report.html.jinja").read_text(encoding="utf-8")
         template = jinja2.Template(source, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
         tables = zip(self.shown_tables, self._latex_files(), strict=False)
-        page = template.render(report=self, tables=tables, images=images, cause=cause_of, version=__version__)
+        page = template.render(report=self, tables=tables, images=images, version=__version__)
         replace_file(folder / REPORT_FILE, page.encode(errors="backslashreplace"))
 
     def _figures(self) -> dict[str, Plot]:
@@ -151,7 +149,7 @@ class Report:
 
     def _latex_files(self) -> dict[str, Table]:
         worst = _episode_table("Worst episodes", [(own.episode, own.finding) for own in self.worst])
-        failed = _episode_table("Failed episodes", [(own, cause_of(own)) for own in self.failures])
+        failed = _episode_table("Failed episodes", [(own, own.cause) for own in self.failures])
         files: dict[str, Table] = {}
         for table in (*self.shown_tables, *(own for own in (worst, failed) if own.rows)):
             name = re.sub("[^a-z0-9]+", "-", (table.name or table.title).lower())[:LONGEST_NAME].strip("-") or "table"
@@ -164,24 +162,12 @@ def printable(name: str) -> str:
     return name if name.isprintable() else "".join(char if char.isprintable() else ascii(char)[1:-1] for char in name)
 
 
-def cause_of(episode: Episode) -> str:
-    """Why an episode failed, in words."""
-    metrics, when = episode.metrics, f"at {episode.metrics.steps * DT:.1f} s"
-    causes = {
-        f"collision {when}": metrics.collision,
-        f"off the road {when}": metrics.off_road,
-        f"{metrics.fallback_steps} fail-safe step{'s' * (metrics.fallback_steps > 1)}": metrics.fallback_steps,
-        f"{episode.error} ({when})": episode.error,
-    }
-    return ", ".join(cause for cause, applies in causes.items() if applies)
-
-
 def _commands(title: str, episodes: list[tuple[Episode, str]]) -> str:
-    return "\n".join([title, *(commented(own.replay, f"{printable(own.agent)}: {why}") for own, why in episodes)])
+    return "\n".join([title, *(f"{own.replay}  # {printable(f'{own.agent}: {why}')}" for own, why in episodes)])
 
 
 def _episode_table(title: str, episodes: list[tuple[Episode, str]]) -> Table:
-    rows = [{"Agent": own.agent, "Scenario": own.scenario, "Why": why, "Seed": str(own.seed)} for own, why in episodes]
+    rows = [{"Agent": own.agent, "Scenario": own.scenario, "Why": why, "Seed": own.seed} for own, why in episodes]
     return Table(title, rows, text_columns=3)
 
 

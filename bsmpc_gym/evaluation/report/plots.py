@@ -1,13 +1,15 @@
-"""The plots of a comparison, and what all plots share: their size, a colour for each agent, and the legend."""
+"""The two forms of a plot: panels with a colour for each agent, and panels with a row for each."""
 
 import itertools
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from bsmpc_gym.evaluation.report.document import printable
-from bsmpc_gym.evaluation.report.summary import Episode, Summary, step_times
+from bsmpc_gym.evaluation.report.columns import Measure
+from bsmpc_gym.evaluation.report.document import Plot, printable
+from bsmpc_gym.evaluation.report.sample import Key, Sample
 from bsmpc_gym.rendering.still.sketch import Sketch
 
 if TYPE_CHECKING:  # Matplotlib is slow to import, and a report as text needs none of it
@@ -16,38 +18,97 @@ if TYPE_CHECKING:  # Matplotlib is slow to import, and a report as text needs no
 
 Axes: TypeAlias = "matplotlib.axes.Axes"
 Figure: TypeAlias = "matplotlib.figure.Figure"
-Item = TypeVar("Item")
+Mark: TypeAlias = Callable[[Axes, Sample, dict[str, Any]], object]  # draws one agent, with its color and label
+Span: TypeAlias = Callable[[Sample], Sequence[float]]  # rising values, with the main one in the middle
 
 WIDTH, LEGEND_HEIGHT = 10.0, 0.4  # inches
-OUTCOMES = (
-    "Failure rates with their 95 % intervals. Cost and distance of the completed episodes: the median, "
-    "the middle half, and the 5th to 95th percentile."
-)
-STEP_TIMES = "The wall time of a step: the median, the middle half, and the 1st to 99th percentile."
-
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")  # colour-blind-safe
+FROM_ZERO = (0, None)
+DOTTED: dict[str, Any] = {"color": "black", "linestyle": ":", "linewidth": 1}
 _LONGEST_LABEL = 32
 
 
-def outcomes(summaries: Mapping[str, Summary], episodes: Mapping[str, Sequence[Episode]], figure: Figure) -> None:
-    failures, costs, distances = _row_for_each(list(summaries), figure, count=3)
-    for row, (summary, colour) in enumerate(coloured(summaries.values())):
-        value, low, high = (100 * part for part in summary.failure)
-        failures.plot([low, high], [row, row], color=colour, clip_on=False)
-        failures.plot(value, row, "o", color=colour, clip_on=False)
-    failures.set(xlabel="Failed episodes, %", xlim=(0, min(failures.get_xlim()[1], 100)))
-    completed = [[episode.metrics for episode in own if episode.completed] for own in episodes.values()]
-    _boxes(costs, [[metrics.cost for metrics in own] for own in completed], (5, 95))
-    costs.set_xlabel("Cost")
-    _boxes(distances, [[metrics.progress for metrics in own] for own in completed], (5, 95))
-    distances.set_xlabel("Distance, m")
+class Panel:
+    """``settings`` are those of Matplotlib's ``Axes.set``."""
+
+    def __init__(self, mark: Mark, xlabel: str, ylabel: str = "", **settings: Any) -> None:
+        self.mark, self.settings = mark, {"xlabel": xlabel, "ylabel": ylabel} | settings
 
 
-def times(episodes: Mapping[str, Sequence[Episode]], figure: Figure) -> None:
-    (axes,) = _row_for_each(list(episodes), figure, count=1)
-    axes.set(xlabel="Time a step, ms", xscale="log")
-    _boxes(axes, [step_times(own, "act") for own in episodes.values()], (1, 99))
-    plain_log_ticks(axes.xaxis)
+def chart(
+    name: str, caption: str, panels: Sequence[Panel], facet: Key | None = None, series: Key = "agent", **layout: Any
+) -> Callable[[Sample], Plot]:
+    """The panels side by side. With a ``facet``, each is a row, with a panel for each value. See `grid`."""
+
+    def draw(sample: Sample, figure: Figure) -> None:
+        facets = sample.by(facet) if facet else {"": sample}
+        cells = list(itertools.product(panels, facets.items()))
+        every = grid(figure, len(cells), **{"across": len(facets if facet else cells)} | layout)
+        colours = dict(zip(sample.by(series), itertools.cycle(COLOURS)))
+        for axes, (panel, (title, part)) in zip(every, cells, strict=True):
+            axes.set(title=short(title), yscale=panel.settings.get("yscale", "linear"))  # the scale before any data
+            for label, own in part.by(series).items():
+                panel.mark(axes, own, {"color": colours[label], "label": short(label)})
+            axes.set(**panel.settings)
+            for line in axes.lines:
+                line.set(clip_on=line.get_marker() == "None", in_layout=False)  # a mark on the border stays whole
+            if axes.get_yscale() == "log":
+                _plain_log_ticks(axes.yaxis)
+        figure.legend(*every[0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
+
+    return lambda sample: Plot(name, caption, partial(draw, sample))
+
+
+def points(x: str, y: str, diagonal: bool = False) -> Mark:
+    """A dot for each episode that has both values."""
+
+    def mark(axes: Axes, sample: Sample, style: dict[str, Any]) -> None:
+        axes.plot(*np.array([(row[x], row[y]) for row in sample.rows], float).T, ".", alpha=0.7, **style)
+        if diagonal:
+            axes.axline((0, 0), slope=1, **DOTTED)
+
+    return mark
+
+
+def curve(x: Key, y: Callable[[Sample], Any]) -> Mark:
+    """A figure of the episodes with each value of ``x``. If it is a `Span`, a band shows its ends."""
+
+    def mark(axes: Axes, sample: Sample, style: dict[str, Any]) -> None:
+        parts = sample.by(x)
+        values = np.reshape([y(own) for own in parts.values()], (len(parts), -1)).T
+        axes.plot(list(parts), values[len(values) // 2], "o-", **style)
+        axes.fill_between(list(parts), values[0], values[-1], color=style["color"], alpha=0.15, linewidth=0)
+        axes.set_xticks(list(parts))
+
+    return mark
+
+
+def spans(name: str, caption: str, panels: Mapping[str, Span], log: bool = False) -> Callable[[Sample], Plot]:
+    """A panel for each label, in which each agent has a row."""
+
+    def draw(agents: dict[str, Sample], figure: Figure) -> None:
+        every = grid(figure, len(panels), height=0.6 + 0.36 * len(agents), sharey=True)
+        for axes, (label, span) in zip(every, panels.items(), strict=True):
+            axes.set(xlabel=label, xscale="log" if log else "linear")
+            for row, (values, colour) in enumerate(zip(map(span, agents.values()), itertools.cycle(COLOURS))):
+                axes.plot(values, [row] * len(values), color=colour)
+                axes.plot(values[1:-1], [row] * len(values[1:-1]), color=colour, linewidth=10, solid_capstyle="butt")
+                axes.plot(values[len(values) // 2], row, "o", color="white", markeredgecolor=colour)
+            if log:
+                _plain_log_ticks(axes.xaxis)
+        every[0].set(yticks=range(len(agents)), yticklabels=list(map(short, agents)), ylim=(len(agents) - 0.5, -0.5))
+
+    return lambda sample: Plot(name, caption, partial(draw, sample.by("agent")))
+
+
+def interval(measure: Measure) -> Span:
+    """A rate is in %."""
+    return lambda sample: np.array(measure.of(sample))[[1, 0, 2]] * (100 if measure.is_rate else 1)
+
+
+def box(values: Callable[[Sample], list[float]], tail: int) -> Span:
+    """The quartiles, and the percentiles that leave out so much at either end."""
+    return lambda sample: np.percentile(values(sample) or [np.nan], [tail, 25, 50, 75, 100 - tail]).tolist()
 
 
 def stills(sketches: dict[str, Sketch], figure: Figure) -> None:
@@ -56,25 +117,16 @@ def stills(sketches: dict[str, Sketch], figure: Figure) -> None:
     draw_still(sketches, figure)
 
 
-def panels(figure: Figure, count: int, height: float = 3.0, across: int = 0, **shared: Any) -> list[Axes]:
-    """Axes with grids, in one row or else so many ``across``. The height of a row is in inches."""
+def grid(figure: Figure, count: int, height: float = 3.0, across: int = 0, **shared: Any) -> list[Axes]:
+    """Axes in one row, or else so many ``across``. The height of a row is in inches."""
     across = min(across or count, count)
     down = -(-count // across)
     figure.set_size_inches(WIDTH, height * down + LEGEND_HEIGHT)
-    grid = list(figure.subplots(down, across, squeeze=False, **shared).ravel())
-    for index, axes in enumerate(grid):
+    every = list(figure.subplots(down, across, squeeze=False, **shared).ravel())
+    for index, axes in enumerate(every):
         axes.grid(alpha=0.3)
         axes.set_visible(index < count)
-    return grid[:count]
-
-
-def coloured(items: Iterable[Item]) -> Iterator[tuple[Item, str]]:
-    return zip(items, itertools.cycle(COLOURS))
-
-
-def legend(figure: Figure, handles: Iterable[Any], labels: Iterable[str], **style: Any) -> None:
-    """Below the panels."""
-    figure.legend(handles, map(short, labels), loc="outside lower center", ncols=6, **style)
+    return every[:count]
 
 
 def short(label: str) -> str:
@@ -83,30 +135,9 @@ def short(label: str) -> str:
     return label if len(label) <= _LONGEST_LABEL else "…" + label[1 - _LONGEST_LABEL :]
 
 
-def plain_log_ticks(axis: Any) -> None:
+def _plain_log_ticks(axis: Any) -> None:
     """Label a logarithmic axis 0.1, 0.2, 0.5, 1 and so on, without formulas."""
-    from matplotlib import ticker
-
     low, high = axis.get_view_interval()
-    axis.set_major_locator(ticker.LogLocator(subs=(1,) if high > 1e4 * low else (1, 2, 5)))
+    axis.get_major_locator().set_params(subs=(1,) if high > 1e4 * low else (1, 2, 5))
     axis.set_major_formatter("{x:g}")
-    axis.set_minor_formatter(ticker.NullFormatter())
-
-
-def _row_for_each(agents: list[str], figure: Figure, count: int) -> list[Axes]:
-    figure.set_size_inches(WIDTH, 0.8 + 0.36 * len(agents))
-    row = list(figure.subplots(1, count, sharey=True, squeeze=False)[0])
-    row[0].set_yticks(range(len(agents)), map(short, agents))
-    row[0].set_ylim(len(agents) - 0.5, -0.5)
-    for axes in row:
-        axes.grid(axis="x", alpha=0.3)
-    return row
-
-
-def _boxes(axes: Axes, samples: list[list[float]], whiskers: tuple[int, int]) -> None:
-    for row, (sample, colour) in enumerate(coloured(samples)):
-        if sample:
-            low, first, median, third, high = np.percentile(sample, [whiskers[0], 25, 50, 75, whiskers[1]])
-            axes.plot([low, high], [row, row], color=colour)
-            axes.plot([first, third], [row, row], color=colour, linewidth=10, solid_capstyle="butt")
-            axes.plot(median, row, "o", color="white", markeredgecolor=colour)
+    axis.set_minor_formatter("")

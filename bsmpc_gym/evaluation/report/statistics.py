@@ -1,11 +1,13 @@
 """Estimates with 95 % confidence intervals, and paired tests."""
 
 import math
+import warnings
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import stats
 
 LEVEL = 0.05
 TAIL = LEVEL / 2  # on either side
@@ -21,31 +23,27 @@ class Estimate(NamedTuple):
 
 def rate(events: Sequence[bool]) -> Estimate:
     """The share of true values, with Clopper and Pearson's exact interval."""
-    count, n = sum(events), len(events)
-    if n == 0:
-        return Estimate()
-    low = special.betaincinv(count, n - count + 1, TAIL) if count > 0 else 0.0
-    high = special.betaincinv(count + 1, n - count, 1 - TAIL) if count < n else 1.0
-    return Estimate(count / n, float(low), float(high))
+    return _rate(sum(events), len(events)) if events else Estimate()
 
 
-def mean(values: Sequence[float | None]) -> Estimate:
-    """The mean of the values that are not None, with Student's interval."""
-    known = [value for value in values if value is not None]
-    if len(known) < 2:
-        return Estimate(*known)
-    centre, error = float(np.mean(known)), float(np.std(known, ddof=1)) / math.sqrt(len(known))
-    half = float(special.stdtrit(len(known) - 1, 1 - TAIL)) * error
+@cache
+def _rate(count: int, n: int) -> Estimate:
+    return Estimate(count / n, *map(float, stats.binomtest(count, n).proportion_ci(1 - LEVEL)))
+
+
+def mean(values: Sequence[float]) -> Estimate:
+    """With Student's interval."""
+    if len(values) < 2:
+        return Estimate(*values)
+    centre, half = float(np.mean(values)), float(stats.t.isf(TAIL, len(values) - 1) * stats.sem(values))
     return Estimate(centre, centre - half, centre + half)
 
 
-def median(values: Sequence[float | None]) -> Estimate:
-    """The median of the values that are not None, with the interval of the sign test."""
-    known = np.sort([value for value in values if value is not None])
-    if not len(known):
-        return Estimate()
-    beyond = np.count_nonzero(special.bdtr(np.arange(len(known)), len(known), 0.5) <= TAIL)
-    return Estimate(float(np.median(known)), *(known[[beyond - 1, -beyond]].tolist() if beyond else ()))
+def median(values: Sequence[float]) -> Estimate:
+    """With the interval of the sign test. The values may be infinite."""
+    if len(values) < 2:
+        return Estimate(*values)
+    return Estimate(float(np.median(values)), *map(float, stats.quantile_test(values).confidence_interval(1 - LEVEL)))
 
 
 def rate_difference(pairs: Sequence[tuple[bool, bool]]) -> Estimate:
@@ -53,7 +51,7 @@ def rate_difference(pairs: Sequence[tuple[bool, bool]]) -> Estimate:
     n = len(pairs)
     only_first, only_second = sum(a and not b for a, b in pairs), sum(b and not a for a, b in pairs)
     first, second = (only_first + 1) / (n + 2), (only_second + 1) / (n + 2)
-    half = float(special.ndtri(1 - TAIL)) * math.sqrt((first + second - (first - second) ** 2) / (n + 2))
+    half = float(stats.norm.isf(TAIL)) * math.sqrt((first + second - (first - second) ** 2) / (n + 2))
     return Estimate((only_first - only_second) / n, max(first - second - half, -1.0), min(first - second + half, 1.0))
 
 
@@ -68,8 +66,8 @@ def mean_ratio(pairs: Sequence[tuple[float, float]]) -> Estimate:
 
 def rate_test(pairs: Sequence[tuple[float, float]]) -> float:
     """The p-value of McNemar's exact test that two paired rates are equal."""
-    only_first, only_second = sum(a > b for a, b in pairs), sum(b > a for a, b in pairs)
-    return min(2 * float(special.bdtr(min(only_first, only_second), only_first + only_second, 0.5)), 1.0)
+    higher = [a > b for a, b in pairs if a != b]
+    return float(stats.binomtest(sum(higher), len(higher)).pvalue) if higher else 1.0
 
 
 def mean_test(pairs: Sequence[tuple[float, float]]) -> float:
@@ -81,9 +79,8 @@ def mean_test(pairs: Sequence[tuple[float, float]]) -> float:
     unequal = np.count_nonzero(np.abs(differences) > 1e-9)
     if unequal < 2:
         return 1.0
-    error = differences.std(ddof=1) / math.sqrt(len(pairs))
-    student = 2 * special.stdtr(len(pairs) - 1, -abs(differences.mean()) / error) if error else 0.0
-    return max(float(student), 0.5 ** int(unequal - 1))
+    with warnings.catch_warnings(action="ignore"):  # of differences that are all alike
+        return max(float(stats.ttest_1samp(differences, 0).pvalue), 0.5 ** int(unequal - 1))
 
 
 def holm(p_values: Sequence[float]) -> list[float]:

@@ -1,27 +1,53 @@
 """Who is safer, faster and calmer, and whether the sample can tell."""
 
-import itertools
-from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import NamedTuple, Self
 
+from bsmpc_gym.evaluation.report.columns import FIGURES, Measure, percent, plus_minus, share
 from bsmpc_gym.evaluation.report.document import BLANK, Table, Verdict
-from bsmpc_gym.evaluation.report.statistics import LEVEL, holm, mean, mean_test, rate_test
-from bsmpc_gym.evaluation.report.summary import Episode
+from bsmpc_gym.evaluation.report.sample import Sample
+from bsmpc_gym.evaluation.report.statistics import LEVEL, Estimate, holm, mean, mean_ratio, rate_difference
 
 
-class Measure(NamedTuple):
-    question: str
+class Difference(NamedTuple):
+    """One agent against another, episode by episode: the first minus the second, or over it."""
+
+    failure: Estimate
+    pairs: int  # episodes that both completed, on which the rest is based
+    cost: Estimate
+    cost_ratio: Estimate
+    progress: Estimate
+
+    @classmethod
+    def between(cls, first: Sample, second: Sample) -> Self:
+        failures, costs, distances = (FIGURES[name].pairs(first, second) for name in ("failure", "cost", "progress"))
+        cost, progress = (mean([a - b for a, b in pairs]) for pairs in (costs, distances))
+        return cls(rate_difference(failures), len(costs), cost, mean_ratio(costs), progress)
+
+    def cells(self, ratio_spec: str = ".2f") -> dict[str, str]:
+        return {
+            "Failed, % points": percent(self.failure, "+.1f"),
+            "Both completed": str(self.pairs),
+            "Cost": plus_minus(self.cost, "+.0f"),
+            "Cost ratio": plus_minus(self.cost_ratio, ratio_spec),
+            "Distance m": plus_minus(self.progress, "+.1f"),
+        }
+
+
+class Question(NamedTuple):
+    asked: str
     heading: str
-    of: Callable[[Episode], float]
-    unit: str  # "%" makes it a rate over all episodes; any other is a mean over those that both agents completed
+    measure: Measure
+    unit: str
     less: str  # what an agent does whose value is lower than another's
     more: str
 
 
-CRASHES = Measure("Safer", "Crashed", lambda own: not own.completed, "%", "crashes less often", "crashes more often")
-FAILURES = Measure("Safer", "Failed", lambda own: own.failed, "%", "fails less often", "fails more often")
-SPEED = Measure("Faster", "Speed", lambda own: own.metrics.mean_speed, "m/s", "is slower", "is faster")
-CALM = Measure("Calmer", "RMS accel.", lambda own: own.metrics.rms_acceleration, "m/s²", "is calmer", "is less calm")
+CRASHED = share(lambda row: not row["completed"])
+CRASHES = Question("Safer", "Crashed", CRASHED, "%", "crashes less often", "crashes more often")
+FAILURES = Question("Safer", "Failed", FIGURES["failure"], "%", "fails less often", "fails more often")
+SPEED = Question("Faster", "Speed", FIGURES["mean_speed"], "m/s", "is slower", "is faster")
+CALM = Question("Calmer", "RMS accel.", FIGURES["rms_acceleration"], "m/s²", "is calmer", "is less calm")
 
 _NOTE = (
     "The first agent minus the other, on the same seeds, with the p-value of a paired test. Holm's method adjusts the "
@@ -31,7 +57,7 @@ _NOTE = (
 )
 
 
-class Finding(NamedTuple):
+class Test(NamedTuple):
     """The first agent against another, by one measure."""
 
     pairs: int
@@ -40,24 +66,23 @@ class Finding(NamedTuple):
     p: float
 
 
-def judge(episodes: Mapping[str, Sequence[Episode]]) -> Verdict | None:
-    """The first agent against each of the others. All have the same scenarios and seeds, in the same order."""
-    first, *others = episodes
-    if not others:
+def judge(sample: Sample) -> Verdict | None:
+    """The first agent against each of the others, if there are any."""
+    if len(agents := sample.by("agent")) < 2:
         return None
-    fell_back = any(own.failed and own.completed for own in itertools.chain(*episodes.values()))
-    measures = [CRASHES, *[FAILURES] * fell_back, SPEED, CALM]
-    tested = {(by, other): _test(by, episodes[first], episodes[other]) for by in measures for other in others}
+    first, *others = agents
+    measures = [CRASHES, *[FAILURES] * any(sample.where("completed")["failed"]), SPEED, CALM]
+    tested = {(by, other): _test(by.measure, agents[first], agents[other]) for by in measures for other in others}
     adjusted = holm([finding.p for finding in tested.values()])
     findings = {key: finding._replace(p=p) for (key, finding), p in zip(tested.items(), adjusted, strict=True)}
     answers: dict[str, str] = {}
     for by in measures:
         answer = _answer(by, first, {other: findings[by, other] for other in others})
-        if by is FAILURES and answer == answers[by.question]:
+        if by is FAILURES and answer == answers[by.asked]:
             answer += " That holds with the fail-safe counted too."
         elif by is FAILURES:
-            answer = f"{answers[by.question]} With the fail-safe counted: {answer}"
-        answers[by.question] = answer
+            answer = f"{answers[by.asked]} With the fail-safe counted: {answer}"
+        answers[by.asked] = answer
     rows = [
         {"Against": other} | {f"{by.heading} {by.unit}": _cell(by, findings[by, other]) for by in measures}
         for other in others
@@ -65,15 +90,13 @@ def judge(episodes: Mapping[str, Sequence[Episode]]) -> Verdict | None:
     return Verdict(answers, Table(f"Tests of {first}", rows, _NOTE, name="verdict"))
 
 
-def _test(by: Measure, first: Sequence[Episode], other: Sequence[Episode]) -> Finding:
-    is_rate = by.unit == "%"
-    both = [(a, b) for a, b in zip(first, other, strict=True) if is_rate or (a.completed and b.completed)]
-    pairs, scale = [(by.of(a), by.of(b)) for a, b in both], 100 if is_rate else 1
-    own, its = (scale * mean([pair[side] for pair in pairs]).value for side in (0, 1))
-    return Finding(len(pairs), own, its, rate_test(pairs) if is_rate else mean_test(pairs))
+def _test(measure: Measure, first: Sample, other: Sample) -> Test:
+    pairs, scale = measure.pairs(first, other), 100 if measure.is_rate else 1
+    own, its = (mean([scale * pair[side] for pair in pairs]).value for side in (0, 1))
+    return Test(len(pairs), own, its, measure.test(pairs))
 
 
-def _answer(by: Measure, first: str, findings: Mapping[str, Finding]) -> str:
+def _answer(by: Question, first: str, findings: Mapping[str, Test]) -> str:
     shown = {other: finding for other, finding in findings.items() if finding.p <= LEVEL}
     sentences = []
     for does, sign in ((by.less, -1), (by.more, 1)):
@@ -89,13 +112,13 @@ def _answer(by: Measure, first: str, findings: Mapping[str, Finding]) -> str:
     return " ".join(sentences)
 
 
-def _figures(by: Measure, finding: Finding) -> str:
+def _figures(by: Question, finding: Test) -> str:
     """Both values, with as many digits as tell them apart."""
     digits = next((n for n in range(1 if by.unit == "%" else 2, 6) if abs(finding.first - finding.other) > 10**-n), 6)
     return f"{finding.first:.{digits}f} against {finding.other:.{digits}f} {by.unit}"
 
 
-def _cell(by: Measure, finding: Finding) -> str:
+def _cell(by: Question, finding: Test) -> str:
     p = "p < 0.001" if finding.p < 0.001 else f"p = {finding.p:.3f}"
     return f"{finding.first - finding.other:+.{1 if by.unit == '%' else 2}f} ({p})" if finding.pairs else BLANK
 

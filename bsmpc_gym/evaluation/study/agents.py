@@ -4,25 +4,22 @@ import copy
 import os
 import pickle
 import pkgutil
-from collections.abc import Callable, Iterable, Mapping
+import shlex
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any
 
 from bsmpc_gym.agents.base import Agent, is_model
 from bsmpc_gym.agents.factory import make_agent
 from bsmpc_gym.evaluation.rollout import PREDICTOR_NAMES, make_env
-from bsmpc_gym.evaluation.study.fingerprints import source_fingerprint
-from bsmpc_gym.evaluation.study.sources import as_list, is_agent_file, is_import, is_text, label_all
+from bsmpc_gym.evaluation.study.digests import source_digest
+from bsmpc_gym.evaluation.study.request import Request, as_list, is_agent_file, is_import, is_text, labelled
 from bsmpc_gym.evaluation.study.worst import Rank
 from bsmpc_gym.prediction.base import Predictor
 from bsmpc_gym.prediction.factory import horizon_of
 from bsmpc_gym.support.checks import InputError, choose
 from bsmpc_gym.world.scenario import Scenario
-
-AgentSource: TypeAlias = str | os.PathLike[str] | Agent | Callable[[], Agent]
-Agents: TypeAlias = AgentSource | Iterable[AgentSource] | Mapping[str, AgentSource]
-Predictors: TypeAlias = str | Predictor | Iterable[str | Predictor]
 
 DEFAULT_PREDICTOR = PREDICTOR_NAMES[0]
 
@@ -36,46 +33,32 @@ class StudyAgent:
     predictor: str | Predictor  # a built-in name, or an object of which each episode gets a copy
     predictor_label: str
     horizon: int  # steps, for a built-in predictor
-    options: list[str] | None  # of ``bsmpc run``; None if only Python can make this agent
-    fingerprint: str  # changes with the settings, and with the content of the agent's file
+    options: str | None  # of ``bsmpc run``; None if only Python can make this agent
+    digest: str
     warm: bool = False  # whether this process has compiled what the agent needs
     worst: dict[str, list[Rank]] = field(default_factory=dict)  # of the episodes that this process has driven
 
 
-def gather_agents(agents: Agents, predictors: Predictors | None, settings: Mapping[str, Any]) -> list[StudyAgent]:
+def gather_agents(request: Request) -> list[StudyAgent]:
     """Each agent with each predictor. All are made once here, so that bad input shows before the study starts."""
-    sources = label_agents(agents)
-    given = [_canonical(predictor) for predictor in as_list(predictors or DEFAULT_PREDICTOR)]
-    named = list(zip(label_all("predictor", given), given, strict=True))
+    predictors = labelled("predictor", map(_canonical, as_list(request.predictor or DEFAULT_PREDICTOR)))
     gathered = []
-    for label, source in sources.items():
-        make, horizon = _maker(label, source, settings)
-        fingerprint = source_fingerprint(make() if is_model(source) else source, sorted(settings.items()))
-        for name, spec in named:
+    for label, source in labelled("agent", request.agents).items():
+        make, horizon = _maker(label, source, request.settings, request.trust)
+        for name, spec in predictors.items():
             full_label = label if spec == DEFAULT_PREDICTOR else f"{label} + {name}"
-            predictor, options = _predictor(spec, horizon), _options(source, spec, settings)
-            both = fingerprint + source_fingerprint(spec)
-            gathered.append(StudyAgent(full_label, make, predictor, name, horizon, options, both))
+            predictor, options = _predictor(spec, horizon), _options(source, spec, request.settings)
+            digest = source_digest(source, sorted(request.settings.items()), source_digest(spec))
+            gathered.append(StudyAgent(full_label, make, predictor, name, horizon, options, digest))
     return gathered
 
 
-def label_agents(agents: Agents) -> dict[str, Any]:
-    """The agents as they were given, under their labels."""
-    sources = list(agents.values()) if isinstance(agents, Mapping) else as_list(agents)
-    if not sources:
-        raise InputError("a study needs at least one agent")
-    labels = [str(label) for label in agents] if isinstance(agents, Mapping) else label_all("agent", sources)
-    if len(set(labels)) < len(labels):
-        raise InputError("two agents have the same label")
-    return dict(zip(labels, sources, strict=True))
-
-
-def with_agents_loaded(scenario: Scenario) -> Scenario:
+def with_agents_loaded(scenario: Scenario, trust: bool) -> Scenario:
     """The same scenario, whose vehicles hold no names of files or modules, so that it can go to any worker."""
     vehicles = list(scenario.vehicles)
     for slot, car in enumerate(vehicles):
         if car.agent is not None:
-            make, horizon = _maker(f"vehicles[{slot}]", car.agent, {})
+            make, horizon = _maker(f"vehicles[{slot}]", car.agent, {}, trust)
             predictor = None if car.predictor is None else _predictor(_canonical(car.predictor), horizon)
             vehicles[slot] = replace(car, agent=make, predictor=predictor)
     loaded = replace(scenario, vehicles=tuple(vehicles))
@@ -83,11 +66,11 @@ def with_agents_loaded(scenario: Scenario) -> Scenario:
     return loaded
 
 
-def _maker(label: str, source: Any, settings: Mapping[str, Any]) -> tuple[Callable[[], Agent], int]:
+def _maker(label: str, source: Any, settings: Mapping[str, Any], trust: bool) -> tuple[Callable[[], Agent], int]:
     """What makes the agent, and the horizon that it needs."""
     try:
         if is_text(source) or is_model(source):
-            agent = make_agent(source, **settings)
+            agent = make_agent(source, trust=trust, **settings)
             make = partial(pkgutil.resolve_name(source), **settings) if is_import(source) else _copier(agent)
         elif isinstance(source, Agent) and not isinstance(source, type):
             if settings:
@@ -122,11 +105,11 @@ def _predictor(spec: Any, horizon: int) -> str | Predictor:
     return spec if spec in PREDICTOR_NAMES else _copier(make_env(predictor=spec, horizon=horizon).predictor)()
 
 
-def _options(source: Any, predictor: Any, settings: Mapping[str, Any]) -> list[str] | None:
+def _options(source: Any, predictor: Any, settings: Mapping[str, Any]) -> str | None:
     plain = all(isinstance(value, str | int | float | None) for value in settings.values())
     if not (is_text(source) and is_text(predictor) and plain):
         return None
     options = ["--agent", os.fspath(source)]
     for key, value in settings.items():
         options += ["--set", f"{key}={value}"]
-    return options if predictor == DEFAULT_PREDICTOR else [*options, "--predictor", predictor]
+    return shlex.join(options if predictor == DEFAULT_PREDICTOR else [*options, "--predictor", predictor])

@@ -1,10 +1,10 @@
 """A study on disk: its settings, and one line for each finished episode."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, TypeAlias
 
 import filelock
 
@@ -12,71 +12,74 @@ from bsmpc_gym.evaluation.study.trial import PlainData
 from bsmpc_gym.support.checks import InputError
 from bsmpc_gym.support.paths import replace_file
 
+Records: TypeAlias = dict[tuple[str, str, int], PlainData]  # by agent, scenario and seed
+
 FORMAT_VERSION = 1
 SETTINGS_FILE, EPISODES_FILE, LOCK_FILE = "study.json", "episodes.jsonl", ".lock"
 RELEASE, NOTES = "bsmpc-gym", "notes"  # keys of the settings; the notes are for the report, and may change
-_IDENTITY = {"agent", "scenario", "seed"}
 
 
 class Journal:
     """The episodes that are finished. With a file, each new one is on disk by the time `add` returns."""
 
-    def __init__(self, records: list[PlainData], file: BinaryIO | None = None) -> None:
-        self.records = {(record["agent"], record["scenario"], record["seed"]): record for record in records}
-        self._file = file
+    def __init__(self, file: BinaryIO | None = None) -> None:
+        self.records, self._file = {} if file is None else _read_records(file), file
 
     def add(self, record: PlainData) -> None:
         if self._file is not None:
             self._file.write(json.dumps(record, separators=(",", ":")).encode() + b"\n")
             self._file.flush()
-        self.records[record["agent"], record["scenario"], record["seed"]] = record
+        self.records[identity(record)] = record
+
+
+def identity(record: PlainData) -> tuple[str, str, int]:
+    return record["agent"], record["scenario"], record["seed"]
 
 
 @contextmanager
-def open_journal(folder: Path | None, settings: PlainData) -> Iterator[Journal]:
-    """Begin a study in ``folder``, or resume the one there if its settings are the same. None keeps it in memory."""
-    if folder is None:
-        yield Journal([])
-        return
+def open_journal(folder: Path, settings: PlainData, confirm: Callable[[Records], None]) -> Iterator[Journal]:
+    """Begin a study in ``folder``, or resume the one there if it has these settings and passes ``confirm``."""
+    content = json.dumps({"version": FORMAT_VERSION} | settings, indent=2).encode() + b"\n"
     with ExitStack() as stack:
         try:
             folder.mkdir(parents=True, exist_ok=True)
             stack.enter_context(filelock.FileLock(folder / LOCK_FILE, timeout=0))
-            _begin_or_check(folder, settings)
+            if (folder / SETTINGS_FILE).exists():
+                _require_same(folder, settings)
+            elif stranger := next((entry.name for entry in folder.iterdir() if entry.name[0] != "."), None):
+                raise InputError(f"{folder} is not a study's folder, and holds {stranger}; choose a new or empty one")
+            else:
+                replace_file(folder / SETTINGS_FILE, content)
             file = stack.enter_context((folder / EPISODES_FILE).open("a+b"))
         except filelock.Timeout:
             raise InputError(f"{folder}: another study is running in this folder") from None
         except OSError as error:
             raise InputError(f"{folder}: cannot write results there: {error.strerror}") from None
-        yield Journal(_read_records(file, mend=True), file)
+        file.seek(0)
+        file.truncate(sum(len(line) for line in file if line.endswith(b"\n")))  # a kill may have cut the last one short
+        confirm((journal := Journal(file)).records)
+        replace_file(folder / SETTINGS_FILE, content)
+        yield journal
 
 
-def read_study(folder: Path) -> tuple[PlainData, list[PlainData]]:
+def read_study(folder: Path) -> tuple[PlainData, Records]:
     """The settings and the finished episodes in a folder, which is left as it is. The study may still be running."""
     try:
         if not (folder / SETTINGS_FILE).is_file():
             cause = f"it holds no {SETTINGS_FILE}" if folder.is_dir() else "there is no such folder"
             raise InputError(f"{folder} is not a study's folder: {cause}")
         with (folder / EPISODES_FILE).open("rb") as file:
-            return _read_settings(folder / SETTINGS_FILE), _read_records(file, mend=False)
+            return _read_settings(folder / SETTINGS_FILE), _read_records(file)
     except OSError as error:
         raise InputError(f"{error.filename or folder}: {error.strerror}") from None
 
 
-def _begin_or_check(folder: Path, settings: PlainData) -> None:
-    path = folder / SETTINGS_FILE
-    if path.exists():
-        stored = _read_settings(path)
-        if stored.get(RELEASE) != settings[RELEASE]:
-            raise InputError(
-                f"{folder} holds a study that other code of bsmpc-gym drove; "
-                "open it with `bsmpc report`, or choose another folder"
-            )
-        if difference := _difference(stored | {NOTES: None}, settings | {NOTES: None}):
-            raise InputError(f"{folder} holds a study with other settings: {difference}; choose another folder")
-    elif stranger := next((entry for entry in folder.iterdir() if not entry.name.startswith(".")), None):
-        raise InputError(f"{folder} is not a study's folder, and holds {stranger.name}; choose a new or empty one")
-    replace_file(path, json.dumps({"version": FORMAT_VERSION} | settings, indent=2).encode() + b"\n")
+def _require_same(folder: Path, settings: PlainData) -> None:
+    stored = _read_settings(folder / SETTINGS_FILE)
+    if stored.get(RELEASE) != settings[RELEASE]:
+        raise InputError(f"{folder}: other code of bsmpc-gym drove it; open it with `bsmpc report`, or choose another")
+    if difference := _difference(stored | {NOTES: None}, settings | {NOTES: None}):
+        raise InputError(f"{folder} holds a study with other settings: {difference}; choose another folder")
 
 
 def _read_settings(path: Path) -> PlainData:
@@ -104,27 +107,14 @@ def _difference(stored: Any, wanted: Any, where: str = "") -> str | None:
     return next(filter(None, found), None)
 
 
-def _read_records(file: BinaryIO, mend: bool) -> list[PlainData]:
-    """Read every whole line. To ``mend`` is to cut off a last one that a kill left half written."""
+def _read_records(file: BinaryIO) -> Records:
     file.seek(0)
-    records, end = [], 0
+    records = {}
     for number, line in enumerate(file, start=1):
         try:
-            if line.strip():
-                record = json.loads(line)
-                if not isinstance(record, dict) or not record.keys() >= _IDENTITY:
-                    raise ValueError
-                records.append(record)
-        except ValueError:
-            if line.endswith(b"\n"):
-                raise InputError(
-                    f"{file.name}: line {number} is damaged; delete it to run that episode again"
-                ) from None
-            if mend:
-                file.truncate(end)
-            break
-        end += len(line)
-        if mend and not line.endswith(b"\n"):
-            file.write(b"\n")
-            break
+            record = json.loads(line)
+            records[identity(record)] = record
+        except (ValueError, KeyError, TypeError):
+            if line.strip() and line.endswith(b"\n"):  # or it is still being written
+                raise InputError(f"{file.name}: line {number} is damaged; delete it to drive it again") from None
     return records

@@ -2,17 +2,16 @@
 
 import shlex
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Self
 
 from bsmpc_gym.evaluation.study.journal import NOTES
 from bsmpc_gym.evaluation.study.trial import PlainData
-from bsmpc_gym.support.shell import command
 
 
 @dataclass(frozen=True)
 class Outline:
-    """Options are those of ``bsmpc run`` with POSIX quotes, and None for what only Python can make."""
+    """Options are those of ``bsmpc run``, and None for what only Python can make."""
 
     experiment: str | None
     agents: dict[str, str | None]  # the options for each label
@@ -21,8 +20,9 @@ class Outline:
     changes: str  # the keywords and settings that were given
     refused: dict[str, str]  # the reason for each file that was left out
     details: PlainData  # an experiment's own
+    trust: bool = False
     caveat: str = ""
-    pictures: dict[str, bytes] = field(default_factory=dict)  # plots that the records cannot give again, by name
+    picture: bytes = b""  # a scene's, if the records cannot give it again
 
     @classmethod
     def of(cls, settings: PlainData) -> Self:
@@ -37,6 +37,7 @@ class Outline:
                 for label, own in scenarios.items()
             },
             **{key: settings[NOTES][key] for key in ("changes", "refused", "details")},
+            trust=settings[NOTES].get("trust", False),
         )
 
     @property
@@ -64,4 +65,5 @@ class Outline:
         if driver is None or place is None:
             named = "" if instead is None else f"scenarios={instead!r}, "
             return f"compare(..., {named}episodes=1, first_seed={seed})"
-        return command(["bsmpc", "run", *shlex.split(driver), *shlex.split(place), "--seed", str(seed)])
+        words = [*shlex.split(driver), *shlex.split(place), *["--trust"] * bool(self.trust), "--seed", str(seed)]
+        return shlex.join(["bsmpc", "run", *words])

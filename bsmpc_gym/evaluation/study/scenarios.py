@@ -2,27 +2,27 @@
 
 import logging
 import os
-from collections.abc import Iterable, Mapping, Sequence
+import pickle
+import shlex
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, Self
 
 import gymnasium
+import joblib
 
 from bsmpc_gym.envs.built_in import built_in_scenarios
-from bsmpc_gym.envs.catalog import DEFAULT_SCENARIO, ScenarioSource, configure_scenario
+from bsmpc_gym.envs.catalog import DEFAULT_SCENARIO, configure_scenario
 from bsmpc_gym.evaluation.rollout import Wrapper
 from bsmpc_gym.evaluation.study.agents import with_agents_loaded
-from bsmpc_gym.evaluation.study.fingerprints import digest_of, source_fingerprint
+from bsmpc_gym.evaluation.study.digests import source_digest
+from bsmpc_gym.evaluation.study.request import Request, as_list, is_text, labelled
 from bsmpc_gym.evaluation.study.seeds import choose_seeds, read_seeds
-from bsmpc_gym.evaluation.study.sources import as_list, is_text, label_all
 from bsmpc_gym.simulators.catalog import SUMO_SUFFIXES, read_external
 from bsmpc_gym.support.checks import InputError
 from bsmpc_gym.support.paths import COMMONROAD_SUFFIXES, user_path
 from bsmpc_gym.world.scenario import Scenario
-
-Scenarios: TypeAlias = ScenarioSource | Iterable[ScenarioSource] | None
 
 SUFFIXES = (".toml", *COMMONROAD_SUFFIXES, *SUMO_SUFFIXES)
 SUMO_PARTS = tuple(f".{kind}.xml" for kind in ("net", "rou", "add", "nod", "edg", "con", "typ", "trips", "poly"))
@@ -35,40 +35,31 @@ class StudyScenario:
     label: str
     definition: Scenario
     seeds: Sequence[int]
-    options: list[str] | None  # of ``bsmpc run``; None if only Python can make this scenario
+    options: str | None  # of ``bsmpc run``; None if only Python can make this scenario
+    digest: str
     wrapper: Wrapper | None = None
-    drivers: tuple[str, ...] = ()  # the fingerprints of its vehicles' agents and predictors, as they were given
 
-    @cached_property
-    def fingerprint(self) -> str:
-        """A digest of what was read, so it follows the content of every file behind the scenario."""
-        parts = {field.name: getattr(self.definition, field.name) for field in fields(self.definition)}
-        if self.drivers:
-            parts["vehicles"] = [replace(car, agent=None, predictor=None) for car in self.definition.vehicles]
-        return digest_of([parts, self.drivers])
+    @classmethod
+    def of(cls, label: str, source: Any, request: Request) -> Self:
+        scenario = configure_scenario(source, trust=request.trust, **request.keywords)
+        loaded = with_agents_loaded(scenario, request.trust) if scenario.has_agents else scenario
+        seeds = choose_seeds(scenario, request.episodes, request.first_seed)
+        return cls(label, loaded, seeds, run_options(source, request.keywords), _digest(scenario) or label)
 
 
-def gather_scenarios(
-    scenarios: Scenarios, episodes: int | None, first_seed: int | None, keywords: Mapping[str, Any]
-) -> tuple[list[StudyScenario], dict[str, str]]:
+def gather_scenarios(request: Request) -> tuple[list[StudyScenario], dict[str, str]]:
     """The scenarios that can be driven, and why each other file was refused. Any other bad input raises."""
-    read_seeds(episodes, first_seed)
-    given = as_list(DEFAULT_SCENARIO if scenarios is None else scenarios)
-    sources = [source for entry in given for source in expand_folder(entry)]
+    read_seeds(request.episodes, request.first_seed)
+    given = as_list(DEFAULT_SCENARIO if request.scenarios is None else request.scenarios)
+    sources = labelled("scenario", [source for entry in given for source in expand_folder(entry)])
     gathered, refused = [], {}
-    for label, source in zip(label_all("scenario", sources), sources, strict=True):
+    for label, source in sources.items():
         try:
-            scenario = configure_scenario(source, **keywords)
-            loaded = with_agents_loaded(scenario) if scenario.has_agents else scenario
+            gathered.append(StudyScenario.of(label, source, request))
         except InputError as error:
             if len(sources) == 1 or not (is_text(source) and os.path.lexists(source)):
                 raise
             refused[label] = str(error).removeprefix(f"{Path(label)}: ")
-        else:
-            seeds = choose_seeds(scenario, episodes, first_seed)
-            cars = scenario.vehicles if scenario.has_agents else ()
-            drivers = tuple(source_fingerprint(part) for car in cars for part in (car.agent, car.predictor))
-            gathered.append(StudyScenario(label, loaded, seeds, run_options(source, keywords), drivers=drivers))
     if not gathered:
         first = next((f"; {label}: {reason}" for label, reason in refused.items()), "")
         raise InputError(f"none of the {len(sources)} scenarios can be driven{first}")
@@ -108,7 +99,7 @@ def _companions(path: Path) -> list[Path]:
     return [path.with_stem(stem) for stem in (run, *("_".join(words[:end]) for end in range(1, len(words))))]
 
 
-def run_options(source: Any, keywords: Mapping[str, Any]) -> list[str] | None:
+def run_options(source: Any, keywords: Mapping[str, Any]) -> str | None:
     if not is_text(source):
         return None
     options = [] if source == DEFAULT_SCENARIO else ["--scenario", os.fspath(source)]
@@ -118,4 +109,17 @@ def run_options(source: Any, keywords: Mapping[str, Any]) -> list[str] | None:
             options.append(f"--{flag}" if value else f"--no-{flag}")
         elif value is not None:
             options += [f"--{flag}", str(value)]
-    return options
+    return shlex.join(options)
+
+
+def _digest(scenario: Scenario) -> str | None:
+    """Of what was read, so it follows the content of every file behind the scenario."""
+    parts = {field.name: getattr(scenario, field.name) for field in fields(scenario) if field.compare}
+    parts["vehicles"] = [
+        (replace(car, agent=None, predictor=None), source_digest(car.agent, source_digest(car.predictor)))
+        for car in scenario.vehicles
+    ]
+    try:
+        return joblib.hash(parts)
+    except (TypeError, AttributeError, pickle.PicklingError):  # it holds the user's code
+        return None

@@ -1,70 +1,31 @@
 """A study: every agent on every scenario, with the same seeds."""
 
-import shlex
-from collections.abc import Iterable, Mapping
-from contextlib import closing
+import json
+import math
+from contextlib import closing, nullcontext
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Self
 
-import joblib
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 from bsmpc_gym import __version__
 from bsmpc_gym.evaluation.rollout import Wrapper
-from bsmpc_gym.evaluation.study.agents import Agents, Predictors, StudyAgent, gather_agents
-from bsmpc_gym.evaluation.study.fingerprints import code_fingerprint, source_fingerprint
-from bsmpc_gym.evaluation.study.journal import NOTES, RELEASE, open_journal
+from bsmpc_gym.evaluation.study.agents import StudyAgent, gather_agents
+from bsmpc_gym.evaluation.study.digests import package_digest
+from bsmpc_gym.evaluation.study.journal import NOTES, RELEASE, Journal, Records, identity, open_journal
 from bsmpc_gym.evaluation.study.packing import Task
-from bsmpc_gym.evaluation.study.scenarios import Scenarios, StudyScenario, gather_scenarios
-from bsmpc_gym.evaluation.study.sources import in_words
-from bsmpc_gym.evaluation.study.trial import PlainData, Trial, score_driving
-from bsmpc_gym.evaluation.study.workers import Score, run_tasks
+from bsmpc_gym.evaluation.study.request import Request
+from bsmpc_gym.evaluation.study.scenarios import StudyScenario, gather_scenarios
+from bsmpc_gym.evaluation.study.trial import PlainData, Score, Trial, run_trial, score_driving
+from bsmpc_gym.evaluation.study.workers import run_tasks
 from bsmpc_gym.support.checks import InputError, Within, convert
 
 MAX_JOBS = 1024
-
-
-@dataclass(frozen=True)
-class Request:
-    """A study as it was asked for, in the terms of `compare`, before any file is read."""
-
-    agents: Agents
-    scenarios: Scenarios
-    episodes: int | None
-    first_seed: int | None
-    predictor: Predictors | None
-    settings: Mapping[str, Any]
-    env_keywords: Mapping[str, Any]
-    sweep: Mapping[str, Iterable[Any]] | None = None
-    wrapper: Wrapper | None = None
-
-    @property
-    def changes(self) -> str:
-        given = (*self.env_keywords.items(), *self.settings.items(), *[("wrapper", self.wrapper)] * bool(self.wrapper))
-        return ", ".join(f"{key}={in_words(value)}" for key, value in given)
-
-    def by_default(self, agents: list[str], scenarios: Scenarios = None, episodes: int | None = None) -> "Request":
-        """With an experiment's own choices, where this request leaves them open."""
-        return replace(
-            self,
-            agents=self.agents or agents,
-            scenarios=scenarios if self.scenarios is None else self.scenarios,
-            episodes=episodes if self.episodes is None else self.episodes,
-        )
-
-    def on(self, scenario: str | list[str], agents: list[str], episodes: int | None = None) -> "Request":
-        """`by_default`, for an experiment that has a scenario of its own."""
-        if self.scenarios is not None:
-            own = repr(scenario) if isinstance(scenario, str) else "its own scenarios"
-            raise InputError(f"this experiment always drives {own}, and takes no other scenario")
-        return self.by_default(agents, scenario, episodes)
-
-    def study(self, score: Score = score_driving) -> "Study":
-        agents = gather_agents(self.agents, self.predictor, self.settings)
-        scenarios, refused = gather_scenarios(self.scenarios, self.episodes, self.first_seed, self.env_keywords)
-        return Study(agents, scenarios, refused, self.changes, score)
+FEWEST_REPEATS = 3  # of each agent's stored episodes that resuming drives again; of many, it takes their square root
+_UNREPEATABLE = ("milliseconds", "sketches", "still", "traceback")  # parts of a record
 
 
 @dataclass(frozen=True)
@@ -85,21 +46,25 @@ class Execution:
 
 @dataclass(frozen=True)
 class Study:
-    """All that decides the results."""
+    """All that decides the results. An experiment fills in the fields from ``score`` on."""
 
     agents: list[StudyAgent]
     scenarios: list[StudyScenario]
-    refused: dict[str, str]  # the reason for each file that is left out
-    changes: str  # the keywords and settings that were given, for the reader
+    refused: dict[str, str] = field(default_factory=dict)  # the reason for each file that is left out
+    details: PlainData = field(default_factory=dict)  # what an experiment's report needs to know
     score: Score = score_driving
     experiment: str | None = None
-    details: PlainData = field(default_factory=dict)  # what an experiment's report needs to know, as plain data
+    request: Request = field(default_factory=Request)
 
-    def wrapped(self, wrapper: Wrapper) -> "Study":
+    @classmethod
+    def of(cls, request: Request) -> Self:
+        return cls(gather_agents(request), *gather_scenarios(request))
+
+    def wrapped(self, wrapper: Wrapper) -> Self:
         """With this around each episode's env. It is tried once here, so that a fault shows before the study starts."""
         scenarios = [replace(scenario, wrapper=wrapper, options=None) for scenario in self.scenarios]
         try:
-            Trial(self.agents[0], scenarios[0], 0).env.close()
+            run_trial(Trial.record, self.agents[0], scenarios[0], 0)
         except InputError:
             raise
         except Exception as error:
@@ -108,58 +73,66 @@ class Study:
 
     def settings(self) -> PlainData:
         """The study as plain data. All but the notes must be the same for it to be resumed."""
-        agents = {
-            agent.label: {"options": _joined(agent.options), "content": agent.fingerprint} for agent in self.agents
-        }
         scenarios = {
-            scenario.label: {
-                "options": _joined(scenario.options),
-                "first_seed": scenario.seeds[0],
-                "episodes": len(scenario.seeds),
-                "seeds": None if isinstance(scenario.seeds, range) else list(scenario.seeds),
-                "content": scenario.fingerprint,
-            }
-            for scenario in self.scenarios
+            own.label: {"options": own.options, "first_seed": own.seeds[0], "episodes": len(own.seeds)}
+            | {"seeds": None if isinstance(own.seeds, range) else list(own.seeds), "content": own.digest}
+            for own in self.scenarios
         }
-        wrappers = {id(scenario.wrapper): scenario.wrapper for scenario in self.scenarios if scenario.wrapper}
+        notes = {"changes": self.request.changes, "refused": self.refused, "details": self.details}
         return {
             "experiment": self.experiment,
-            "kind": self.score.__name__,
-            "agents": agents,
+            "agents": {agent.label: {"options": agent.options, "content": agent.digest} for agent in self.agents},
             "scenarios": scenarios,
-            "wrapper": {"content": sorted(map(source_fingerprint, wrappers.values()))},
-            RELEASE: {"version": __version__, "content": code_fingerprint()},
-            NOTES: {"changes": self.changes, "refused": self.refused, "details": self.details},
+            RELEASE: {"version": __version__, "content": package_digest()},
+            NOTES: notes | {"trust": bool(self.request.trust)},
         }
 
-    def run(self, execution: Execution) -> list[PlainData]:
-        """The record of every episode, by scenario, seed and agent. Only those that are not yet on disk are driven."""
-        tasks: dict[tuple[str, str, int], Task] = {
+    def tasks(self) -> dict[tuple[str, str, int], Task]:
+        return {
             (agent.label, scenario.label, seed): (agent, scenario, seed)
             for scenario in self.scenarios
             for seed in scenario.seeds
             for agent in self.agents
         }
-        console = Console(stderr=True, quiet=not execution.progress)
-        with open_journal(execution.folder, self.settings()) as journal:
+
+    def run(self, execution: Execution) -> list[PlainData]:
+        """The record of every episode, by scenario, seed and agent. Those that are on disk already are kept."""
+        tasks, (folder, jobs, scheduler, progress) = self.tasks(), vars(execution).values()
+        console, confirm = Console(stderr=True, quiet=not progress), partial(self._confirm, execution)
+        with open_journal(folder, self.settings(), confirm) if folder else nullcontext(Journal()) as journal:
             missing = [task for key, task in tasks.items() if key not in journal.records]
             if finished := len(tasks) - len(missing):
                 console.out(f"Resuming: {finished} of {len(tasks)} episodes are finished.", highlight=False)
+            columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+            bar = Progress(*columns, console=console, refresh_per_second=2, redirect_stdout=False, disable=not progress)
             if missing:
-                jobs = min(joblib.effective_n_jobs(int(execution.jobs)), len(missing))
-                records = run_tasks(self.score, missing, jobs, execution.scheduler)
-                with closing(records), _progress_bar(console) as bar:
+                with closing(run_tasks(self.score, missing, jobs, scheduler)) as records, bar:
                     row = bar.add_task("Episodes", total=len(tasks), completed=finished)
                     for record in records:
                         journal.add(record)
                         bar.advance(row)
         return [journal.records[key] for key in tasks]
 
+    def _confirm(self, execution: Execution, stored: Records) -> None:
+        """Drive an even sample of each agent's stored episodes again. That shows a change, wherever it was made."""
+        if not (keys := [(key, task) for key, task in self.tasks().items() if key in stored]):
+            return
+        repeats = []
+        for agent in self.agents:
+            own = [task for key, task in keys if key[0] == agent.label]
+            repeats += own[:: max(len(own) // max(math.isqrt(len(own)), FEWEST_REPEATS), 1)]
+        with closing(run_tasks(self.score, repeats, execution.jobs, execution.scheduler)) as records:
+            for record in records:
+                if _outcome(record) != _outcome(stored[identity(record)]):
+                    raise InputError(
+                        "{}: {!r} no longer drives {}, seed {}, as it is stored: some code or data has changed, or "
+                        "draws from an unseeded generator; choose another folder".format(
+                            execution.folder, *identity(record)
+                        )
+                    )
 
-def _joined(options: list[str] | None) -> str | None:
-    return None if options is None else shlex.join(options)
 
-
-def _progress_bar(console: Console) -> Progress:
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    return Progress(*columns, console=console, refresh_per_second=2, redirect_stdout=False, disable=console.quiet)
+def _outcome(record: PlainData) -> str:
+    """The part of a record that is the same each time."""
+    untimed = record | {"metrics": record.get("metrics", {}) | {"act_ms": None}, "error": bool(record["error"])}
+    return json.dumps({key: value for key, value in untimed.items() if key not in _UNREPEATABLE})

@@ -3,8 +3,8 @@
 import copy
 import random
 import traceback
-from collections.abc import Generator, Iterable, Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, contextmanager, suppress
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -17,8 +17,7 @@ from bsmpc_gym.evaluation.study.scenarios import StudyScenario
 from bsmpc_gym.evaluation.study.worst import Sketcher, ranks
 
 PlainData: TypeAlias = dict[str, Any]  # as stored in JSON
-
-TIMED_STAGES = ("solve", "clustering", "branching")  # of `Plan.timings`
+Score: TypeAlias = Callable[["Trial"], PlainData]  # drives a trial, and returns its record
 
 
 class Trial:
@@ -27,21 +26,21 @@ class Trial:
     def __init__(self, agent: StudyAgent, scenario: StudyScenario, seed: int) -> None:
         self.agent, self.scenario, self.seed = agent, scenario, seed
         predictor, wrapper = copy.deepcopy((agent.predictor, scenario.wrapper))
-        with nullcontext() if wrapper is None else global_generators_seeded(seed):
-            self.env = make_env(scenario.definition, predictor=predictor, horizon=agent.horizon, wrapper=wrapper)
+        seed_global_generators(seed)  # for a wrapper that draws when it is made
+        self.env = make_env(scenario.definition, predictor=predictor, horizon=agent.horizon, wrapper=wrapper)
         self.world: Any = self.env.unwrapped
         self.driver: Agent | None = None  # the agent of this episode, once it is made
         self.error: str | None = None
         self.traceback: str | None = None
 
-    def __iter__(self) -> Generator[Step, None, None]:
+    def __iter__(self) -> Iterator[Step]:
         step = None
         self._warm_up()
         try:
-            with global_generators_seeded(self.seed):  # before the agent is made
-                self.driver = self.agent.make()
-                for step in drive(self.env, self.driver, self.seed):
-                    yield step
+            seed_global_generators(self.seed)  # before the agent is made
+            self.driver = self.agent.make()
+            for step in drive(self.env, self.driver, self.seed):
+                yield step
         except (Exception, SystemExit) as error:
             self.note(error)
         if step is None:  # it raised before the start, which is all that there is to score
@@ -66,34 +65,22 @@ class Trial:
                 getattr(self.agent.make(), "warm_up", lambda: None)()
 
 
+def run_trial(score: Score, agent: StudyAgent, scenario: StudyScenario, seed: int) -> PlainData:
+    with global_generators_kept():
+        trial = Trial(agent, scenario, seed)
+        with closing(trial.env):
+            return score(trial)
+
+
 def score_driving(trial: Trial, steps: Iterable[Step] | None = None) -> PlainData:
     """The episode's metrics, and the milliseconds of each step. An experiment passes the ``steps`` that it watches."""
-    scenario = trial.scenario.definition
-    times: dict[str, list[float]] = {}
-    sketcher = Sketcher(scenario)
-
-    def noted(step: Step) -> Step:
-        sketcher.add(step)
-        if step.action is not None:
-            times.setdefault("act", []).append(step.seconds)
-            for stage in TIMED_STAGES:
-                if step.plan and stage in step.plan.timings:
-                    times.setdefault(stage, []).append(step.plan.timings[stage])
-        return step
-
-    tally = Tally.of(scenario, map(noted, trial if steps is None else steps))
+    sketcher = Sketcher(trial.scenario.definition)
+    tally = Tally.of(trial.scenario.definition, map(sketcher.add, trial if steps is None else steps))
     metrics, people = tally.metrics(), tally.people()
-    milliseconds = {stage: np.round(1e3 * np.array(own, float), 4).tolist() for stage, own in times.items()}
+    milliseconds = {stage: np.round(1e3 * np.array(own, float), 4).tolist() for stage, own in tally.seconds.items()}
     sketches = sketcher.sketches(ranks(metrics, trial.scenario.label, trial.seed), trial.agent.worst)
     extras = {name: own for name, own in (("people", people and people._asdict()), ("sketches", sketches)) if own}
     return trial.record(metrics=dict(vars(metrics)), milliseconds=milliseconds, **extras)
-
-
-@contextmanager
-def global_generators_seeded(seed: int) -> Iterator[None]:
-    with global_generators_kept():
-        seed_global_generators(seed)
-        yield
 
 
 @contextmanager

@@ -5,26 +5,22 @@ import logging
 import threading
 import uuid
 import warnings
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Generator, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import closing, contextmanager
-from functools import lru_cache
 from typing import Any, TypeAlias
 
 import joblib
 from threadpoolctl import threadpool_limits
 
-from bsmpc_gym.evaluation.study.agents import StudyAgent
-from bsmpc_gym.evaluation.study.fingerprints import code_fingerprint
+from bsmpc_gym.evaluation.study.digests import package_digest
 from bsmpc_gym.evaluation.study.packing import PackedTask, Task, pack_all, unpack
-from bsmpc_gym.evaluation.study.scenarios import StudyScenario
-from bsmpc_gym.evaluation.study.trial import PlainData, Trial
+from bsmpc_gym.evaluation.study.trial import PlainData, Score, run_trial
 from bsmpc_gym.simulators.base import ExternalScenario
 from bsmpc_gym.support.checks import InputError
 from bsmpc_gym.support.imports import require_extra
 
-Score: TypeAlias = Callable[[Trial], PlainData]
-Records: TypeAlias = Generator[PlainData, None, None]
+Finished: TypeAlias = Generator[PlainData, None, None]
 
 CONNECT_TIMEOUT = 10  # s
 TASKS_IN_FLIGHT = 1024  # on a cluster; a bound keeps the scheduler's work linear in the size of the study
@@ -37,20 +33,21 @@ class StudyCutOffError(InputError):
     """What ran the episodes is gone. Those that it finished stand."""
 
 
-def run_tasks(score: Score, tasks: Iterable[Task], jobs: int, scheduler: str | None) -> Records:
+def run_tasks(score: Score, tasks: list[Task], jobs: int, scheduler: str | None) -> Finished:
     """Each task's record, as soon as it is finished. Closing the generator cancels the rest."""
     if scheduler is not None:
         return _on_cluster(score, pack_all(tasks, far=True), _connect(scheduler))
+    jobs = min(joblib.effective_n_jobs(int(jobs)), len(tasks))
     return _in_this_process(score, tasks) if jobs == 1 else _in_processes(score, pack_all(tasks, far=False), jobs)
 
 
-def _in_this_process(score: Score, tasks: Iterable[Task]) -> Records:
+def _in_this_process(score: Score, tasks: list[Task]) -> Finished:
     with threadpool_limits(1):
         for task in tasks:
-            yield _run(score, *task)
+            yield run_trial(score, *task)
 
 
-def _in_processes(score: Score, tasks: Iterator[PackedTask], jobs: int) -> Records:
+def _in_processes(score: Score, tasks: Iterator[PackedTask], jobs: int) -> Finished:
     # joblib keeps its workers for as long as their initializer is the same, and with them each module as it once was.
     with joblib.parallel_config("loky", inner_max_num_threads=1, initializer=str, initargs=(uuid.uuid4(),)):
         parallel = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1)
@@ -65,12 +62,12 @@ def _in_processes(score: Score, tasks: Iterator[PackedTask], jobs: int) -> Recor
             records.close()
 
 
-def _on_cluster(score: Score, tasks: Iterator[PackedTask], client: Any) -> Records:
+def _on_cluster(score: Score, tasks: Iterator[PackedTask], client: Any) -> Finished:
     from distributed import KilledWorker, as_completed
 
     address = client.scheduler.address
     with _quiet("distributed.client", "distributed.batched"), closing(client):
-        futures = (client.submit(_run_remotely, code_fingerprint(), score, *task, pure=False) for task in tasks)
+        futures = (client.submit(_run_remotely, package_digest(), score, *task, pure=False) for task in tasks)
         try:
             running = as_completed(itertools.islice(futures, TASKS_IN_FLIGHT), loop=client.loop)
             for future in running:
@@ -115,26 +112,13 @@ def _connect(address: str) -> Any:
 
 
 def _run_remotely(code: str, score: Score, agent: bytes, scenario: bytes, seed: int) -> PlainData:
-    if code != code_fingerprint():
+    if code != package_digest():
         raise InputError("a worker runs another version of bsmpc-gym; install the same one there, and restart it")
-    if isinstance(definition := _unpack(scenario).definition, ExternalScenario):
+    if isinstance(definition := unpack(scenario).definition, ExternalScenario):
         definition.require_same_files()
     return _run_packed(score, agent, scenario, seed)
 
 
 def _run_packed(score: Score, agent: bytes, scenario: bytes, seed: int) -> PlainData:
     with _one_at_a_time:
-        return _run(score, _unpack(agent), _unpack(scenario), seed)
-
-
-def _run(score: Score, agent: StudyAgent, scenario: StudyScenario, seed: int) -> PlainData:
-    trial = Trial(agent, scenario, seed)
-    with closing(trial.env):
-        return score(trial)
-
-
-@lru_cache(maxsize=64)
-def _unpack(packed: bytes) -> Any:
-    part = unpack(packed)
-    threadpool_limits(1)  # from now on, and also for the libraries that loading has brought in
-    return part
+        return run_trial(score, unpack(agent), unpack(scenario), seed)

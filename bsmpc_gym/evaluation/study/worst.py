@@ -39,10 +39,11 @@ class Sketcher:
         self._scenario, self._stride = scenario, math.ceil(scenario.duration / DT / FULL_STEPS)
         self._steps: list[Step] = []
 
-    def add(self, step: Step) -> None:
+    def add(self, step: Step) -> Step:
         index, no_obs = len(self._steps), Step(None, step.snapshot)  # type: ignore[arg-type]
         kept = no_obs if index % self._stride else step
         self._steps.append(kept if (index - 1) % self._stride else kept._replace(plan=step.plan))
+        return step
 
     def sketches(self, own: dict[str, Rank], worst: dict[str, list[Rank]]) -> dict[str, Sketch]:
         """By each measure for which the episode joins the ``worst`` so far, which this updates."""

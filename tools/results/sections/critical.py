@@ -4,10 +4,11 @@ from statistics import fmean
 
 from bsmpc_gym.envs.built_in import built_in_scenarios
 from bsmpc_gym.envs.catalog import ANY_TIME_SCENARIO, DEFAULT_SCENARIO
-from bsmpc_gym.evaluation.experiments import exposure as swerves
 from bsmpc_gym.evaluation.experiments import r157 as regulation
-from bsmpc_gym.evaluation.experiments import scenes as papers_scenes
-from bsmpc_gym.evaluation.experiments.sample import AGENT, Sample, average, columns, count
+from bsmpc_gym.evaluation.experiments.exposure import EXPOSURE, SWERVES
+from bsmpc_gym.evaluation.experiments.scenes import CUT_IN
+from bsmpc_gym.evaluation.report.columns import SAFETY, Measure, columns, count
+from bsmpc_gym.evaluation.report.sample import AGENT, Sample
 from tools.results.claims import COST, DISTANCE, FAILURES, Quality, against, tally
 from tools.results.pages import Block, Part
 from tools.results.run import Run, data, design, joined, labelled
@@ -21,7 +22,7 @@ SIMULATORS = {  # the scenario, and the simulator's own driver
     "SUMO, polite": ("sumo-motorway", "sumo"),
     "highway-v0": ("highway-v0:lanes_count=4,vehicles_density=2", "highway-env"),
 }
-_SAFETY = columns("Episodes", "Collisions", "Off road", "Errors", "Fail-safe", "Hard braking")
+_SAFETY = columns(*SAFETY)
 
 
 def r157(run: Run) -> Block:
@@ -31,7 +32,7 @@ def r157(run: Run) -> Block:
     verdicts = table.outline.details["verdicts"]
     theirs = [verdicts[scenario][regulation.REFERENCE] for scenario in reference["scenario"]]
     agreeing = sum(ours == other for ours, other in zip(reference["collision"], theirs, strict=True))
-    by_situation = {"Situation": lambda row: regulation.SITUATIONS[row["scenario"].partition(":")[0]].title}
+    by_situation = {"Situation": lambda row: regulation.SITUATIONS[row["scenario"].partition(":")[0]]}
     shown = _SAFETY | {"Never near": count(lambda row: row["completed"] and not row["near"])}
     parts: list[Part] = [
         joined(grid.having(**by_situation), labelled(table, Situation="Cut-in, the JRC's cases")).table(
@@ -53,8 +54,8 @@ def scenes(run: Run) -> Block:
     scene = cut_in.by("scenario")["cut-in"]
     eventful = joined(scene, clearing, others.where(lambda row: _is_eventful(others.by("scenario")[row["scenario"]])))
     quiet = [name for name, own in others.by("scenario").items() if not _is_eventful(own)]
-    report = papers_scenes.report(cut_in)
-    first_pass = Quality("The time of the first pass", average("first_overtake"), "passes later", "passes sooner")
+    report = CUT_IN.report(cut_in)
+    first_pass = Quality("The time of the first pass", Measure("first_overtake"), "passes later", "passes sooner")
     parts: list[Part] = [
         eventful.table("", {"Scene": "scenario"} | AGENT, _SAFETY | columns("Distance m")),
         f"In the other {len(quiet)} scenes, with {run.size(SCENE_EPISODES)} episodes each, "
@@ -69,12 +70,12 @@ def scenes(run: Run) -> Block:
 
 
 def exposure(run: Run) -> Block:
-    sample = run.drive((), None, swerves.SEEDS, experiment="exposure")
-    table, brisk = swerves.report(sample).tables[0], min(swerves.SWERVES)
-    seconds = {agent: fmean(own[lambda row: swerves.seconds(brisk, row)]) for agent, own in sample.by("agent").items()}
+    sample = run.drive((), None, EXPOSURE.episodes, experiment="exposure")
+    table, brisk = EXPOSURE.report(sample).tables[0], min(SWERVES, key=SWERVES.__getitem__)
+    seconds = {agent: fmean(own[brisk]) for agent, own in EXPOSURE.prepare(sample).by("agent").items()}
     finding = (
-        f"A blind swerve of {brisk:g} s would end in a crash during {seconds['bsmpc']:.2f} s of B-SMPC's pass, and "
-        f"{seconds['nmpc']:.2f} s of NMPC's (means of {len(sample) // len(seconds)} passes)."
+        f"A blind swerve of {SWERVES[brisk]:g} s would end in a crash during {seconds['bsmpc']:.2f} s of B-SMPC's "
+        f"pass, and {seconds['nmpc']:.2f} s of NMPC's (means of {len(sample) // len(seconds)} passes)."
     )
     return Block([table], finding)
 
@@ -102,7 +103,7 @@ def simulators(run: Run) -> Block:
     }
     names = {scenario: name for name, (scenario, _) in SIMULATORS.items()}
     shown = columns("Episodes", "Collisions", "Errors", "Fail-safe %", "Hard braking", "Comfortable %")
-    shown["Speed m/s"] = average("mean_speed", ".1f")
+    shown["Speed m/s"] = Measure("mean_speed", ".1f")
     table = joined(*samples.values()).table("", {"Traffic": lambda row: names[row["scenario"]]} | AGENT, shown)
     pushy, _, highway = (sample.by("agent")["bsmpc"] for sample in samples.values())
     finding = (

@@ -10,8 +10,9 @@ import numpy as np
 
 from bsmpc_gym.envs.catalog import ANY_TIME_SCENARIO
 from bsmpc_gym.evaluation.experiments import lead_braking, platoon
-from bsmpc_gym.evaluation.experiments.sample import AGENT, Column, Sample, average, columns, overall
+from bsmpc_gym.evaluation.report.columns import Measure, columns, overall
 from bsmpc_gym.evaluation.report.document import Plot
+from bsmpc_gym.evaluation.report.sample import AGENT, Column, Sample
 from tools.results.claims import BRAKING, COMFORT, DISTANCE, against, compared, tally
 from tools.results.pages import Block
 from tools.results.run import Run, data, design, joined
@@ -47,7 +48,8 @@ def leaders(run: Run) -> Block:
         f"cases. It brakes hard in {sum(map(bool, own['hard_braking_steps']))}, "
         f"and the leaders in {sum(own['hard_leader'])}."
     )
-    return Block([sample.table("", AGENT, lead_braking.OUTCOME), against(sample, BRAKING)], finding)
+    table = sample.table("", AGENT, lead_braking.OUTCOME)
+    return Block([table, lead_braking.coverage(sample).strip(), against(sample, BRAKING)], finding)
 
 
 def dense(run: Run) -> Block:
@@ -62,7 +64,7 @@ def dense(run: Run) -> Block:
     sparse = drive(KEEPING_RIGHT, ANY_TIME_SCENARIO, SPARSE_EPISODES, duration=SPARSE_DURATION)
     shown: dict[str, Column] = {
         **columns("Episodes", "Collisions", "Errors", "Fail-safe", "Comfortable %"),
-        "Distance m": average("progress", ".0f"),
+        "Distance m": Measure("progress", ".0f"),
         "Passes on the right": overall("passes_on_right", sum, "d"),
         "Returns": overall("returns", lambda each: sum(map(len, each)), "d"),
         "Median time to return s": overall(

@@ -4,8 +4,8 @@ from functools import partial
 
 from bsmpc_gym.evaluation.experiments import merge as experiment
 from bsmpc_gym.evaluation.experiments.merge import DRIVERS, OUTCOME, SPEEDS, merges
-from bsmpc_gym.evaluation.experiments.sample import AGENT, Column, Sample, average, share
-from bsmpc_gym.evaluation.report.document import Plot
+from bsmpc_gym.evaluation.report.columns import Measure, share
+from bsmpc_gym.evaluation.report.sample import AGENT, Column, Sample
 from tools.results.claims import Quality, against, compared, tally
 from tools.results.pages import Block, Part
 from tools.results.run import Run, joined
@@ -16,7 +16,7 @@ WILLING = ("cooperation 0.5", "cooperation 1")
 WITHOUT = {"bsmpc without reactions": "bsmpc"}
 
 MERGES = Quality("Merges", share("merged"), "merges more often", "merges less often")
-TIME = Quality("Time to merge", average("merged_at"), "merges later", "merges sooner")
+TIME = Quality("Time to merge", Measure("merged_at"), "merges later", "merges sooner")
 CRASHES = Quality("Crashes", share(lambda row: not row["completed"]), "crashes more often", "crashes less often")
 CALM = Quality(
     "Comfort",
@@ -52,7 +52,7 @@ def merge(run: Run) -> Block:
         every.table("", AGENT, by_drivers),
         every.table("", AGENT, {"Merged %": OUTCOME["Merged %"]} | _AFTER),
         compared(every, MERGES, CRASHES, TIME, CALM, FORCING),
-        Plot("merges", "The share of the episodes in which each agent has merged", partial(experiment.draw, every)),
+        experiment.CHART(every)._replace(caption="The share of the episodes in which each agent has merged"),
     ]
     finding = (
         f"Where half or all of the drivers make room, B-SMPC merges into {tally(willing, 'merged')} dense queues. "

@@ -1,8 +1,9 @@
 """The six planners on the two studies."""
 
 from bsmpc_gym.envs.catalog import ANY_TIME_SCENARIO, DEFAULT_SCENARIO
-from bsmpc_gym.evaluation.experiments.sample import AGENT, columns
 from bsmpc_gym.evaluation.experiments.table1 import BESIDE_THE_PAPER, PUBLISHED
+from bsmpc_gym.evaluation.report.columns import columns
+from bsmpc_gym.evaluation.report.sample import AGENT
 from tools.results.claims import BRAKING, COMFORT, COST, DISTANCE, FAILURES, PASSES, against, compared, ratio, tally
 from tools.results.pages import Block
 from tools.results.run import Run, joined

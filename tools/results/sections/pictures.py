@@ -15,7 +15,7 @@ from bsmpc_gym import PlanOverlay
 from bsmpc_gym.agents.mpc import MPCAgent
 from bsmpc_gym.evaluation.experiments.merge import merges
 from bsmpc_gym.evaluation.rollout import drive, make_env
-from bsmpc_gym.evaluation.study.fingerprints import code_fingerprint
+from bsmpc_gym.evaluation.study.digests import package_digest
 from bsmpc_gym.support.paths import replace_file
 from bsmpc_gym.world.conventions import DT, D, S
 from tools.results.pages import Block
@@ -37,7 +37,7 @@ def pictures(run: Run) -> Block:
     options = {}
     for name, make in makers.items():
         draft = run.store.folder / name
-        options[name] = run.store.remember(["picture", name, code_fingerprint()], partial(make, draft))
+        options[name] = run.store.remember(["picture", name, package_digest()], partial(make, draft))
         replace_file(run.images / name, draft.read_bytes())
     return Block(
         [

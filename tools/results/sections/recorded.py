@@ -9,12 +9,12 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from bsmpc_gym.evaluation.experiments import predictor as forecasts
 from bsmpc_gym.evaluation.experiments import takeover
-from bsmpc_gym.evaluation.experiments.sample import AGENT, COLUMNS, count
+from bsmpc_gym.evaluation.experiments.predictor import PREDICTOR
+from bsmpc_gym.evaluation.report.columns import COLUMNS, count, plus_minus
 from bsmpc_gym.evaluation.report.document import Table
+from bsmpc_gym.evaluation.report.sample import AGENT
 from bsmpc_gym.evaluation.report.statistics import mean_ratio
-from bsmpc_gym.evaluation.report.tables import plus_minus
 from bsmpc_gym.evaluation.study.trial import PlainData
 from tools.results.claims import COMFORT, DISTANCE, compared, tally
 from tools.results.pages import Block, Part
@@ -39,13 +39,13 @@ def takeovers(run: Run) -> Block:
     study = design(["bsmpc", "idm"], run.some(files), experiment="takeover")
     sample = run.sample(study)
     own = sample.by("agent")["bsmpc"]
-    _, _, people, _ = takeover.report(sample).tables
-    distance = mean_ratio(takeover.beside_people(own.where("completed"), "distance"))
+    people = takeover.against_people(own)
+    distance = mean_ratio(takeover.beside_people(own, "distance"))
     parts: list[Part] = [
         f"Every car that can be taken over in {run.size(len(files))} of the {len(files)} US101 files. "
         f"The people are comfortable in {tally(own, lambda row: row['people']['comfortable'])} drives.",
         sample.table("", AGENT, takeover.OUTCOME),
-        people._replace(rows=[row for row in people.rows if row["Agent"] == "bsmpc"]),
+        people,
         compared(sample, COMFORT, DISTANCE),
     ]
     finding = (
@@ -66,7 +66,7 @@ def predictor(run: Run) -> Block:
     }
     rows, errors = [], []
     for traffic, study in studies.items():
-        positions, changes, *_ = forecasts.report(run.sample(study)).tables
+        positions, changes, *_ = PREDICTOR.report(run.sample(study)).tables
         for noticing in changes.rows:
             own = [row for row in positions.rows if row["Predictor"] == noticing["Predictor"]]
             headings = [heading for heading in own[0] if heading == "Error m" or heading.startswith("In ")]

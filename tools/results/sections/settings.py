@@ -1,11 +1,10 @@
 """What the planner's settings and stages are worth."""
 
 from bsmpc_gym.envs.catalog import ANY_TIME_SCENARIO, DEFAULT_SCENARIO
-from bsmpc_gym.evaluation.experiments import branching as steps
-from bsmpc_gym.evaluation.experiments import scaling as crowds
-from bsmpc_gym.evaluation.experiments import sweep
-from bsmpc_gym.evaluation.experiments.sample import AGENT, columns
-from bsmpc_gym.evaluation.report.tables import number
+from bsmpc_gym.evaluation.experiments.scaling import SCALING
+from bsmpc_gym.evaluation.experiments.sweeps import RISK, STEP, against_best_step
+from bsmpc_gym.evaluation.report.columns import columns, number, summarize
+from bsmpc_gym.evaluation.report.sample import AGENT
 from tools.results.claims import COST, DISTANCE, FAILURES, against, compared
 from tools.results.pages import Block
 from tools.results.run import Run, joined, labelled
@@ -17,10 +16,10 @@ _SHOWN = columns("Episodes", "Collisions", "Errors", "Failed %", "Hard braking %
 
 def branching(run: Run) -> Block:
     sample = run.drive((), None, EPISODES, experiment="branching")
-    table, sentences = steps.report(sample).tables[0], {}
+    table, sentences = against_best_step(sample), {}
     for row, own in zip(table.rows, sample.by("scenario").values(), strict=True):
         best, agents = f"step {row['Best step']}", own.by("agent")
-        fixed = agents[f"bsmpc {steps.SETTING}={row['Best step']}"]
+        fixed = agents[f"bsmpc {STEP}={row['Best step']}"]
         own = joined(labelled(agents["bsmpc"], agent="DTW"), labelled(fixed, agent=best))
         sentences[row["Scenario"]] = f"{against(own, FAILURES)} {against(own, COST)}"
     claims = "\n".join(f"- **`{scenario}`.** {sentence}" for scenario, sentence in sentences.items())
@@ -33,7 +32,7 @@ def branching(run: Run) -> Block:
 
 def risk(run: Run) -> Block:
     sample = run.drive(["bsmpc", "nmpc"], None, EPISODES, experiment="risk", sweep={"risk": RISKS})
-    plot = sweep.report(sample).plots[0]
+    plot = RISK.report(sample).plots[0]
     return Block([sample.table("", AGENT, _SHOWN), plot._replace(name="risk", caption="Distance against failures")])
 
 
@@ -46,12 +45,12 @@ def styles(run: Run) -> Block:
 def scaling(run: Run) -> Block:
     sample = run.drive((), None, SCALING_EPISODES, experiment="scaling")
     *_, (most, crowded) = sample.by("scenario").items()
-    clustered, listed = (own.summary for own in crowded.by("agent").values())
+    clustered, listed = (summarize(own) for own in crowded.by("agent").values())
     text = (
         f"With {most}, over {clustered.episodes} episodes, "
         f"B-SMPC plans {number(clustered.branches.value, '.1f')} branches "
         f"in a median of {number(clustered.act_ms.median, '.1f')} ms. Without clustering it plans "
         f"{number(listed.branches.value, '.1f')} in {number(listed.act_ms.median, '.1f')} ms."
     )
-    plot = crowds.report(sample).plots[0]
+    plot = SCALING.report(sample).plots[0]
     return Block([text, plot._replace(caption="Time and branches against the number of SVs")])

@@ -3,7 +3,8 @@
 from statistics import fmean
 
 from bsmpc_gym.envs.catalog import ANY_TIME_SCENARIO, DEFAULT_SCENARIO
-from bsmpc_gym.evaluation.experiments.sample import AGENT, columns, count, overall
+from bsmpc_gym.evaluation.report.columns import columns, count, overall
+from bsmpc_gym.evaluation.report.sample import AGENT
 from tools.results.claims import DISTANCE, against, ratio, tally
 from tools.results.pages import Block, Part
 from tools.results.run import Run, joined, labelled

@@ -11,7 +11,7 @@ from bsmpc_gym.evaluation.bench import display
 from bsmpc_gym.evaluation.bench.rows import FULL, QUICK, CrowdPoint, Effort, Row
 from bsmpc_gym.evaluation.bench.suite import run_benchmark
 from bsmpc_gym.evaluation.report.document import Plot, Table
-from bsmpc_gym.evaluation.study.fingerprints import code_fingerprint
+from bsmpc_gym.evaluation.study.digests import package_digest
 from tools.results.pages import Block, Part
 from tools.results.run import MissingDataError, Run
 from tools.results.store import ROOT
@@ -24,7 +24,7 @@ def benchmark(run: Run) -> Block:
     effort = Effort._make(max(type(full)(full * run.scale), quick) for full, quick in zip(FULL, QUICK, strict=True))
     announce, beside = partial(print, file=sys.stderr), _checkout(run.store.folder / LAST_RELEASE)
     found = run.store.remember(
-        ["benchmark", effort, code_fingerprint()], lambda: run_benchmark(effort, announce, beside).as_json()
+        ["benchmark", effort, package_digest()], lambda: run_benchmark(effort, announce, beside).as_json()
     )
     rows = {row["key"]: Row(*(row[name] for name in Row._fields)) for row in found["rows"]}
     amounts = {key: display.amount(row.value, row.unit) for key, row in rows.items()}
