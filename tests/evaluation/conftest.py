@@ -2,7 +2,7 @@ import sys
 
 import pytest
 
-from bsmpc_gym.support import own_modules
+from bsmpc_gym.support import imports
 
 DRIVERS = '''
 import os
@@ -43,7 +43,7 @@ def folder(tmp_path, monkeypatch):
     (tmp_path / "drivers.py").write_text(DRIVERS)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
-    monkeypatch.setattr(own_modules._FINDER, "folders", {})  # or it would look in an earlier test's folder
+    monkeypatch.setattr(imports, "_FOLDERS", {})  # or it would look in an earlier test's folder
     yield tmp_path
     sys.modules.pop("drivers", None)
 

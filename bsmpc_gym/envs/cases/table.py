@@ -1,7 +1,6 @@
 """A user's table of cases: a CSV file with one case a row."""
 
 import csv
-import json
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,7 +10,7 @@ from bsmpc_gym.envs.cases.base import Case
 from bsmpc_gym.envs.cases.following import LeadBraking
 from bsmpc_gym.envs.cases.r157 import CutOut
 from bsmpc_gym.support.checks import InputError, Within, convert
-from bsmpc_gym.support.files import read_bytes
+from bsmpc_gym.support.files import as_text, read_bytes
 from bsmpc_gym.support.paths import blaming
 
 MAX_TABLE_BYTES = 20_000_000
@@ -34,7 +33,7 @@ def read_table(path: Path, kinds: Sequence[type[Case]]) -> list[TabledCase]:
 
     A case that is there twice is driven once, with the sum of its weights.
     """
-    text = (raw := read_bytes(path, MAX_TABLE_BYTES)).decode(json.detect_encoding(raw), "replace")
+    text = as_text(read_bytes(path, MAX_TABLE_BYTES))
     with blaming(path):
         header, lines = _split(text)
         kind = _kind_of(header, kinds)

@@ -83,7 +83,7 @@ def _mark(axes: plots.Axes, sample: Sample, style: dict[str, Any]) -> None:
     dashes = "--" if any(line.get_color() == style["color"] for line in axes.lines) else "-"  # the colours have run out
     times = np.sort(sample.where("merged")["merged_at"])
     shares = 100 * np.arange(len(times) + 1) / len(sample)
-    axes.step([0, *times, max(sample["seconds"])], [*shares, shares[-1]], dashes, where="post", marker="", **style)
+    axes.step([0, *times, max(sample["seconds"])], [*shares, shares[-1]], dashes, where="post", **style)
     crashes = sample.where(lambda row: row["collision"] or row["off_road"])["seconds"]
     axes.plot(crashes, shares[np.searchsorted(times, crashes)], "x", color=style["color"])
 
@@ -91,7 +91,7 @@ def _mark(axes: plots.Axes, sample: Sample, style: dict[str, Any]) -> None:
 CHART = plots.chart(
     "merges",
     "The share of the episodes in which the ego has merged by each time. Crosses are crashes.",
-    [plots.Panel(_mark, "Time, s", "Merged, %", ylim=(0, 100))],
+    [plots.Panel(_mark, "Time, s", "Merged, %", ylim=(-2, 102))],
     facet="drivers",
     height=2.4,
     across=3,

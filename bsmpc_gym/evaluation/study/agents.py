@@ -53,12 +53,12 @@ def gather_agents(request: Request) -> list[StudyAgent]:
     return gathered
 
 
-def with_agents_loaded(scenario: Scenario, trust: bool) -> Scenario:
+def with_agents_loaded(scenario: Scenario) -> Scenario:
     """The same scenario, whose vehicles hold no names of files or modules, so that it can go to any worker."""
     vehicles = list(scenario.vehicles)
     for slot, car in enumerate(vehicles):
         if car.agent is not None:
-            make, horizon = _maker(f"vehicles[{slot}]", car.agent, {}, trust)
+            make, horizon = _maker(f"vehicles[{slot}]", car.agent, {}, scenario.trust)
             predictor = None if car.predictor is None else _predictor(_canonical(car.predictor), horizon)
             vehicles[slot] = replace(car, agent=make, predictor=predictor)
     loaded = replace(scenario, vehicles=tuple(vehicles))

@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 from bsmpc_gym.evaluation.study.agents import StudyAgent
 from bsmpc_gym.evaluation.study.scenarios import StudyScenario
 from bsmpc_gym.support.checks import InputError
-from bsmpc_gym.support.own_modules import allow, allowed
+from bsmpc_gym.support.imports import allow, allowed
 
 Task: TypeAlias = tuple[StudyAgent, StudyScenario, int]
 PackedTask: TypeAlias = tuple[bytes, bytes, int]

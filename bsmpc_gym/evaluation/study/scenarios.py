@@ -42,7 +42,7 @@ class StudyScenario:
     @classmethod
     def of(cls, label: str, source: Any, request: Request) -> Self:
         scenario = configure_scenario(source, trust=request.trust, **request.keywords)
-        loaded = with_agents_loaded(scenario, request.trust) if scenario.has_agents else scenario
+        loaded = with_agents_loaded(scenario) if scenario.has_agents else scenario
         seeds = choose_seeds(scenario, request.episodes, request.first_seed)
         return cls(label, loaded, seeds, run_options(source, request.keywords), _digest(scenario) or label)
 
@@ -114,7 +114,7 @@ def run_options(source: Any, keywords: Mapping[str, Any]) -> str | None:
 
 def _digest(scenario: Scenario) -> str | None:
     """Of what was read, so it follows the content of every file behind the scenario."""
-    parts = {field.name: getattr(scenario, field.name) for field in fields(scenario) if field.compare}
+    parts = {field.name: getattr(scenario, field.name) for field in fields(scenario) if field.name != "trust"}
     parts["vehicles"] = [
         (replace(car, agent=None, predictor=None), source_digest(car.agent, source_digest(car.predictor)))
         for car in scenario.vehicles
