@@ -1,17 +1,28 @@
 """The paper's six planners as agents. The method itself is in `bsmpc_gym.paper`."""
 
+from time import perf_counter
 from typing import Any
 
 import numpy as np
 
 from bsmpc_gym.agents.base import Clock, PredictMixin
 from bsmpc_gym.paper.planner import plan
-from bsmpc_gym.paper.settings import PLANNERS, Settings
+from bsmpc_gym.paper.settings import Settings
 from bsmpc_gym.paper.situation import read_situation
 from bsmpc_gym.planning.plan import Plan
 from bsmpc_gym.support.checks import InputError, choose
 from bsmpc_gym.world.conventions import INPUT_LIMITS, Array
 from bsmpc_gym.world.observation import Observation
+
+# The six are one pipeline; these are their switches.
+PLANNERS: dict[str, dict[str, Any]] = {
+    "paper-bsmpc": {},
+    "paper-nmpc": {"scenarios": "likeliest", "covariances": False},
+    "paper-smpc": {"branches": False},
+    "paper-bmpc": {"covariances": False},
+    "paper-bsmpc-nosc": {"scenarios": "listed"},
+    "paper-bsmpc-nodtw": {"branching_step": 2},
+}
 
 
 class PaperAgent(PredictMixin):
@@ -33,7 +44,8 @@ class PaperAgent(PredictMixin):
         self._clock = Clock()
 
     def act(self, obs: Observation) -> Array:
-        now = read_situation(obs, self.settings.horizon)
+        start, now = perf_counter(), read_situation(obs, self.settings.horizon)
         continues = self._clock.advance(float(obs["time"][0]))
         self.plan = plan(now, self.settings, self.plan if continues else None)
+        self.plan.timings["clustering"] = perf_counter() - start - self.plan.timings["solve"]  # all the rest
         return (self.plan.branches[0].inputs[0] / INPUT_LIMITS).clip(-1, 1).astype(np.float32)

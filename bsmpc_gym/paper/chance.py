@@ -1,13 +1,13 @@
 """Section 4.2: the chance constraints, as ellipses round the critical SVs and rectangles round the others.
 
-A region is (N + 1, 4): at each step its centre, and its half-sizes along and across the road. The AV's centre stays out.
+The AV's centre stays out of them. Each is (N + 1, 4): its centre, and its half-sizes along and across the road.
 """
 
 import numpy as np
 
 from bsmpc_gym.paper.settings import Settings
 from bsmpc_gym.paper.situation import TURNED, Situation
-from bsmpc_gym.planning.plan import KeepOut
+from bsmpc_gym.planning.plan import Branch, KeepOut
 from bsmpc_gym.world.conventions import Array, D, Floats
 
 RECTANGLE = -1  # in place of a mode, in `KeepOut`
@@ -48,11 +48,19 @@ def keep_out(now: Situation, Theta: Array, critical: Array, settings: Settings) 
     return KeepOut(vehicles, modes, np.reshape(list(regions.values()), (-1, settings.horizon + 1, 4)))
 
 
-def corridor(rectangles: Floats, path: Floats, road: tuple[float, float]) -> tuple[Floats, Floats]:
-    """Eq. 9f for the rectangles, as the least and the most (x, y) at each step.
+def union(branches: list[Branch]) -> KeepOut:
+    """The regions of eq. 6e: those of all branches, each once."""
+    vehicles, modes, shapes = (np.concatenate(parts) for parts in zip(*(b.keep_out for b in branches), strict=True))
+    _, first = np.unique([vehicles, modes], axis=1, return_index=True)
+    return KeepOut(vehicles[first], modes[first], shapes[first])
 
-    Of each rectangle one edge counts: of those on the road, the one that the maneuver's ``path`` is furthest beyond.
+
+def corridor(branch: Branch, road: tuple[float, float]) -> tuple[Floats, Floats]:
+    """Eq. 9f for a branch's rectangles, as the least and the most (x, y) at each step.
+
+    Of each rectangle one edge counts: of those on the road, the one that the branch's maneuver is furthest beyond.
     """
+    rectangles, path = branch.keep_out.shapes[branch.keep_out.modes == RECTANGLE], branch.states[:, :2]
     centre, half = rectangles[..., :2], rectangles[..., 2:]
     side = np.where(path > centre, 1, -1)
     edge, beyond = centre + side * half, np.abs(path - centre) / half

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 from sklearn.cluster import DBSCAN
-from sklearn.preprocessing import scale
 
 from bsmpc_gym.planning.plan import Maneuver
 from bsmpc_gym.world.conventions import Array, Floats
@@ -21,7 +20,9 @@ def label_scenarios(maneuvers: list[Maneuver], radius: float) -> Array:
     table, labels = np.array(maneuvers), np.zeros(len(maneuvers), int)
     for lane in np.unique(table[:, 0]):
         in_lane = table[:, 0] == lane
-        features, index = np.unique(scale(table[in_lane, 1:].round(3)), axis=0, return_inverse=True)
+        targets = table[in_lane, 1:]
+        standardised = (targets - targets.mean(axis=0)) / np.maximum(targets.std(axis=0), 1e-3)
+        features, index = np.unique(standardised, axis=0, return_inverse=True)
         labels[in_lane] = labels.max() + 1 + DBSCAN(radius, min_samples=1).fit_predict(features)[index.ravel()]
     return labels
 

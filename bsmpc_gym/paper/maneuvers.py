@@ -4,6 +4,7 @@ The AV's position at a step is linear in the two targets. So the targets that wo
 form a box in their plane, and eq. 10 asks for the cheapest point outside all of a scenario's boxes.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +30,7 @@ class ManeuverPlanner:
     """Eq. 10 to 12 from the AV's present state."""
 
     def __init__(self, now: Situation, settings: Settings) -> None:
-        self.settings, N = settings, settings.horizon
+        self.now, self.settings, N = now, settings, settings.horizon
         self.free, self.gain = point_mass(as_point_mass(now.xi, now.size.wheelbase), N)
 
         # Eq. 10b. The clearance grows over the horizon, so that an AV that is too close has time to drop back.
@@ -44,15 +45,34 @@ class ManeuverPlanner:
             self.allowed[lane] = Box(*np.column_stack([speeds, [lane.centre - lane.play, lane.centre + lane.play]]))
 
     def in_reach(self) -> Array:
-        """(o, i): whether a mode rules out any maneuver in eq. 10b."""
-        return np.any([self.colliding.meets(allowed) for allowed in self.allowed.values()], axis=(0, -1))
+        """For each SV, whether one of its modes rules out some maneuver in eq. 10b."""
+        meets = np.any([self.colliding.meets(allowed) for allowed in self.allowed.values()], axis=(0, -1))
+        return np.any(meets & (self.now.mu > 0), axis=1)
 
     def trajectory(self, maneuver: Maneuver) -> Floats:
         """Eq. 5: (N + 1, axis, derivative)."""
         return self.free + self.gain * [[maneuver.speed], [maneuver.d]]
 
+    def choices(self, Omega: Array, p: Floats) -> Iterator[list[Maneuver]]:
+        """Eq. 12: each scenario's best maneuver. Then the backups, lane by lane: each scenario's maneuver there.
+
+        A scenario with no collision-free maneuver takes that of the likeliest one that has. The last resort is to stop.
+        """
+        own, tried = self.now.lanes[0], []
+        if not self.settings.maneuver_planner:
+            yield [Maneuver(own.number, own.speed_limit, own.centre)] * len(p)
+            return
+        options = [self.options(scenario) for scenario in Omega]
+        for lane in (None, *self.now.lanes):
+            best = [next((m for m in ranked if lane is None or m.lane == lane.number), None) for ranked in options]
+            likeliest = next(filter(None, (best[omega] for omega in np.argsort(-p))), None)
+            if likeliest and best not in tried:
+                tried.append(best)
+                yield [maneuver or likeliest for maneuver in best]
+        yield [Maneuver(own.number, 0.0, own.centre)] * len(p)
+
     def options(self, scenario: Array) -> list[Maneuver]:
-        """Eq. 11 and 12: each lane's collision-free maneuver, the best first. The others are the backups."""
+        """Eq. 11: each lane's collision-free maneuver, the cheapest first."""
         costs = {}
         for lane in self.allowed:
             maneuver, J_ref = self.best_in(lane, Box(*(corners[scenario] for corners in self.colliding)))
@@ -71,8 +91,7 @@ class ManeuverPlanner:
         edges = np.vstack([[lane.speed_limit, lane.centre], low, high]).clip(*allowed)
         v, d = np.unique(edges[:, 0])[:, None], np.unique(edges[:, 1])[:, None]
         collides = ((low[:, 0] < v) & (v < high[:, 0])) @ ((low[:, 1] < d) & (d < high[:, 1])).T
-        J = np.where(
-            collides, np.inf, (v - lane.speed_limit) ** 2 + self.settings.offset_cost * (d.T - lane.centre) ** 2
-        )
+        J = (v - lane.speed_limit) ** 2 + self.settings.offset_cost * (d.T - lane.centre) ** 2
+        J[collides] = np.inf
         row, column = np.unravel_index(J.argmin(), J.shape)
         return Maneuver(lane.number, v.item(row), d.item(column)), J[row, column]

@@ -1,37 +1,23 @@
 """Sections 3.3 and 4: the optimal control problem, solved by IPOPT. Every constraint is hard."""
 
+from dataclasses import replace
 from functools import lru_cache
-from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 
+from bsmpc_gym.paper.chance import RECTANGLE, corridor, union
 from bsmpc_gym.paper.models import CRAWL, WEIGHTS, bicycle
+from bsmpc_gym.paper.situation import Situation
+from bsmpc_gym.planning.plan import Branch
 from bsmpc_gym.support.interrupts import interrupt_afterwards
-from bsmpc_gym.world.conventions import DT, INPUT_LIMITS, MAX_ACCELERATION, MAX_BRAKING, MAX_JERK, MAX_STEERING, Floats
+from bsmpc_gym.world.conventions import ACCELERATION, DT, INPUT_LIMITS, MAX_ACCELERATION, MAX_BRAKING, SPEED, Floats
 
 TERMINAL_WEIGHT = 5.0  # Q over R in eq. 7
 MAX_LATERAL_ACCELERATION = 5.0  # m/s^2
 FIRST_MOVED = 3  # under eq. 3 no input moves the position at an earlier step, so constraints on it begin here
 IPOPT = {"print_level": 0, "sb": "yes", "max_iter": 150, "tol": 1e-4, "mu_strategy": "adaptive"}
 IPOPT |= {"mumps_pivot_order": 0, "mumps_scaling": 0, "mumps_permuting_scaling": 0, "min_refinement_steps": 0}  # speed
-
-
-class Task(NamedTuple):
-    """What eq. 9 asks of one branch."""
-
-    pi: float
-    reference: Floats  # (6,) the state that its maneuver aims for
-    ellipses: Floats  # (ellipses, N + 1, 4)
-    least: Floats  # (N + 1, 2) the corridor that the road and the rectangles leave
-    most: Floats
-
-
-def as_one(tasks: list[Task]) -> Task:
-    """Eq. 6: one trajectory under all constraints. Its cost differs from the sum in eq. 9a by a constant."""
-    pi, references, ellipses, least, most = zip(*tasks, strict=True)
-    distinct = np.unique(np.concatenate(ellipses), axis=0)
-    return Task(1.0, np.average(references, 0, pi), distinct, np.max(least, axis=0), np.min(most, axis=0))
 
 
 def weights(v: float, L: float) -> Floats:
@@ -65,39 +51,48 @@ def program(n_branches: int, n_ellipses: int, N: int) -> ca.Function:
     return ca.nlpsol("eq_9", "ipopt", nlp, quiet | {"ipopt": IPOPT})
 
 
-def bounds(xi_0: Floats, L: float, task: Task) -> tuple[Floats, Floats]:
-    """Eq. 9c to 9e and the corridor: the least and the most (xi, u) at each step."""
-    (*_, v, a, delta), steps = xi_0, np.arange(len(task.least))
-    steering = max(min(np.arctan(MAX_LATERAL_ACCELERATION * L / max(v, CRAWL) ** 2), MAX_STEERING), abs(delta))
-    low = np.tile([-np.inf, -np.inf, -np.inf, 0.0, -MAX_BRAKING, -steering, *-INPUT_LIMITS], (len(steps), 1))
-    high = np.tile([np.inf, np.inf, np.inf, np.inf, MAX_ACCELERATION, steering, *INPUT_LIMITS], (len(steps), 1))
+def bounds(now: Situation, draft: Branch) -> tuple[Floats, Floats]:
+    """Eq. 9c to 9e, and the rectangles of eq. 9f: the least and the most (xi, u) at each step."""
+    (*_, v, a, delta), k = now.xi, np.arange(len(draft.states))
+    steering = np.arctan(MAX_LATERAL_ACCELERATION * now.size.wheelbase / max(v, CRAWL) ** 2)
+    high = np.tile([*[np.inf] * 4, MAX_ACCELERATION, max(steering, abs(delta)), *INPUT_LIMITS], (len(k), 1))
+    low = -high
+    low[:, ACCELERATION] = -MAX_BRAKING
     # A car that stops while it still brakes stays at rest. Eq. 2 cannot, so it may reverse until the brake is off.
-    low[:, 3] = np.minimum(v + DT * steps * (a + MAX_JERK * DT * (steps - 1) / 2) - 0.01, 0.0)
-    low[FIRST_MOVED:, :2], high[FIRST_MOVED:, :2] = task.least[FIRST_MOVED:], task.most[FIRST_MOVED:]
-    low[0, :6] = high[0, :6] = xi_0
+    low[:, SPEED] = np.minimum(v + DT * k * (a + INPUT_LIMITS[0] * DT * (k - 1) / 2) - 0.01, 0.0)
+    low[FIRST_MOVED:, :2], high[FIRST_MOVED:, :2] = (side[FIRST_MOVED:] for side in corridor(draft, now.road))
+    low[0, :6] = high[0, :6] = now.xi
     low[-1, 6:] = high[-1, 6:] = 0.0  # step N has no input
     return low, high
 
 
-def solve(xi_0: Floats, L: float, tasks: list[Task], k_branch: int, guess: Floats) -> Floats | None:
-    """Eq. 9 from a guess of the states: (branches, N + 1, 8) states and inputs, or None if IPOPT finds no solution."""
-    n_branches, n_ellipses, N = len(tasks), max(len(task.ellipses) for task in tasks), guess.shape[1] - 1
-    low, high = np.stack([bounds(xi_0, L, task) for task in tasks], axis=1)
+def solve(now: Situation, drafts: list[Branch], k_branch: int, guess: list[Floats], branches: bool) -> list[Branch]:
+    """Eq. 9 from a guess of each branch's states: the branches, or none if IPOPT finds no solution.
+
+    Without ``branches`` it is eq. 6, one trajectory under all constraints. That tracks the mean of the references, as
+    its cost then differs from eq. 9a only by a constant.
+    """
+    low, high = np.stack([bounds(now, draft) for draft in drafts], axis=1)
+    references = np.array([[0, draft.maneuver.d, 0, draft.maneuver.speed, 0, 0] for draft in drafts])
+    if not branches:
+        low, high = low.max(axis=0, keepdims=True), high.min(axis=0, keepdims=True)
+        references = np.array([[draft.probability for draft in drafts]]) @ references
+        drafts = [replace(drafts[0], probability=1.0, modes=now.mu > 0, keep_out=union(drafts))]
     if (low > high).any():
-        return None
-    parameters, spare = [L, weights(xi_0[3], L)], np.tile([xi_0[0], 100.0, 100.0, 10.0], (n_ellipses, N + 1, 1))
-    for task in tasks:  # a branch with fewer ellipses than the others fills up with ones far off the road
-        parameters += [task.pi, task.reference, task.ellipses, spare[len(task.ellipses) :]]
-    dynamics, chance = np.zeros(n_branches * N * 6), np.zeros(n_branches * n_ellipses * (N + 1 - FIRST_MOVED))
-    apart = np.tile(np.where(np.arange(N) <= k_branch, 0.0, np.inf).repeat(2), n_branches - 1)
-    solver = program(n_branches, n_ellipses, N)
+        return []
+    ellipses = [draft.keep_out.shapes[draft.keep_out.modes != RECTANGLE] for draft in drafts]
+    B, E, N = len(drafts), max(map(len, ellipses)), len(drafts[0].inputs)
+    spare = np.tile([now.xi[0], 100.0, 100.0, 10.0], (E, N + 1, 1))  # off the road, for branches with fewer than E
+    parameters = [now.size.wheelbase, weights(now.xi[SPEED], now.size.wheelbase)]
+    for draft, reference, own in zip(drafts, references, ellipses, strict=True):
+        parameters += [draft.probability, reference, own, spare[len(own) :]]
+    dynamics, chance = np.zeros(B * N * 6), np.zeros(B * E * (N + 1 - FIRST_MOVED))
+    apart = np.tile(np.where(np.arange(N) <= k_branch, 0.0, np.inf).repeat(2), B - 1)
+    lbg, ubg = np.concatenate([dynamics, -apart, chance - np.inf]), np.concatenate([dynamics, apart, chance])
+    x0, p = np.pad(guess[:B], ((0, 0), (0, 0), (0, 2))).ravel(), np.concatenate(parameters, axis=None)
     with interrupt_afterwards():
-        result = solver(
-            x0=np.pad(guess, ((0, 0), (0, 0), (0, 2))).ravel(),
-            p=np.concatenate(parameters, axis=None),
-            lbx=low.ravel(),
-            ubx=high.ravel(),
-            lbg=np.concatenate([dynamics, -apart, chance - np.inf]),
-            ubg=np.concatenate([dynamics, apart, chance]),
-        )
-    return result["x"].full().reshape(low.shape) if solver.stats()["success"] else None
+        ipopt = program(B, E, N)
+        z = ipopt(x0=x0, p=p, lbx=low.ravel(), ubx=high.ravel(), lbg=lbg, ubg=ubg)["x"].full().reshape(low.shape)
+    if not ipopt.stats()["success"]:
+        return []
+    return [replace(draft, states=own[:, :6], inputs=own[:N, 6:]) for draft, own in zip(drafts, z, strict=True)]

@@ -1,21 +1,12 @@
-"""The paper's six planners, and the values that it leaves open. All six share those, tuned on seeds below 10,000."""
+"""The values that the paper leaves open. All six planners share them, tuned on seeds below 10,000."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from bsmpc_gym.support.checks import Checked, Within
 from bsmpc_gym.world.conventions import HORIZON
 
 Weight = Annotated[float, Within(0, 1000)]
-
-PLANNERS: dict[str, dict[str, Any]] = {
-    "paper-bsmpc": {},
-    "paper-nmpc": {"scenarios": "likeliest", "covariances": False},
-    "paper-smpc": {"branches": False},
-    "paper-bmpc": {"covariances": False},
-    "paper-bsmpc-nosc": {"scenarios": "listed"},
-    "paper-bsmpc-nodtw": {"branching_step": 2},
-}
 
 
 @dataclass(frozen=True)

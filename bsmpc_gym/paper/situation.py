@@ -63,11 +63,17 @@ def read_situation(obs: Observation, N: int) -> Situation:
     return Situation(view.ego, size, reachable, road, mu, prediction.means[:, :, : N + 1], Sigma, extent)
 
 
-def list_scenarios(mu: Floats, svs: Array, most: int) -> tuple[Array, Floats]:
-    """Omega, the product of the modes of these SVs, as (scenarios, o, i) flags; and each scenario's probability.
+def only_likeliest(now: Situation) -> Situation:
+    """Eq. 1 as NMPC sees it: each SV is sure to take its most likely mode."""
+    return now._replace(mu=np.eye(now.mu.shape[1])[now.mu.argmax(axis=1)] * now.mu.any(axis=1, keepdims=True))
 
-    An SV that is not among ``svs`` is in every scenario with all of its modes.
+
+def list_scenarios(mu: Floats, told_apart: Array, most: int) -> tuple[Array, Floats]:
+    """Section 3.2: Omega, the product of the SVs' modes, as (scenarios, o, i) flags, and each scenario's probability.
+
+    An SV that is not ``told_apart`` is in every scenario with all of its modes.
     """
+    svs = np.flatnonzero(told_apart)
     Theta = [np.flatnonzero(mu[o]) for o in svs]
     if (count := math.prod(map(len, Theta))) > most:
         raise InputError(f"{len(svs)} SVs make {count:,} scenarios, and this planner lists at most {most:,}; use bsmpc")
