@@ -71,7 +71,8 @@ class HighwayOvertakeRLEnv(FixedSettings, gymnasium.Wrapper):
         return self
 
     @property
-    def _np_random(self) -> np.random.Generator | None:
+    def _np_random(self) -> np.random.Generator | None:  # type: ignore[override]
+        """Gymnasium's checker reads it of the unwrapped env."""
         return self._world._np_random
 
     @property

@@ -95,9 +95,12 @@ class Run(BaseCallback):
             self._require_same(before, describe(source), f" in {source.name!r}")
         self._steps = steps or self._training["steps"]
         self._curve = [curve.Point(*point) for point in self._training["curve"]]
-        self._make_env(sources, archive.data["n_envs"])
-        with blaming(self.out):
+        try:
+            self._make_env(sources, archive.data["n_envs"])
             self._load_model(archive)
+        except Exception as error:  # a damaged file can raise anything
+            cause = error if isinstance(error, InputError) else one_line(error)
+            raise InputError(f"cannot resume {self.out}: {cause}") from None
         self.model.set_random_seed((self._seed + self.model.num_timesteps) % 2**32)
         if hasattr(self.model, "replay_buffer"):
             self._restore_replay(trust)
@@ -118,11 +121,8 @@ class Run(BaseCallback):
         blank = self._class("MlpPolicy", self._env, _init_setup_model=False, **RECIPES[self._algorithm].keywords)
         given = {key: getattr(blank, key, None) for key in archive.pickled}
         given |= {"policy_kwargs": archive.read("policy_kwargs"), "seed": None}  # a seed would reseed the caller
-        try:
-            archive.tensors(".pth")  # some releases of stable-baselines3 would unpickle whatever these hold
-            self.model = self._class.load(io.BytesIO(archive.content), self._env, "cpu", given)
-        except Exception as error:  # a damaged file can raise anything
-            raise InputError(f"it cannot be resumed: {one_line(error)}") from None
+        archive.tensors(".pth")  # some releases of stable-baselines3 would unpickle whatever these hold
+        self.model = self._class.load(io.BytesIO(archive.content), self._env, "cpu", given)
 
     def _restore_replay(self, trust: bool) -> None:
         """A finished run keeps no buffer; a longer one then gathers experience before it learns again."""
