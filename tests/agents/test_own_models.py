@@ -393,7 +393,7 @@ def test_a_model_in_memory_is_compared_like_its_file(tmp_path):
     rewards = {label: [one.metrics.reward for one in results.episodes if one.agent == label] for label in agents}
     assert rewards["mine"] == rewards["file"]
     again = compare(agents, episodes=2, jobs=1, out=tmp_path / "study", progress=False)  # read, not driven
-    assert [one.milliseconds for one in again.episodes] == [one.milliseconds for one in results.episodes]
+    np.testing.assert_equal(again.rows(), results.rows())  # the step times too
 
 
 def test_actions_that_a_wrapper_has_rescaled_are_refused(tmp_path):

@@ -21,12 +21,13 @@ def read(path):
         return list(csv.DictReader(file))
 
 
-def assert_holds(new, old):
+def assert_holds(new, old, but=()):
     """Every cell of the old sheet is in the new one."""
     assert len(new) == len(old)
     for new_row, old_row in zip(new, old, strict=True):
         for column, cell in old_row.items():
-            assert new_row[column] == cell or float(new_row[column]) == pytest.approx(float(cell)), column
+            if not column.startswith(but):
+                assert new_row[column] == cell or float(new_row[column]) == pytest.approx(float(cell)), column
 
 
 @pytest.mark.parametrize(
@@ -38,7 +39,8 @@ def test_a_stored_study_gives_its_sheets_and_plots_again(bsmpc, name):
     assert outcome.code == 0, outcome.err
     for path in before:
         if path.suffix == ".csv":
-            assert_holds(read(Path("again", path.name)), read(path))
+            # 0.3.0 took its median of least_ttc without the episodes that were never on a collision course
+            assert_holds(read(Path("again", path.name)), read(path), "least_ttc" if path.stem == "summary" else ())
         elif path.suffix == ".png":
             assert Path("again", path.name).read_bytes().startswith(b"\x89PNG")
     assert {path: path.read_bytes() for path in (FILES / name).iterdir()} == before
