@@ -6,7 +6,7 @@ import reprlib
 import types
 from collections.abc import Collection, Iterable, Mapping
 from functools import cache
-from typing import Annotated, Any, Literal, NamedTuple, Self, Union, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, Literal, NamedTuple, Self, Union, cast, get_args, get_origin, get_type_hints
 
 import msgspec
 import numpy as np
@@ -36,13 +36,13 @@ class Checked:
     """
 
     def __post_init__(self) -> None:
-        for name, hint in _fields(type(self)).items():
+        for name, hint in _fields(cast(type, type(self))).items():
             object.__setattr__(self, name, convert(name, getattr(self, name), hint))
 
     @classmethod
     def from_mapping(cls, values: Mapping[str, Any]) -> Self:
         """Build from keys and values, as in a TOML table. Keys may be in any letter case."""
-        known = _fields(cls)
+        known = _fields(cast(type, cls))
         arguments = {}
         for key, value in values.items():
             name = choose("key", str(key), known)

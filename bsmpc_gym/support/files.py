@@ -31,10 +31,6 @@ def as_text(content: bytes) -> str:
     return content.decode(json.detect_encoding(content), "replace")
 
 
-def marked_encoding(content: bytes) -> str:
-    return json.detect_encoding(content)
-
-
 def read_toml(path: Path, newest_version: int) -> dict[str, Any]:
     """The tables of a TOML file, without its optional ``version``, which is checked here."""
     text = re.sub(r"\r\n?", "\n", as_text(read_bytes(path, MAX_TOML_BYTES))).replace("\N{NO-BREAK SPACE}", " ")

@@ -17,7 +17,7 @@ from bsmpc_gym.support.checks import InputError
 
 _EXTRAS = {  # what each is for, and the modules that it brings
     "cluster": ("a Dask scheduler", ["distributed"]),
-    "commonroad": ("a CommonRoad file", ["commonroad", "defusedxml", "shapely"]),
+    "commonroad": ("a CommonRoad file", ["commonroad", "lxml", "shapely"]),
     "highway-env": ("a scenario of highway-env", ["highway_env"]),
     "sumo": ("a scenario of SUMO", ["libsumo", "sumo"]),
     "rl": ("an RL policy", ["stable_baselines3"]),

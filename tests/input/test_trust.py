@@ -65,6 +65,13 @@ def test_the_command_needs_the_flag(scene, bsmpc):
     assert bsmpc("run -a idm --duration 0.1 --trust --scenario", path).code == 0
 
 
+def test_a_study_runs_no_code_from_a_folder_that_it_walks(scene, bsmpc):
+    folder = scene(ROUTES["agent"]).parent
+    (folder / "inner.toml").write_text("duration = 0.1\n[ego]")
+    code, out, err = bsmpc("compare idm -n 1 -o out --scenario", folder)
+    assert code == 0 and "--trust" in out + err and "stranger" not in sys.modules
+
+
 def test_only_the_user_can_give_trust_and_only_by_true(scene):
     with pytest.raises(InputError, match="cannot trust itself"):
         gym.make(ID, scenario=scene(ROUTES["agent file"], "Trust = true"))
