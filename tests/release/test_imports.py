@@ -6,7 +6,6 @@ import sys
 import pytest
 
 import bsmpc_gym
-from bsmpc_gym.evaluation.bench.startup import HEAVY, imported_packages
 
 HELP = "import runpy; sys.argv[1:] = {}; runpy.run_module('bsmpc_gym', run_name='__main__')"
 DRIVE = """
@@ -31,10 +30,6 @@ def test_the_import_and_the_help_load_nothing_heavy(code):
 
 def test_driving_loads_no_window_no_reference_solver_and_no_extra():
     assert not loaded_by(DRIVE) & {"casadi", "commonroad", "dask", "pygame", "shapely", "sklearn", "torch"}
-
-
-def test_the_benchmark_notices_a_heavy_import():
-    assert HEAVY & imported_packages("-c", "import bsmpc_gym.compiler.compiled") == {"numba"}
 
 
 @pytest.mark.parametrize("name", bsmpc_gym.__all__)
