@@ -48,13 +48,6 @@ def keep_out(now: Situation, Theta: Array, critical: Array, settings: Settings) 
     return KeepOut(vehicles, modes, np.reshape(list(regions.values()), (-1, settings.horizon + 1, 4)))
 
 
-def union(branches: list[Branch]) -> KeepOut:
-    """The regions of eq. 6e: those of all branches, each once."""
-    vehicles, modes, shapes = (np.concatenate(parts) for parts in zip(*(b.keep_out for b in branches), strict=True))
-    _, first = np.unique([vehicles, modes], axis=1, return_index=True)
-    return KeepOut(vehicles[first], modes[first], shapes[first])
-
-
 def corridor(branch: Branch, road: tuple[float, float]) -> tuple[Floats, Floats]:
     """Eq. 9f for a branch's rectangles, as the least and the most (x, y) at each step.
 

@@ -6,18 +6,23 @@ import numpy as np
 from bsmpc_gym.paper.models import CRAWL, TRACKED, K, as_point_mass, bicycle
 from bsmpc_gym.paper.situation import Situation
 from bsmpc_gym.planning.plan import Branch
-from bsmpc_gym.world.conventions import ACCELERATION, DT, INPUT_LIMITS, MAX_BRAKING, SPEED, D
+from bsmpc_gym.world.conventions import ACCELERATION, DT, INPUT_LIMITS, MAX_ACCELERATION, MAX_BRAKING, SPEED, D
+
+ROOM = 0.5  # m round the footprints that it tries to keep
 
 
-def brake(now: Situation, N: int) -> Branch:
-    """The LQR of eq. 5 stops the bicycle of eq. 3 within its lane, as hard as the car's limits allow."""
+def fail_safe(now: Situation, N: int) -> Branch:
+    """Eq. 5 within the AV's lane and limits. It stops, unless speeding up or moving aside meets the SVs less."""
     lane, L = now.lanes[0], now.size.wheelbase
-    x_ref = TRACKED * [[0.0], [np.clip(now.xi[D], lane.centre - lane.play, lane.centre + lane.play)]]
-    xi, u = np.tile(now.xi, (N + 1, 1)), np.zeros((N, 2))
+    sides = np.clip([now.xi[D], -np.inf, np.inf], lane.centre - lane.play, lane.centre + lane.play)
+    x_ref = np.stack([TRACKED * [[v], [d]] for v in (0.0, lane.speed_limit) for d in sides], axis=-1)
+    xi, u = np.tile(now.xi[:, None], (N + 1, 1, 6)), np.zeros((N, 2, 6))  # a column for each of the six maneuvers
     for k in range(N):
-        j_s, j_d = np.sum(K * (as_point_mass(xi[k], L) - x_ref), axis=1)
-        wanted = max(j_s, (-MAX_BRAKING - xi[k, ACCELERATION]) / DT), j_d * L / max(xi[k, SPEED], CRAWL) ** 2
-        u[k] = np.clip(wanted, -INPUT_LIMITS, INPUT_LIMITS)
-        xi[k + 1] = bicycle(ca.DM(xi[k]), ca.DM(u[k]), L).full().ravel()
-        xi[k + 1, SPEED] = max(xi[k + 1, SPEED], 0.0)
-    return Branch(1.0, xi, u)
+        j_s, j_d = np.einsum("ai,aim->am", K, as_point_mass(xi[k], L) - x_ref)
+        jerk = j_s.clip((-MAX_BRAKING - xi[k, ACCELERATION]) / DT, (MAX_ACCELERATION - xi[k, ACCELERATION]) / DT)
+        u[k] = np.clip(np.column_stack([jerk, j_d * L / xi[k, SPEED].clip(CRAWL) ** 2]), -INPUT_LIMITS, INPUT_LIMITS).T
+        xi[k + 1] = bicycle(ca.DM(xi[k]), ca.DM(u[k]), L)
+        xi[k + 1, SPEED] = xi[k + 1, SPEED].clip(0.0)
+    apart = np.abs(xi[:, :2] - now.X[..., None]) / (now.extent[:, None, None, :, None] + ROOM)
+    best = np.einsum("oi,oikm->m", now.mu, (1 - apart.max(axis=-2)).clip(0.0)).argmin()  # the least expected overlap
+    return Branch(1.0, xi[..., best], u[..., best])

@@ -9,7 +9,7 @@ import numpy as np
 from bsmpc_gym.paper.branching import branching_time
 from bsmpc_gym.paper.chance import keep_out
 from bsmpc_gym.paper.clustering import critical_svs, label_scenarios, merge
-from bsmpc_gym.paper.failsafe import brake
+from bsmpc_gym.paper.failsafe import fail_safe
 from bsmpc_gym.paper.maneuvers import ManeuverPlanner
 from bsmpc_gym.paper.models import as_bicycle
 from bsmpc_gym.paper.problem import solve
@@ -41,6 +41,7 @@ def plan(now: Situation, settings: Settings, last: Plan | None = None) -> Plan:
             k_branch = branching_time(now, clusters, critical, settings.dtw_threshold)  # eq. 16 to 19
         drafts = []  # until eq. 9 is solved, each branch drives its maneuver
         for pi, Theta, maneuver in clusters:
+            Theta = Theta if settings.branches else now.mu > 0  # eq. 6e holds for every mode
             path, regions = as_bicycle(maneuvers.trajectory(maneuver), L), keep_out(now, Theta, critical, settings)
             drafts.append(Branch(pi, path, np.zeros((N, 2)), maneuver, Theta, regions))  # eq. 8 and 15
 
@@ -51,7 +52,7 @@ def plan(now: Situation, settings: Settings, last: Plan | None = None) -> Plan:
         if branches:
             slots = tuple(np.flatnonzero(critical).tolist())
             return Plan(tuple(branches), min(k_branch, N - 1), slots, timings=timings, solver="ipopt")
-    return Plan((brake(now, N),), N - 1, fallback=True, timings=timings, solver=FAIL_SAFE)
+    return Plan((fail_safe(now, N),), N - 1, fallback=True, timings=timings, solver=FAIL_SAFE)
 
 
 def _guesses(now: Situation, drafts: list[Branch], last: Plan | None) -> Iterator[list[Floats]]:
@@ -60,4 +61,4 @@ def _guesses(now: Situation, drafts: list[Branch], last: Plan | None) -> Iterato
         nearest = [min(last.branches, key=lambda old: math.dist(old.maneuver, new.maneuver)).states for new in drafts]
         yield [np.vstack([states[1:], 2 * states[-1] - states[-2]]) for states in nearest]
     yield [draft.states for draft in drafts]
-    yield [brake(now, len(drafts[0].inputs)).states] * len(drafts)
+    yield [fail_safe(now, len(drafts[0].inputs)).states] * len(drafts)

@@ -6,7 +6,7 @@ from functools import lru_cache
 import casadi as ca
 import numpy as np
 
-from bsmpc_gym.paper.chance import RECTANGLE, corridor, union
+from bsmpc_gym.paper.chance import RECTANGLE, corridor
 from bsmpc_gym.paper.models import CRAWL, WEIGHTS, bicycle
 from bsmpc_gym.paper.situation import Situation
 from bsmpc_gym.planning.plan import Branch
@@ -77,7 +77,7 @@ def solve(now: Situation, drafts: list[Branch], k_branch: int, guess: list[Float
     if not branches:
         low, high = low.max(axis=0, keepdims=True), high.min(axis=0, keepdims=True)
         references = np.array([[draft.probability for draft in drafts]]) @ references
-        drafts = [replace(drafts[0], probability=1.0, modes=now.mu > 0, keep_out=union(drafts))]
+        drafts = [replace(drafts[0], probability=1.0)]
     if (low > high).any():
         return []
     ellipses = [draft.keep_out.shapes[draft.keep_out.modes != RECTANGLE] for draft in drafts]

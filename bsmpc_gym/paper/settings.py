@@ -20,7 +20,7 @@ class Settings(Checked):
     maneuver_planner: bool = True  # False tracks the AV's lane and the speed limit, and takes every SV as critical
 
     horizon: Annotated[int, Within(10, 80)] = HORIZON  # N, in steps
-    beta_exponent: Annotated[float, Within(0.01, 1)] = 0.5  # phi in eq. 8
+    beta_exponent: Annotated[float, Within(0.01, 1)] = 0.4  # phi in eq. 8
     max_beta: Annotated[float, Within(0.01, 0.9999)] = 0.7  # a beta of 1 would need an infinite ellipse
     occupancy_level: Annotated[float, Within(1e-4, 1)] = 0.2  # the share of a mixture's peak that counts as occupied
     clearance: Annotated[float, Within(0, 100)] = 6.0  # m between bumpers that a maneuver has at step N
