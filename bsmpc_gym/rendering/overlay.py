@@ -54,9 +54,7 @@ class PlanOverlay(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
         return self._obs, reward, terminated, truncated, info
 
     def render(self) -> Any:
-        if self.render_mode != "rgb_array":
-            return self.env.render()
-        return self._renderer.array(self._record())
+        return self._renderer.array(self._record()) if self.render_mode == "rgb_array" else self.env.render()
 
     def close(self) -> None:
         self._renderer.close()

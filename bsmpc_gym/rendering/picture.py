@@ -6,8 +6,7 @@ import numpy as np
 import pygame
 
 from bsmpc_gym.rendering.drawing import theme
-from bsmpc_gym.rendering.drawing.canvas import Canvas
-from bsmpc_gym.rendering.drawing.text import LARGE, SMALL, fit, write
+from bsmpc_gym.rendering.drawing.canvas import LARGE, NORMAL, Canvas, write
 from bsmpc_gym.rendering.frames.trail import Trail
 from bsmpc_gym.rendering.options import WIDTH, ViewOptions
 from bsmpc_gym.rendering.panel.cards import draw_panel
@@ -15,6 +14,7 @@ from bsmpc_gym.rendering.panel.histories import PAST_FRAMES
 from bsmpc_gym.rendering.panel.legend import draw_legend, legend_height
 from bsmpc_gym.rendering.road.birds_eye import draw_birds_eye
 from bsmpc_gym.rendering.road.camera import road_height
+from bsmpc_gym.rendering.road.viewport import Viewport
 from bsmpc_gym.world.conventions import ACCELERATION, SPEED, Array, S
 from bsmpc_gym.world.recording import Snapshot
 
@@ -27,15 +27,15 @@ READING = 118  # px for each number in the header
 def draw(trails: Sequence[Trail], step: int, view: ViewOptions, size: tuple[int, int]) -> Canvas:
     """One step of each trail, one above the other. The roads take the height that the rest leaves."""
     canvas, (width, height) = Canvas(size, theme.PAGE), size
-    panel, legend = _panel_height(trails, view), _legend_height(trails, view, width)
+    panel, legend = _under_road(trails, view, width)
     band = (height - legend) // len(trails)
     for index, trail in enumerate(trails):
         frames = trail.until(step, PAST_FRAMES)
         road = pygame.Rect(0, index * band + HEADER, width, band - HEADER - panel)
         _draw_header(canvas, pygame.Rect(0, index * band, width, HEADER), trail, frames[-1].snapshot)
-        draw_birds_eye(canvas, road, trail.scenario, frames[-1], view)
+        draw_birds_eye(Viewport(canvas, road, trail.scenario, frames[-1], view))
         if panel:
-            draw_panel(canvas, pygame.Rect(0, road.bottom, width, panel), trail.scenario.roadway.lanes, frames, view)
+            draw_panel(canvas, pygame.Rect(0, road.bottom, width, panel), frames, view)
     if view.shows("legend"):
         draw_legend(canvas, pygame.Rect(0, height - legend, width, legend), trails[0])
     return canvas
@@ -56,17 +56,14 @@ def natural_size(trails: Sequence[Trail], view: ViewOptions, width: int = WIDTH)
 
 def height_around(trails: Sequence[Trail], view: ViewOptions, width: int, road: int = LEAST_ROAD) -> int:
     """The height of a picture whose roads have this one."""
-    return len(trails) * (HEADER + road + _panel_height(trails, view)) + _legend_height(trails, view, width)
+    panel, legend = _under_road(trails, view, width)
+    return len(trails) * (HEADER + road + panel) + legend
 
 
-def _panel_height(trails: Sequence[Trail], view: ViewOptions) -> int:
-    if not (trails[0].annotated and view.shows("panel")):
-        return 0
-    return PANEL if len(trails) == 1 else STACKED_PANEL
-
-
-def _legend_height(trails: Sequence[Trail], view: ViewOptions, width: int) -> int:
-    return legend_height(trails[0], width) if view.shows("legend") else 8
+def _under_road(trails: Sequence[Trail], view: ViewOptions, width: int) -> tuple[int, int]:
+    """The heights of each panel and of the legend."""
+    panel = (PANEL if len(trails) == 1 else STACKED_PANEL) * (trails[0].annotated and view.shows("panel"))
+    return panel, legend_height(trails[0], width) if view.shows("legend") else 8
 
 
 def _draw_header(canvas: Canvas, rect: pygame.Rect, trail: Trail, snapshot: Snapshot) -> None:
@@ -79,8 +76,10 @@ def _draw_header(canvas: Canvas, rect: pygame.Rect, trail: Trail, snapshot: Snap
     start = rect.right - len(readings) * READING
     for index, (number, unit) in enumerate(readings):
         x = start + (index + 1) * READING - 44
-        canvas.text(write(number, size=LARGE), midright=(x, rect.centery))
-        canvas.text(write(unit, theme.MUTED, SMALL), midleft=(x + 4, rect.centery + 2))
-    title = canvas.text(fit(trail.title, 0.55 * start, size=LARGE, bold=True), midleft=(14, rect.centery))
+        canvas.text(write(number, theme.TEXT, LARGE), midright=(x, rect.centery))
+        canvas.text(write(unit), midleft=(x + 4, rect.centery + 2))
+    title = canvas.text(write(trail.title, theme.TEXT, LARGE, True, 0.55 * start), midleft=(14, rect.centery))
     setting = trail.scenario.name + ("" if trail.seed is None else f", seed {trail.seed}")
-    canvas.text(fit(setting, start - title.right - 14, theme.MUTED), midleft=(title.right + 14, rect.centery + 1))
+    canvas.text(
+        write(setting, size=NORMAL, room=start - title.right - 14), midleft=(title.right + 14, rect.centery + 1)
+    )

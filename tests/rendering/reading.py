@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from bsmpc_gym.evaluation.rollout import make_env
 from bsmpc_gym.rendering import picture
-from bsmpc_gym.rendering.drawing import text
+from bsmpc_gym.rendering.drawing import canvas as text
 from bsmpc_gym.rendering.frames.trail import Trail
 from bsmpc_gym.rendering.options import ViewOptions
 
@@ -43,7 +43,8 @@ def words(trail, view=None):
     seen, real = [], text._font
 
     def font(*style):
-        return SimpleNamespace(render=lambda line, *rest: seen.append(line) or real(*style).render(line, *rest))
+        render, size = real(*style).render, real(*style).size
+        return SimpleNamespace(render=lambda line, *rest: seen.append(line) or render(line, *rest), size=size)
 
     font.cache_clear = real.cache_clear
     with mock.patch.object(text, "_font", font):

@@ -23,7 +23,7 @@ def no_driver_stays():
 @pytest.fixture
 def drive(desktop, monkeypatch):
     """Presses keys, drives so many steps, and returns the ego's state."""
-    monkeypatch.setattr(window.Window, "_present", lambda self, native: None)
+    monkeypatch.setattr(window.Window, "_present", lambda self: None)
     agent, env = make_agent("keyboard"), gym.make("HighwayOvertake-v0", scenario=EMPTY_ROAD, render_mode="human")
     desktop.script += [None] * 30 + ["space"]
     obs, _ = env.reset(seed=0)

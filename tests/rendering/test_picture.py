@@ -10,16 +10,15 @@ import pygame
 import pytest
 from scipy import ndimage
 
-from bsmpc_gym import Scenario, make_agent
+from bsmpc_gym import Prediction, Scenario, make_agent
 from bsmpc_gym.evaluation.rollout import make_env
-from bsmpc_gym.planning.plan import Proposal
+from bsmpc_gym.planning.plan import KeepOut, Proposal
 from bsmpc_gym.rendering import picture
 from bsmpc_gym.rendering.drawing import theme
 from bsmpc_gym.rendering.frames import wording
 from bsmpc_gym.rendering.frames.trail import KEPT_FRAMES, Trail
 from bsmpc_gym.rendering.options import LAYERS, LEAST_WIDTH, ViewOptions
-from bsmpc_gym.rendering.player import controls
-from bsmpc_gym.rendering.player.playback import Playback
+from bsmpc_gym.rendering.player.playback import Playback, draw_help
 from bsmpc_gym.world.recording import Recording
 
 from .reading import BARE, assert_legible, extent, pixels, record, words
@@ -131,7 +130,10 @@ def test_a_branch_keeps_its_colour_while_it_answers_the_same_modes(scene, forker
         )
         trail.record(env.unwrapped.snapshot(), obs, replace(forker.plan, branches=branches))
         obs, *_ = env.step(action)
-    assert [[shown.letter for shown in frame.branches] for frame in trail.until(1, 2)] == [["A", "B"], ["B", "A"]]
+    assert [[wording.letter(shown.badge) for shown in frame.branches] for frame in trail.until(1, 2)] == [
+        ["A", "B"],
+        ["B", "A"],
+    ]
 
 
 @pytest.fixture
@@ -149,7 +151,7 @@ def hedging(scene, forker):
         trail.record(env.unwrapped.snapshot(), obs, replace(plan, **changes))
         return trail
 
-    trail_with.branches = branches
+    trail_with.branches, trail_with.obs = branches, obs
     return trail_with
 
 
@@ -163,6 +165,38 @@ def test_each_mode_is_called_answered_or_hedged_and_the_way_out_is_dashed(hedgin
         ndimage.label(pixels(frame, colour, 40), np.ones((3, 3)))[1] for colour in (theme.BRANCHES[0], theme.WAY_OUT)
     )
     assert answer <= 2 and way_out > 10  # the way out crosses the answer where they part
+
+
+def test_the_modes_are_those_that_were_planned_on_with_unseen_cars_and_making_room(hedging):
+    means, covariances = (hedging.obs[key][:, [0, 1, 2, 0]] for key in ("mode_means", "mode_covariances"))
+    odds = np.array([[0.33, 0, 0.07, 0.6], [0.75, 0, 0.25, 0]])
+    planned = Prediction(odds, np.concatenate([means, np.add(means, (20, 0))]), np.concatenate([covariances] * 2))
+    ahead, way_out = hedging.branches
+    gets_room, answers_unseen = replace(ahead, room_from=(0,)), replace(ahead, modes=np.eye(2, 3, 1, bool))
+    assert {"car 0 in lane 0: 7%, hedged", "car 0 in lane 1, making room: 60%, answered"} <= set(
+        words(hedging(prediction=planned, branches=(gets_room, ahead, way_out)))
+    )
+    assert "an unseen car in lane 0: 25%, answered" in words(
+        hedging(prediction=planned, branches=(ahead, answers_unseen))
+    )
+
+
+@pytest.mark.parametrize(
+    ("mode", "corners", "area"),
+    [(0, None, np.pi * 20), (-1, None, 80), (0, (8, 1.5), 80 - (4 - np.pi) * 12), (-1, (10, 2), np.pi * 20)],
+)
+def test_a_keep_out_region_has_the_shape_of_its_constraint(hedging, mode, corners, area):
+    def covered(mode, corners):
+        shapes, corners = np.tile([50.0, 1.9, 10, 2], (1, 31, 1)), corners and np.tile(corners, (1, 31, 1))
+        branch = replace(hedging.branches[0], keep_out=KeepOut(np.zeros(1, int), np.array([mode]), shapes, corners))
+        branch = replace(branch, states=branch.states[:1])  # so that the ring is at the ego, which is left out below
+        on, off = (
+            picture.draw_array([hedging(branches=(branch,))], ViewOptions(hidden=frozenset(LAYERS) - shown))
+            for shown in ({"regions"}, set())
+        )
+        return (on != off).any(axis=2)[:, 400:].sum()
+
+    assert covered(mode, corners) / covered(mode, (0, 0)) == pytest.approx(area / 80, abs=0.03)
 
 
 def test_a_mode_that_a_baseline_leaves_out_is_called_ignored(hedging):
@@ -247,9 +281,9 @@ def test_many_branches_stay_legible(scene, forker):
 
 
 def test_the_help_and_the_status_bar_are_legible():
-    assert_legible(controls.draw_help())
+    assert_legible(draw_help())
     busy = Playback(ViewOptions(2, frozenset(LAYERS), 30, 12345), step=100_000, speed=0.25)
-    assert_legible(controls.draw_status(LEAST_WIDTH, busy, range(200_000), ""))
+    assert_legible(busy.draw_status(LEAST_WIDTH, range(200_000), ""))
 
 
 def test_text_survives_someone_elses_pygame_quit(scene, forker):

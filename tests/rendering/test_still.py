@@ -1,6 +1,7 @@
 """The figure of a drive, read back from what Matplotlib is told to draw."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from shapely import Polygon
 
-from bsmpc_gym import Scenario
+from bsmpc_gym import Prediction, Scenario
 from bsmpc_gym.evaluation.rollout import drive, make_env
 from bsmpc_gym.rendering.still import figure as still
 from bsmpc_gym.rendering.still.sketch import sketch_drive
@@ -45,6 +46,17 @@ def test_each_moment_shows_the_plan_that_was_made_then(forker):
         body = Polygon(moment["ego"][0]).envelope
         assert moment["branches"][0]["path"][0] == pytest.approx(body.centroid.coords[0], abs=0.5)
         assert [branch["label"] for branch in moment["branches"]] == ["70%  lane 0, 25 m/s", "30%  lane 1, 25 m/s"]
+
+
+def test_the_modes_are_those_of_the_plans_own_prediction(forker):
+    class Doubter:
+        def act(self, obs):
+            action, means = forker.act(obs), obs["mode_means"][:, :1] * (0, 1) + np.outer(np.arange(31), (1, 0))
+            self.plan = replace(forker.plan, prediction=Prediction(np.ones((1, 1)), means, obs["mode_covariances"]))
+            return action
+
+    [mode] = sketch(Doubter(), {"vehicles": [{"s": 40, "lane": 1, "speed": 20}]}, times=[0])["moments"][0]["modes"]
+    assert np.ptp(mode["path"], axis=0)[0] == pytest.approx(30)
 
 
 def test_a_collision_is_among_the_moments_and_is_named(forker):

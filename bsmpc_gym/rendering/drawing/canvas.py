@@ -1,116 +1,89 @@
-"""Anti-aliased shapes. They are drawn at twice the size and scaled down; text goes on top at its own size."""
+"""A picture in the making. Matplotlib's Agg draws its shapes, and pygame sets its text on top of them."""
 
-import itertools
-from collections.abc import Iterator
-from contextlib import contextmanager
+import math
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 import pygame
+from matplotlib.backends.backend_agg import RendererAgg
+from matplotlib.font_manager import FontProperties, findfont
+from matplotlib.path import Path
+from matplotlib.transforms import Affine2D, Bbox
 from numpy.typing import ArrayLike
 
-from bsmpc_gym.rendering.drawing.theme import Colour
-from bsmpc_gym.world.conventions import Floats
+from bsmpc_gym.rendering.drawing.theme import MUTED, SOLID, Colour, Look
 
-FINE = 2  # drawn pixels to a pixel of the picture
-FAR = 20_000  # px; coordinates are held within this
-HAIRPIN = -0.3  # the cosine of a turn too sharp for a mitre, at which a line is drawn in two pieces
-
-_TURN = np.linspace(0, 2 * np.pi, 48, endpoint=False)
-CIRCLE = np.column_stack([np.cos(_TURN), np.sin(_TURN)])
-DIAMOND = CIRCLE[::12]
+SMALL, NORMAL, LARGE = 11, 12, 15  # px
+LONGEST = 300  # characters that are worth measuring
+CIRCLE = np.array(Path.unit_regular_polygon(48).vertices[:-1])
 
 
 class Canvas:
-    """All coordinates and widths are in pixels of the finished picture, and may be fractions."""
+    """All coordinates and widths are in pixels, and may be fractions."""
 
     def __init__(self, size: tuple[int, int], ground: Colour) -> None:
         self.rect = pygame.Rect((0, 0), size)
         self.texts: list[tuple[pygame.Surface, pygame.Rect]] = []
-        self.tooltip: tuple[pygame.Surface, pygame.Rect] | None = None  # covers all else
-        self._surface = pygame.Surface((size[0] * FINE, size[1] * FINE), depth=32)
-        self._surface.fill(ground)
+        self.tooltips: list[tuple[pygame.Surface, pygame.Rect]] = []  # these cover all else
+        self._agg, self._y_down = RendererAgg(*size, dpi=72), Affine2D().scale(1, -1).translate(0, size[1])
+        self._pen, self._surface = self._agg.new_gc(), pygame.image.frombuffer(self._agg.buffer_rgba(), size, "RGBA")
+        self._pen.set_snap(False)
+        self.box(self.rect, ground)
 
-    @contextmanager
-    def within(self, rect: pygame.Rect) -> Iterator[None]:
-        """Shapes that are drawn inside this block are cut off at the rectangle."""
-        self._surface.set_clip(_fine_rect(rect))
-        yield
-        self._surface.set_clip(None)
+    def clip(self, rect: pygame.Rect) -> None:
+        """Cut off the shapes that follow at this rectangle."""
+        self._pen.set_clip_rectangle(Bbox(self._y_down.transform([rect.bottomleft, rect.topright])))
 
-    def box(self, rect: pygame.Rect, colour: Colour, radius: int = 0, border: int = 0) -> None:
-        if radius or border:
-            pygame.draw.rect(self._surface, colour, _fine_rect(rect), border * FINE, radius * FINE)
-        else:
-            self._surface.fill(colour, _fine_rect(rect))
+    def shape(self, outline: ArrayLike, colour: Colour, look: Look = SOLID) -> None:
+        corners = np.asarray(outline, float)
+        self._draw(Path(np.concatenate([corners, corners[:1]]), closed=True), colour, look)
 
-    def fill(self, outline: ArrayLike, colour: Colour, opacity: float = 1.0) -> None:
-        points = _fine(outline)
-        low, high = points.min(axis=0), points.max(axis=0)
-        area = pygame.Rect(*(low - 1), *(high - low + 3)).clip(self._surface.get_clip())
-        if not area:
-            return
-        if opacity == 1:
-            _polygon(self._surface, points, colour)
-            return
-        film = pygame.Surface(area.size, pygame.SRCALPHA)
-        pygame.draw.polygon(film, (*colour, round(255 * opacity)), (points - area.topleft).round().tolist())
-        self._surface.blit(film, area)
+    def line(self, path: ArrayLike, colour: Colour, width: float = 1, ink: float = 1, dashes: Any = None) -> None:
+        self._draw(Path(path), colour, Look(0, width, ink, dashes))
 
-    def line(self, path: ArrayLike, colour: Colour, width: float = 1.0, closed: bool = False) -> None:
-        points = _fine(path)
-        if closed:
-            points = np.concatenate([points, points[:2]])
-        steps = points[1:] - points[:-1]
-        lengths = np.hypot(steps[:, 0], steps[:, 1])
-        moves = lengths > 1e-3
-        if not moves.any():
-            return
-        points = np.concatenate([points[:1], points[1:][moves]])
-        directions = steps[moves] / lengths[moves, None]
-        hairpins = np.flatnonzero((directions[1:] * directions[:-1]).sum(axis=1) < HAIRPIN) + 1
-        for start, end in itertools.pairwise([0, *hairpins.tolist(), len(directions)]):
-            piece, sides = points[start : end + 1], _mitres(directions[start:end]) * max(width * FINE - 1, 0) / 2
-            _polygon(self._surface, np.concatenate([piece + sides, (piece - sides)[::-1]]), colour)
-
-    def dashes(self, path: ArrayLike, colour: Colour, width: float = 1.0, dash: float = 6, gap: float = 4) -> None:
-        points, thickness = _fine(path), round(width * FINE)
-        along = np.concatenate([[0], np.hypot(*(points[1:] - points[:-1]).T).cumsum()])
-        ends = np.arange(0, along[-1], (dash + gap) * FINE)[:, None] + np.array([0, dash * FINE])
-        pieces = np.dstack([np.interp(ends, along, points[:, axis]) for axis in range(2)])
-        for start, end in pieces.round().tolist():
-            pygame.draw.line(self._surface, colour, start, end, thickness)
+    def box(self, rect: pygame.Rect, colour: Colour, radius: int = 0) -> None:
+        self._surface.fill(colour, core := rect.inflate(-2 * radius, -2 * radius))  # far quicker than Agg
+        if radius:
+            self.shape([core.topleft, core.topright, core.bottomright, core.bottomleft], colour, Look(0, 2 * radius))
 
     def dot(self, centre: ArrayLike, colour: Colour, radius: float) -> None:
-        pygame.draw.aacircle(self._surface, colour, _fine(centre).round().tolist(), radius * FINE)
+        self.shape(centre + radius * CIRCLE[::2], colour)
 
     def text(self, words: pygame.Surface, **anchor: Any) -> pygame.Rect:
         """Put text where one attribute of its rectangle says, as in ``midleft=(x, y)``."""
-        rect = words.get_rect(**anchor)
-        self.texts.append((words, rect))
-        return rect
+        self.texts.append((words, words.get_rect(**anchor)))
+        return self.texts[-1][1]
 
     def finish(self) -> pygame.Surface:
-        picture = pygame.transform.smoothscale(self._surface, self.rect.size)
-        picture.blits([*self.texts, self.tooltip] if self.tooltip else self.texts)
+        picture = self._surface.copy()
+        picture.blits(self.texts + self.tooltips)
         return picture
 
-
-def _fine(points: ArrayLike) -> Floats:
-    return np.minimum(np.maximum(np.asarray(points, float), -FAR), FAR) * FINE
-
-
-def _fine_rect(rect: pygame.Rect) -> pygame.Rect:
-    return pygame.Rect([side * FINE for side in rect])
-
-
-def _polygon(surface: pygame.Surface, points: Floats, colour: Colour) -> None:
-    pygame.draw.aalines(surface, colour, True, points.tolist())
-    pygame.draw.polygon(surface, colour, points.round().tolist())
+    def _draw(self, path: Path, colour: Colour, look: Look) -> None:
+        red, green, blue = (part / 255 for part in colour)
+        self._pen.set_foreground((red, green, blue, look.ink), isRGBA=True)
+        self._pen.set_linewidth(look.width)
+        self._pen.set_dashes(0, look.dashes)
+        self._agg.draw_path(self._pen, path, self._y_down, (red, green, blue, look.fill) if look.fill else None)
 
 
-def _mitres(directions: Floats) -> Floats:
-    """At each corner of a path, the offset that keeps a distance of 1 from the segments on both sides."""
-    normals = directions[:, ::-1] * (1, -1)
-    before, after = np.concatenate([normals[:1], normals]), np.concatenate([normals, normals[-1:]])
-    return (before + after) / np.maximum(1 + (before * after).sum(axis=1), 0.7)[:, None]
+@lru_cache(maxsize=2048)
+def write(
+    text: str, colour: Colour = MUTED, size: int = SMALL, bold: bool = False, room: float = math.inf
+) -> pygame.Surface:
+    """One line of text, with an ellipsis where it is wider than ``room``. The surface is shared: do not change it."""
+    line, font = "".join(char if char.isprintable() else " " for char in text[:LONGEST]), _font(size, bold)
+    shown, kept = line, len(line)
+    while kept and (width := font.size(shown)[0]) > room:
+        kept = max(min(kept - 1, int(kept * room / max(width, 1))), 0)
+        shown = line[:kept].rstrip(" ,") + "…" * bool(kept)
+    return font.render(shown, True, colour)
+
+
+@cache
+def _font(size: int, bold: bool) -> pygame.font.Font:
+    pygame.font.init()
+    pygame.register_quit(_font.cache_clear)  # other code in this process may call pygame.quit(), which voids fonts
+    face = FontProperties(["DejaVu Sans"], "normal", weight="bold" if bold else "normal")
+    return pygame.font.Font(str(findfont(face)), size)

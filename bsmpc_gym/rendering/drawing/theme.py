@@ -1,6 +1,6 @@
-"""Colours. Those of the plan are mostly from Okabe and Ito's set, and all stay distinct under colour blindness."""
+"""Colours and looks. The plan's are mostly from Okabe and Ito's set, and stay distinct under colour blindness."""
 
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 Colour: TypeAlias = tuple[int, int, int]
 
@@ -32,8 +32,22 @@ WAY_OUT = (204, 121, 167)
 BRANCHES = ((86, 180, 233), (230, 159, 0), (0, 158, 115), (140, 110, 255), (240, 228, 66))
 
 
-def branch_colour(badge: int) -> Colour:
-    return BRANCHES[badge % len(BRANCHES)]
+class Look(NamedTuple):
+    """How an outline is drawn."""
+
+    fill: float = 0.0  # the opacity inside it
+    width: float = 0.0  # px, of its line
+    ink: float = 1.0  # the line's opacity
+    dashes: tuple[float, float] | None = None  # px on and off
+
+
+SOLID, RING, HEDGED = Look(fill=1), Look(width=1.4), Look(0, 1, 0.8, (3, 3))
+KEEP_OUT, OCCUPANCY, AREA, GHOST = (
+    Look(0.08, 1.4, 0.8),
+    Look(0.05, 1, 0.6, (2, 3)),
+    Look(0.16, 1.4, 0.7),
+    Look(0.15, 1.6),
+)
 
 
 def mix(colour: Colour, ground: Colour, share: float) -> Colour:

@@ -16,22 +16,22 @@ from bsmpc_gym.world.recording import Snapshot
 
 MARK_EVERY = round(1 / DT)  # steps: each second, a path gets a dot and a mode an ellipse
 FAINTEST = 0.01  # the probability below which a mode is very unlikely
+MAKES_ROOM = "makes room"  # the name of that mode
+NO_PLAN = Plan(branches=())
 
 
-class DrawnMode(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class DrawnMode:
     """One predicted future of one SV."""
 
     slot: int
     number: int
     probability: float
     lane: int  # where it leads
+    keeps_lane: bool
     name: str  # unique among the SV's modes, and the same while the SV crosses a lane line
     path: Floats  # (N + 1, 2) s, d
     covariances: Floats  # (marks, 2, 2) at each `MARK_EVERY` steps
-
-    @property
-    def key(self) -> tuple[int, int]:
-        return self.slot, self.number
 
     @property
     def speed(self) -> float:
@@ -45,33 +45,34 @@ class DrawnBranch(NamedTuple):
     branch: Branch
     badge: int
     colour: theme.Colour
+    lane: int  # that of its maneuver or, if it states none, where it ends
+    speed: float  # m/s, likewise
 
     @property
-    def letter(self) -> str:
-        return letter(self.badge)
+    def path(self) -> Floats:
+        return self.branch.states[:, [S, D]]
 
     def answers(self, mode: DrawnMode) -> bool:
-        return answers(self.branch, mode)
+        if mode.name == MAKES_ROOM:
+            return mode.slot in self.branch.room_from
+        table = self.branch.modes
+        return table is not None and mode.slot < len(table) and table[mode.slot, mode.number]
 
 
 @dataclass(frozen=True, eq=False)
 class Frame:
     snapshot: Snapshot
     modes: dict[int, list[DrawnMode]] = field(default_factory=dict)  # by slot, the likeliest first
-    plan: Plan | None = None
+    plan: Plan = NO_PLAN
     branches: tuple[DrawnBranch, ...] = ()
     age: int = 0  # steps that the ego has driven since the plan was made
     timings: dict[str, float] = field(default_factory=dict)  # s
     subject: int | None = None  # the id of the SV that matters most
 
     @property
-    def critical(self) -> tuple[int, ...]:
-        return self.plan.critical if self.plan else ()
-
-    @property
     def asked(self) -> list[int]:
         """The slots of the SVs that the ego is asking for room."""
-        return self.occupied(self.plan.asked) if self.plan else []
+        return self.occupied(self.plan.asked)
 
     @property
     def wrecks(self) -> dict[int, str]:
@@ -83,7 +84,7 @@ class Frame:
     @property
     def fork(self) -> int | None:
         """The last state that all branches share, if there are several and the ego has not passed it."""
-        if self.plan is None or len(self.branches) < 2:
+        if len(self.branches) < 2:
             return None
         step = min(self.plan.branching_step + 1, *(len(shown.branch.states) - 1 for shown in self.branches))
         return step if step >= self.age else None
@@ -93,8 +94,7 @@ class Frame:
 
     def in_drawing_order(self, view: ViewOptions) -> list[DrawnBranch]:
         """The likelier branches go on top of the others, and the ways out on top of all."""
-        likeliest_last = self.visible_branches(view)[::-1]
-        return sorted(likeliest_last, key=lambda shown: shown.branch.way_out)
+        return sorted(self.visible_branches(view), key=lambda shown: not shown.branch.way_out)[::-1]
 
     def foremost(self, view: ViewOptions, count: int) -> list[DrawnBranch]:
         """The likeliest of the visible branches. If there is a way out, one is among them."""
@@ -108,17 +108,12 @@ class Frame:
         """Those of the slots that hold an SV."""
         return [slot for slot in slots if 0 <= slot < len(self.snapshot.present) and self.snapshot.present[slot]]
 
-    def belief(self, vehicle_id: int) -> float | None:
-        """The probability that this SV makes room, if the plan gives one."""
-        slot = self.slot_of(vehicle_id)
-        return None if self.plan is None or slot is None else self.plan.beliefs.get(slot)
-
     def by_interest(self) -> list[int]:
         """The slots of the SVs: the asked, the critical, and then by distance, with those ahead counting as nearer."""
         offsets = self.snapshot.states[:, [S, D]] - self.snapshot.ego[[S, D]]
         distances = np.maximum(offsets[:, S], -3 * offsets[:, S]) + 4 * np.abs(offsets[:, D])
         slots, asked = np.flatnonzero(self.snapshot.present).tolist(), self.asked
-        return sorted(slots, key=lambda slot: (slot not in asked, slot not in self.critical, distances[slot]))
+        return sorted(slots, key=lambda slot: (slot not in asked, slot not in self.plan.critical, distances[slot]))
 
     def slot_of(self, vehicle_id: int | None) -> int | None:
         slots = np.flatnonzero(self.snapshot.present & (self.snapshot.ids == vehicle_id))
@@ -129,14 +124,14 @@ class Frame:
         """By slot, in the order of interest, the modes that some branches answer and others do not."""
         differing = {
             slot: [mode for mode in self.modes.get(slot, []) if len({own.answers(mode) for own in self.branches}) > 1]
-            for slot in self.by_interest()
+            for slot in dict.fromkeys([*self.by_interest(), *self.modes])  # the planner has modes of unseen SVs too
         }
         return {slot: modes for slot, modes in differing.items() if modes}
 
     def notable_modes(self, slot: int) -> list[DrawnMode]:
         """An SV's modes, but for the very unlikely ones that all branches treat alike."""
-        disputed = {mode.key for mode in self.disputed.get(slot, [])}
-        return [mode for mode in self.modes.get(slot, []) if mode.probability >= FAINTEST or mode.key in disputed]
+        disputed = self.disputed.get(slot, [])
+        return [mode for mode in self.modes.get(slot, []) if mode.probability >= FAINTEST or mode in disputed]
 
     def deciding_modes(self) -> list[DrawnMode]:
         """The modes that explain the plan: for each branch in turn, the likeliest that not all branches answer.
@@ -145,9 +140,9 @@ class Frame:
         """
         disputed = sorted(itertools.chain(*self.disputed.values()), key=lambda mode: -mode.probability)
         own = [[mode for mode in disputed if self.is_meant_for(shown, mode)] for shown in self.branches]
-        in_turn = {mode.key: mode for rank in itertools.zip_longest(*own) for mode in rank if mode is not None}
+        in_turn = dict.fromkeys(mode for rank in itertools.zip_longest(*own) for mode in rank if mode is not None)
         if in_turn or (subject := self.slot_of(self.subject)) is None:
-            return list(in_turn.values())
+            return list(in_turn)
         return self.notable_modes(subject)[:2]
 
     def is_meant_for(self, shown: DrawnBranch, mode: DrawnMode) -> bool:
@@ -155,7 +150,7 @@ class Frame:
         return shown.answers(mode) and self.is_hedged(mode) == shown.branch.way_out
 
     def is_hedged(self, mode: DrawnMode) -> bool:
-        return self.plan is not None and mode.key in self.plan.hedged
+        return (mode.slot, mode.number) in self.plan.hedged
 
     def treatment(self, mode: DrawnMode) -> str:
         """What the plan does about a mode, in a word; nothing if it does not say. Only a baseline ignores any."""
@@ -163,7 +158,7 @@ class Frame:
             return "hedged"
         if any(shown.answers(mode) for shown in self.branches):
             return "answered"
-        return "ignored" if any(shown.branch.modes is not None for shown in self.branches) else ""
+        return "ignored" * (mode.name != MAKES_ROOM and any(shown.branch.modes is not None for shown in self.branches))
 
     def colour_of(self, mode: DrawnMode, view: ViewOptions) -> theme.Colour:
         """The colour of the likeliest branch that is planned for the mode, unless the SV makes no difference."""
@@ -171,17 +166,5 @@ class Frame:
             return theme.WAY_OUT
         answering = [shown for shown in self.visible_branches(view) if self.is_meant_for(shown, mode)]
         answers = sum(not shown.branch.way_out for shown in self.branches)
-        shared = len(answering) == answers and (answers > 1 or mode.slot not in self.critical)
+        shared = len(answering) == answers and (answers > 1 or mode.slot not in self.plan.critical)
         return answering[0].colour if answering and not shared else theme.SHARED
-
-
-def answers(branch: Branch, mode: DrawnMode) -> bool:
-    table = branch.modes
-    return (
-        table is not None and mode.slot < len(table) and mode.number < table.shape[1] and table[mode.slot, mode.number]
-    )
-
-
-def letter(badge: int) -> str:
-    """A to Z, and then AA, AB and so on."""
-    return (letter(badge // 26 - 1) if badge >= 26 else "") + chr(ord("A") + badge % 26)

@@ -1,15 +1,17 @@
 """Shapes in metres, which the viewer and the still both draw."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bsmpc_gym.planning.plan import KeepOut
 from bsmpc_gym.rendering.frames.frame import MARK_EVERY, DrawnMode
 from bsmpc_gym.world.conventions import DT, HORIZON, S_RATE, YAW, D, Floats, S, X, Y
 from bsmpc_gym.world.goal import ANY
 from bsmpc_gym.world.lanes import Lanes, edge_at
+from bsmpc_gym.world.polyline import distances, points_at
 from bsmpc_gym.world.roadway import Roadway, points_to_map
 from bsmpc_gym.world.scenario import Scenario
 
@@ -19,8 +21,9 @@ POST_SPACINGS = (5, 10, 20, 50, 100, 200)  # m between the distances that are wr
 SPREAD = math.sqrt(-2 * math.log(1 - 0.9))  # sigmas of the ellipse that holds 90 % of a Gaussian in the plane
 NARROWEST_CAR, LONGEST_CAR = 1.2, 6.5  # m
 
-_TURN = np.linspace(0, 2 * np.pi, 48, endpoint=False)
-_CIRCLE = np.column_stack([np.cos(_TURN), np.sin(_TURN)])
+_TURN = np.linspace(0, np.pi / 2, 13) + np.pi / 2 * np.arange(4)[:, None]
+_QUARTERS = np.stack([np.cos(_TURN), np.sin(_TURN)], axis=-1)  # (4, 13, 2) of the unit circle, each with both its ends
+_CIRCLE = _QUARTERS[:, :-1].reshape(-1, 2)
 
 
 def _mirrored(*left_half: tuple[float, float]) -> Floats:
@@ -48,10 +51,13 @@ def road_user(length: float, width: float) -> list[Floats]:
 
 
 class Projection:
-    """From the map, the road frame or a car's own frame to a picture, by a (2, 2) ``turn`` and then a ``shift``."""
+    """From the map, the road frame or a car's own frame to a picture in which the line ``along`` runs to the right."""
 
-    def __init__(self, roadway: Roadway, turn: Floats, shift: Floats) -> None:
-        self.roadway, self._turn, self._shift = roadway, turn, shift
+    def __init__(self, roadway: Roadway, along: Floats, scales: tuple[float, float] = (1, 1)) -> None:
+        self.roadway, (first, last) = roadway, points_to_map(roadway, along[[0, -1]])[:, :YAW]
+        cos, sin = (last - first) / np.hypot(*(last - first))
+        self._turn = np.array([[cos, -sin], [sin, cos]]) * scales
+        self._shift = -first @ self._turn
 
     def from_map(self, points: ArrayLike) -> Floats:
         """Of (..., 2) x, y."""
@@ -67,37 +73,42 @@ class Projection:
         cos, sin = np.cos(pose[YAW]), np.sin(pose[YAW])
         return self.from_map(points @ np.array([[cos, sin], [-sin, cos]]) + pose[[X, Y]])
 
+    def road_user(self, pose: Floats, size: Sequence[float] | Floats) -> list[Floats]:
+        return [self.from_body(pose, part) for part in road_user(*size[:2])]
 
-def spreads(mode: DrawnMode) -> list[Floats]:
+
+def spreads(mode: DrawnMode) -> Floats:
     """In the road frame, the 90 % region of the SV's centre at each second."""
-    ellipses = []
-    for centre, covariance in zip(mode.path[MARK_EVERY::MARK_EVERY], mode.covariances, strict=True):
-        variances, axes = np.linalg.eigh(covariance)
-        ellipses.append(centre + (_CIRCLE * SPREAD * np.sqrt(variances.clip(0))) @ axes.T)
-    return ellipses
+    variances, axes = np.linalg.eigh(mode.covariances)
+    upright = _CIRCLE * SPREAD * np.sqrt(variances.clip(0))[:, None]
+    return mode.path[MARK_EVERY::MARK_EVERY, None] + upright @ axes.swapaxes(1, 2)
 
 
-class RoadLines(NamedTuple):
-    """A stretch of road, as points (s, d)."""
+def road_lines(lanes: Lanes, start: float, end: float, samples: int) -> tuple[Floats, Floats]:
+    """A stretch of road as points (s, d): its right and left line, and the two ends of each dash."""
+    samples_s = lanes.start + lanes.spacing * np.arange(len(lanes.edges))
 
-    right: Floats  # (samples, 2) the outer lines
-    left: Floats
-    dashes: Floats  # (dashes, 2 ends, 2)
+    def edges(s: Floats) -> Floats:
+        return np.stack([np.column_stack([s, np.interp(s, samples_s, edge)]) for edge in lanes.edges.T])
 
-
-def road_lines(lanes: Lanes, start: float, end: float, samples: int) -> RoadLines:
-    edges = _edges(lanes, np.linspace(start, end, samples))
     starts = np.arange(np.ceil(start / DASH_PERIOD) * DASH_PERIOD, end - DASH, DASH_PERIOD)
-    dashes = np.stack([_edges(lanes, starts), _edges(lanes, starts + DASH)], axis=2)
+    dashes = np.stack([edges(starts), edges(starts + DASH)], axis=2)
     d = dashes[:, :, 0, D]
-    return RoadLines(edges[:, 0], edges[:, -1], dashes[(d > d[:, :1] + 0.3) & (d < d[:, -1:] - 0.3)])
+    return edges(np.linspace(start, end, samples))[[0, -1]], dashes[(d > d[0] + 0.3) & (d < d[-1] - 0.3)]
 
 
-def box(low: ArrayLike, high: ArrayLike) -> Floats:
-    """The outline of a box in the road frame, with enough points to bend with the road."""
-    (start, right), (end, left) = np.array([low, high])
-    s = np.linspace(start, end, int(np.clip((end - start) / 3, 2, 100)))
-    return np.column_stack([np.r_[s, s[::-1]], np.repeat([right, left], len(s))])
+def box(centre: ArrayLike, half: ArrayLike, corners: ArrayLike = (0, 0)) -> Floats:
+    """A box whose corners an ellipse of these semi-axes rounds, with enough points to bend with the road."""
+    outline = (centre + np.sign(_QUARTERS[:, 6:7]) * np.subtract(half, corners) + _QUARTERS * corners).reshape(-1, 2)
+    along = distances(closed := np.concatenate([outline, outline[:1]]))
+    return points_at(closed, np.union1d(along, np.linspace(0, along[-1], int(min(along[-1] / 3, 200)))))
+
+
+def region(keep_out: KeepOut, index: int, step: int) -> Floats:
+    """In the road frame, what the planner's constraint keeps the ego's centre out of."""
+    centre, half = keep_out.shapes[index, step].reshape(2, 2)
+    corners = half * (keep_out.modes[index] >= 0) if keep_out.corners is None else keep_out.corners[index, step]
+    return box(centre, half, corners)
 
 
 def goal_areas(scenario: Scenario, start: float, end: float) -> list[Floats]:
@@ -110,7 +121,8 @@ def goal_areas(scenario: Scenario, start: float, end: float) -> list[Floats]:
         if goal.region is not None:
             areas += goal.region.outlines
         elif low < high and (goal.s != ANY or goal.d != ANY or goal.lane is not None):
-            areas.append(points_to_map(scenario.roadway, box((low, right), (high, left)))[:, :YAW])
+            outline = box(((low + high) / 2, (right + left) / 2), ((high - low) / 2, (left - right) / 2))
+            areas.append(points_to_map(scenario.roadway, outline)[:, :YAW])
     return areas
 
 
@@ -127,9 +139,3 @@ def length_in_view(scenario: Scenario) -> float:
         speeds = scenario.recording.states[scenario.recording.present][:, S_RATE]
         pace = max(float(speeds.max()), scenario.ego.speed)
     return float(np.clip(1.15 * pace * HORIZON * DT + 30, 80, 170))
-
-
-def _edges(lanes: Lanes, s: Floats) -> Floats:
-    """(len(s), edges, 2) the s and d of every lane edge."""
-    samples = lanes.start + lanes.spacing * np.arange(len(lanes.edges))
-    return np.stack([np.column_stack([s, np.interp(s, samples, edge)]) for edge in lanes.edges.T], axis=1)

@@ -12,10 +12,9 @@ import numpy as np
 from bsmpc_gym.planning.plan import Branch, Plan
 from bsmpc_gym.prediction.base import KEYS, Prediction, read_prediction
 from bsmpc_gym.rendering.drawing import theme
-from bsmpc_gym.rendering.frames.badges import inherit_badges
-from bsmpc_gym.rendering.frames.frame import MARK_EVERY, DrawnBranch, DrawnMode, Frame
+from bsmpc_gym.rendering.frames.frame import MAKES_ROOM, MARK_EVERY, NO_PLAN, DrawnBranch, DrawnMode, Frame
 from bsmpc_gym.support.checks import InputError
-from bsmpc_gym.world.conventions import DT, N_STATES, D, Floats, S
+from bsmpc_gym.world.conventions import DT, N_STATES, SPEED, Array, D, Floats, S
 from bsmpc_gym.world.lanes import Lanes, centre_at, lane_at, width_at
 from bsmpc_gym.world.recording import Snapshot
 from bsmpc_gym.world.scenario import Scenario
@@ -24,6 +23,9 @@ KEPT_FRAMES = 1200  # two minutes
 SIGHT = 300.0  # m; the modes of SVs further from the ego are not kept
 DRIFT, OFF_CENTRE = 0.1, 0.3  # m/s and m, beyond what a lane keeper is predicted to have at the horizon
 STRAY = 3.0  # m; a plan that begins further from the start is left over from the episode before
+CLEAREST = 3  # later badges are given up as soon as they are not needed, as the first colours are the clearest
+FIRST_WAY_OUT = 22  # the badge W; ways out have one colour, and leave the first badges to the other branches
+MODE_WEIGHT = 100.0  # m between two branches' ends that count as much as one mode which only one of them answers
 
 
 class Trail:
@@ -44,34 +46,60 @@ class Trail:
         return list(itertools.islice(self._frames, max(end - count, 0), end))
 
     def record(self, snapshot: Snapshot, obs: Any = None, plan: Plan | None = None, seconds: float = 0.0) -> None:
-        """Add a frame, or replace the last one if it has the same time. ``seconds`` is how long the agent took."""
+        """Add a frame, or replace the last one if it has the same time. ``seconds`` is how long the agent took.
+
+        The modes are those that the plan was made on or, if it does not tell, the observation's.
+        """
         if self._frames and self._frames[-1].snapshot.time == snapshot.time:
             self._frames.pop()
         else:
             self.last += 1
-        before = self._frames[-1] if self._frames else Frame(snapshot)
-        frame = Frame(snapshot, timings={"act": seconds} if seconds else {})
-        plan = plan and _checked(plan)
-        if isinstance(obs, Mapping) and KEYS[0] in obs:
-            prediction = read_prediction(obs)
-            frame = replace(frame, modes=_modes(prediction, snapshot, self.scenario.roadway.lanes))
-            plan = plan and _matched(plan, prediction.probabilities.shape[1])
-        if plan is not None:
-            frame = _with_plan(frame, plan, before)
+        lanes, before = self.scenario.roadway.lanes, self._frames[-1] if self._frames else Frame(snapshot)
+        plan, age = _checked(plan or NO_PLAN, snapshot)
+        tables = {branch.modes.shape[1] for branch in plan.branches if branch.modes is not None}
+        modes = {}
+        if plan.prediction is not None:
+            modes = _modes(plan.prediction, np.ones(1, bool), max(tables, default=np.inf), snapshot, lanes)
+        elif isinstance(obs, Mapping) and KEYS[0] in obs:
+            modes = _modes(prediction := read_prediction(obs), snapshot.present, np.inf, snapshot, lanes)
+            if tables - {prediction.probabilities.shape[1]}:  # the plan speaks of other modes than these
+                plan = replace(plan, branches=tuple(replace(own, modes=None) for own in plan.branches), hedged=())
+        timings = {} if age else plan.timings or ({"act": seconds} if seconds else {})
+        frame = Frame(snapshot, modes, copy.deepcopy(replace(plan, prediction=None)), age=age, timings=timings)
+        frame = replace(frame, branches=_drawn_branches(frame, before, lanes))
         self._frames.append(replace(frame, subject=_subject(frame, before.subject)))
 
 
-def _modes(prediction: Prediction, snapshot: Snapshot, lanes: Lanes) -> dict[int, list[DrawnMode]]:
-    near = snapshot.present & (np.abs(snapshot.states[:, S] - snapshot.ego[S]) < SIGHT)
+def _checked(plan: Plan, snapshot: Snapshot) -> tuple[Plan, int]:
+    """The plan with arrays in its branches, and the steps that the ego has driven of it."""
+    branches = []
+    for branch in plan.branches:
+        if not isinstance(branch, Branch):
+            raise InputError(f"a plan's branches must be of type Branch, not {type(branch).__name__}")
+        states = np.asarray(branch.states, float)
+        if states.ndim != 2 or states.shape[1] != N_STATES or not len(states):
+            raise InputError(f"a branch's states have shape {states.shape}, not (steps, {N_STATES}) like obs['ego']")
+        if not (np.isfinite(states).all() and np.isfinite(branch.probability)):
+            raise InputError("a branch is not finite: its states or its probability hold NaN or infinity")
+        modes = None if branch.modes is None else np.array(branch.modes, bool, ndmin=2)
+        branches.append(replace(branch, states=states, modes=modes))
+    if not branches or (snapshot.time == 0 and abs(branches[0].states[0, S] - snapshot.ego[S]) > STRAY):
+        return NO_PLAN, 0
+    return replace(plan, branches=tuple(branches)), int(np.abs(branches[0].states[:, S] - snapshot.ego[S]).argmin())
+
+
+def _modes(prediction: Prediction, slots: Array, own: float, now: Snapshot, lanes: Lanes) -> dict[int, list[DrawnMode]]:
+    """Of these ``slots``. A mode after the predictor's ``own`` number of them is that the SV makes room."""
+    near = slots[:, None] & (np.abs(prediction.means[:, :, 0, S] - now.ego[S]) < SIGHT)
     modes: dict[int, list[DrawnMode]] = {}
-    for slot, number in np.argwhere(near[:, None] & (prediction.probabilities > 0)).tolist():
+    for slot, number in np.argwhere(near & (prediction.probabilities > 0)).tolist():
         path, siblings = prediction.means[slot, number].copy(), modes.setdefault(slot, [])
-        lane = _lane_bound_for(path, lanes)
-        name = f"lane {lane}" + "'" * sum(sibling.lane == lane for sibling in siblings)
-        probability = prediction.probabilities[slot, number]
+        lane, start = _lane_bound_for(path, lanes), lane_at(lanes, path[0, S], path[0, D])
+        name = f"lane {lane}" + "'" * sum(sibling.lane == lane for sibling in siblings) if number < own else MAKES_ROOM
         marked = prediction.covariances[slot, number, MARK_EVERY::MARK_EVERY].copy()
-        siblings.append(DrawnMode(slot, number, float(probability), lane, name, path, marked))
-    return {slot: sorted(own, key=lambda mode: -mode.probability) for slot, own in modes.items()}
+        probability = float(prediction.probabilities[slot, number])
+        siblings.append(DrawnMode(slot, number, probability, lane, lane == start, name, path, marked))
+    return {slot: sorted(siblings, key=lambda mode: -mode.probability) for slot, siblings in modes.items()}
 
 
 def _lane_bound_for(path: Floats, lanes: Lanes) -> int:
@@ -83,55 +111,43 @@ def _lane_bound_for(path: Floats, lanes: Lanes) -> int:
     return lane_at(lanes, s, d + leaving * np.sign(drift) * width_at(lanes, lane, s) / 2)
 
 
-def _checked(plan: Plan) -> Plan:
-    """A copy of the plan that its agent can no longer change."""
-    branches = []
-    for branch in plan.branches:
-        if not isinstance(branch, Branch):
-            raise InputError(f"a plan's branches must be of type Branch, not {type(branch).__name__}")
-        states = np.array(branch.states, float)
-        if states.ndim != 2 or states.shape[1] != N_STATES or not len(states):
-            raise InputError(f"a branch's states have shape {states.shape}, not (steps, {N_STATES}) like obs['ego']")
-        if not (np.isfinite(states).all() and np.isfinite(branch.probability)):
-            raise InputError("a branch is not finite: its states or its probability hold NaN or infinity")
-        modes = None if branch.modes is None else np.array(branch.modes, bool, ndmin=2)
-        branches.append(replace(branch, states=states, modes=modes, keep_out=copy.deepcopy(branch.keep_out)))
-    tables = {name: copy.deepcopy(getattr(plan, name)) for name in ("timings", "costs", "alternative", "beliefs")}
-    return replace(plan, branches=tuple(branches), **tables)
-
-
-def _matched(plan: Plan, n_modes: int) -> Plan:
-    """A plan that was made on other modes than the observation's says nothing about those that are drawn."""
-    if all(branch.modes is None or branch.modes.shape[1:] == (n_modes,) for branch in plan.branches):
-        return plan
-    return replace(plan, branches=tuple(replace(branch, modes=None) for branch in plan.branches), hedged=())
-
-
-def _with_plan(frame: Frame, plan: Plan, before: Frame) -> Frame:
-    if not plan.branches:
-        return frame
-    distances = np.abs(plan.branches[0].states[:, S] - frame.snapshot.ego[S])
-    if frame.snapshot.time == 0 and distances[0] > STRAY:
-        return frame
-    age = int(distances.argmin())
-    timings = {} if age else plan.timings or frame.timings
-    branches = tuple(
-        DrawnBranch(branch, badge, _colour(branch, badge, plan))
-        for branch, badge in zip(plan.branches, inherit_badges(plan.branches, frame, before), strict=True)
+def _drawn_branches(frame: Frame, before: Frame, lanes: Lanes) -> tuple[DrawnBranch, ...]:
+    """Each takes the badge of the most similar earlier one of its kind, or else the lowest that is free."""
+    drafts = []
+    for branch in frame.plan.branches:
+        end = branch.states[-1]
+        lane, speed, _ = branch.maneuver or (lane_at(lanes, end[S], end[D]), end[SPEED], end[D])
+        drafts.append(DrawnBranch(branch, FIRST_WAY_OUT * branch.way_out, theme.WAY_OUT, lane, speed))
+    cases = [_cases(draft, frame) for draft in drafts]
+    pairs = sorted(
+        (MODE_WEIGHT * len(cases[index] ^ old_cases) + abs(new.path[-1] - old.path[-1]) @ (1, 3), index, old.badge)
+        for old, old_cases in [(old, _cases(old, before)) for old in before.branches]
+        for index, new in enumerate(drafts)
+        if old.branch.way_out == new.branch.way_out and old.badge - new.badge < max(len(drafts), CLEAREST)
     )
-    return replace(frame, plan=plan, branches=branches, age=age, timings=timings)
+    badges: dict[int, int] = {}
+    for _, index, badge in pairs:
+        if index not in badges and badge not in badges.values():
+            badges[index] = badge
+    for index, draft in enumerate(drafts):
+        badge = badges.setdefault(
+            index, next(own for own in itertools.count(draft.badge) if own not in badges.values())
+        )
+        alarmed = frame.plan.fallback and len(drafts) == 1  # several need their own colours to be told apart
+        colour = theme.ALARM if alarmed else theme.BRANCHES[badge % len(theme.BRANCHES)]
+        drafts[index] = draft._replace(badge=badge, colour=draft.colour if draft.branch.way_out else colour)
+    return tuple(drafts)
 
 
-def _colour(branch: Branch, badge: int, plan: Plan) -> theme.Colour:
-    if branch.way_out:
-        return theme.WAY_OUT
-    alarmed = plan.fallback and len(plan.branches) == 1  # several need their own colours to be told apart
-    return theme.ALARM if alarmed else theme.branch_colour(badge)
+def _cases(shown: DrawnBranch, frame: Frame) -> set[tuple[int, str]]:
+    """The slot and name of each mode that the branch answers. Getting room counts as one, from whomever."""
+    modes = [mode for own in frame.modes.values() for mode in own if mode.name != MAKES_ROOM and shown.answers(mode)]
+    return {(mode.slot, mode.name) for mode in modes} | {(0, MAKES_ROOM) for _ in shown.branch.room_from}
 
 
 def _subject(frame: Frame, earlier: int | None) -> int | None:
     """The SV for the chart of modes. It changes only when another clearly matters more."""
     slots, slot = frame.by_interest(), frame.slot_of(earlier)
-    if slot in (frame.asked or frame.critical or slots[:2]):
+    if slot in (frame.asked or frame.plan.critical or slots[:2]):
         return earlier
     return int(frame.snapshot.ids[slots[0]]) if slots else None

@@ -1,12 +1,33 @@
 """The plan in words."""
 
-from typing import NamedTuple
-
 from bsmpc_gym.planning.plan import FAIL_SAFE, Plan
 from bsmpc_gym.rendering.drawing import theme
-from bsmpc_gym.rendering.frames.frame import DrawnBranch, DrawnMode, Frame
-from bsmpc_gym.world.conventions import SPEED, D, S
-from bsmpc_gym.world.lanes import Lanes, lane_at
+from bsmpc_gym.rendering.frames.frame import MAKES_ROOM, DrawnBranch, DrawnMode, Frame
+from bsmpc_gym.world.conventions import S_RATE, Floats, S
+from bsmpc_gym.world.goal import UNBOUNDED
+
+LISTED_MODES = 8  # of one SV
+
+
+def listed(*parts: str) -> str:
+    return ", ".join(filter(None, parts))
+
+
+def letter(badge: int) -> str:
+    """A to Z, and then AA, AB and so on."""
+    return (letter(badge // 26 - 1) if badge >= 26 else "") + chr(ord("A") + badge % 26)
+
+
+def lead(metres: float) -> str:
+    return f"{abs(metres):.0f} m {'behind' if metres < -0.5 else 'ahead'}"
+
+
+def span(bounds: Floats, unit: str) -> str:
+    """A goal's range; nothing if it has no bound."""
+    low, high = (f"{round(bound, 1):g}" for bound in bounds)
+    if bounds[1] >= UNBOUNDED:
+        return f"from {low} {unit}" if bounds[0] > 0 else ""
+    return f"{low} to {high} {unit}" if bounds[0] > 0 else f"up to {high} {unit}"
 
 
 def abridge(sentence: str) -> str:
@@ -21,89 +42,95 @@ def percent(probability: float) -> str:
     return ">99%" if 0.995 <= probability < 1 - 1e-6 else f"{probability:.0%}"
 
 
-def aim(shown: DrawnBranch, lanes: Lanes) -> str:
-    """The branch's maneuver or, if it states none, where it ends."""
-    end = shown.branch.states[-1]
-    lane, speed, _ = shown.branch.maneuver or (lane_at(lanes, end[S], end[D]), end[SPEED], end[D])
-    return "way out: " * shown.branch.way_out + maneuver(lane, speed)
+def aim(shown: DrawnBranch) -> str:
+    return "way out: " * shown.branch.way_out + maneuver(shown.lane, shown.speed)
 
 
-def headline(shown: DrawnBranch, lanes: Lanes) -> str:
-    return f"{shown.letter}  {percent(shown.branch.probability)}  {aim(shown, lanes)}"
+def headline(shown: DrawnBranch) -> str:
+    return f"{letter(shown.badge)}  {percent(shown.branch.probability)}  {aim(shown)}"
 
 
-def condition(shown: DrawnBranch, frame: Frame, lanes: Lanes) -> str:
+def condition(shown: DrawnBranch, frame: Frame) -> str:
     """What the SVs do in this branch and not in the others. For a way out, that is its hedged modes."""
-    if frame.plan is not None and frame.plan.solver == FAIL_SAFE:
+    if frame.plan.solver == FAIL_SAFE:
         return "fail-safe: no solver answered"
     clauses = [] if shown.branch.way_out else [_room_clause(shown, frame)]
     answering = {slot for other in frame.branches for slot in other.branch.room_from if not shown.branch.way_out}
-    clauses += [_mode_clause(shown, frame, slot, lanes) for slot in frame.disputed if slot not in answering]
+    clauses += [_mode_clause(shown, frame, slot) for slot in frame.disputed if slot not in answering]
     if any(clauses):
-        return "if " + ", ".join(filter(None, clauses))
+        return "if " + listed(*clauses)
     if shown.branch.modes is None or not frame.modes:
         return ""
     if sum(not other.branch.way_out for other in frame.branches) > 1:
         return "in the other cases"
-    return "in every answered case" if frame.plan and frame.plan.hedged else "the only branch"
+    return "in every answered case" if frame.plan.hedged else "the only branch"
 
 
 def _room_clause(shown: DrawnBranch, frame: Frame) -> str:
     if own := frame.occupied(shown.branch.room_from):
-        return f"{cars(frame, own)} make{'s' * (len(own) == 1)} room"
+        return f"{cars(frame, *own)} make{'s' * (len(own) == 1)} room"
     others = frame.occupied({slot for other in frame.branches for slot in other.branch.room_from})
     if not others:
         return ""
-    return f"{cars(frame, others)} makes no room" if len(others) == 1 else "nobody makes room"
+    return f"{cars(frame, *others)} makes no room" if len(others) == 1 else "nobody makes room"
 
 
-def _mode_clause(shown: DrawnBranch, frame: Frame, slot: int, lanes: Lanes) -> str:
-    modes = frame.notable_modes(slot)
+def _mode_clause(shown: DrawnBranch, frame: Frame, slot: int) -> str:
+    modes = [mode for mode in frame.notable_modes(slot) if mode.name != MAKES_ROOM]
     own = [mode for mode in modes if frame.is_meant_for(shown, mode)]
     rest = [mode for mode in modes if not frame.is_meant_for(shown, mode)]
     if not own or all(frame.is_hedged(mode) and not shown.branch.way_out for mode in rest):
         return ""
-    state, own_lanes = frame.snapshot.states[slot], sorted({mode.lane for mode in own})
-    verb = "keeps" if own_lanes == [lane_at(lanes, state[S], state[D])] else "takes"
-    clause = f"{cars(frame, [slot])} {verb} lane {' or '.join(map(str, own_lanes))}"
+    own_lanes, verb = sorted({mode.lane for mode in own}), "keeps" if all(mode.keeps_lane for mode in own) else "takes"
+    clause = f"{cars(frame, slot)} {verb} lane {' or '.join(map(str, own_lanes))}"
     if len(own_lanes) == 1 and any(mode.lane in own_lanes for mode in rest):
-        return f"{clause} at {max(own[0].speed, 0):.0f} m/s"
+        return f"{clause} at {round(own[0].speed)} m/s"
     return clause
 
 
-def cars(frame: Frame, slots: list[int]) -> str:
+def cars(frame: Frame, *slots: int) -> str:
+    if len(frame.occupied(slots)) < len(slots):
+        return "an unseen car"
     return f"car{'s' * (len(slots) > 1)} " + " and ".join(str(frame.snapshot.ids[slot]) for slot in slots)
 
 
 def destination(mode: DrawnMode, frame: Frame) -> str:
     """A mode's lane, and its final speed too if another mode of the SV leads to that lane."""
-    alone = sum(sibling.lane == mode.lane for sibling in frame.modes[mode.slot]) == 1
+    if mode.name == MAKES_ROOM:
+        return f"lane {mode.lane}, making room"
+    alone = sum(other.lane == mode.lane and other.name != MAKES_ROOM for other in frame.modes[mode.slot]) == 1
     return f"lane {mode.lane}" if alone else maneuver(mode.lane, mode.speed)
 
 
 def odds(mode: DrawnMode, frame: Frame) -> str:
     """Where a mode leads, how likely it is, and what the plan does about it."""
-    treatment = frame.treatment(mode)
-    return f"{destination(mode, frame)}: {percent(mode.probability)}" + f", {treatment}" * bool(treatment)
+    return listed(f"{destination(mode, frame)}: {percent(mode.probability)}", frame.treatment(mode))
 
 
-class Event(NamedTuple):
-    text: str
-    colour: theme.Colour
-
-
-def event(frame: Frame, lanes: Lanes) -> Event | None:
-    """The gravest thing that is so, if any: something has gone wrong, a shield steps in, or the goal is reached."""
-    snapshot, plan = frame.snapshot, frame.plan
-    driven = aim(frame.branches[0], lanes) if frame.branches else ""
-    events = (
-        (snapshot.collision, "COLLISION", theme.ALARM),
-        (snapshot.off_road, "OFF THE ROAD", theme.ALARM),
-        (plan is not None and plan.fallback, "FAIL-SAFE IS DRIVING", theme.ALARM),
-        (plan is not None and plan.intervened, f"SHIELD DRIVES {driven}", theme.PROPOSAL),
-        (snapshot.goal_reached, "GOAL REACHED", theme.GOAL),
+def about_car(frame: Frame, slot: int) -> list[str]:
+    state, (length, width), belief = (
+        frame.snapshot.states[slot],
+        frame.snapshot.sizes[slot],
+        frame.plan.beliefs.get(slot),
     )
-    return next((Event(text, colour) for holds, text, colour in events if holds), None)
+    return [
+        listed(cars(frame, slot), f"{abs(state[S_RATE]):.1f} m/s", "critical" * (slot in frame.plan.critical)),
+        f"{length:.1f} m by {width:.1f} m, {lead(state[S] - frame.snapshot.ego[S])}",
+        "" if belief is None else f"makes room if asked: {percent(belief)}",
+        *(odds(mode, frame) for mode in frame.modes.get(slot, [])[:LISTED_MODES]),
+    ]
+
+
+def event(frame: Frame) -> tuple[str, theme.Colour] | None:
+    """The gravest thing that is so, if any: something has gone wrong, a shield steps in, or the goal is reached."""
+    events = (
+        (frame.snapshot.collision, "COLLISION", theme.ALARM),
+        (frame.snapshot.off_road, "OFF THE ROAD", theme.ALARM),
+        (frame.plan.fallback, "FAIL-SAFE IS DRIVING", theme.ALARM),
+        (frame.plan.intervened, "SHIELD DRIVES " + "".join(map(aim, frame.branches[:1])), theme.PROPOSAL),
+        (frame.snapshot.goal_reached, "GOAL REACHED", theme.GOAL),
+    )
+    return next(((text, colour) for holds, text, colour in events if holds), None)
 
 
 def provenance(plan: Plan) -> list[str]:
@@ -117,4 +144,4 @@ def provenance(plan: Plan) -> list[str]:
 
 
 def maneuver(lane: int, speed: float) -> str:
-    return f"lane {lane}, {max(speed, 0):.0f} m/s"
+    return f"lane {lane}, {round(speed)} m/s"

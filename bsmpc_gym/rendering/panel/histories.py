@@ -1,36 +1,23 @@
 """The cards with a chart over time: the ego's motion, an SV's modes, who makes room, and the planning time."""
 
-import itertools
 from typing import NamedTuple
 
 import numpy as np
 import pygame
 
 from bsmpc_gym.rendering.drawing import symbols, theme
-from bsmpc_gym.rendering.drawing.canvas import Canvas
-from bsmpc_gym.rendering.drawing.text import SMALL, fit, write
+from bsmpc_gym.rendering.drawing.canvas import Canvas, write
 from bsmpc_gym.rendering.frames import wording
 from bsmpc_gym.rendering.frames.frame import Frame
 from bsmpc_gym.rendering.options import ViewOptions
-from bsmpc_gym.rendering.panel.chart import TEXT_HEIGHT, Chart, draw_card, draw_note, round_ticks
+from bsmpc_gym.rendering.panel.chart import TEXT_HEIGHT, Chart, draw_card, round_ticks
 from bsmpc_gym.world.conventions import ACCELERATION, DT, HORIZON, SPEED, Floats
 
 PAST = 4  # s that the charts look back
 PAST_FRAMES = round(PAST / DT) + 1
 MOST_SERIES = 3  # in one chart: the first
 AHEAD = round(HORIZON * DT)  # s
-
-
-class Quantity(NamedTuple):
-    title: str
-    unit: str
-    column: int  # of the ego's state
-    least: float  # the bottom of the axis, at most
-    span: float  # the axis covers at least so much
-
-
-SPEEDS = Quantity("Speed", "m/s", SPEED, 0, 4)
-ACCELERATIONS = Quantity("Acceleration", "m/s²", ACCELERATION, -100, 2)
+AXES = {SPEED: (0, 4), ACCELERATION: (-100, 2)}  # the lowest value on the chart, and the least that it spans
 
 
 class Series(NamedTuple):
@@ -43,23 +30,21 @@ class Series(NamedTuple):
     dashed: bool
 
 
-def draw_motion(canvas: Canvas, card: pygame.Rect, frames: list[Frame], view: ViewOptions, what: Quantity) -> None:
-    frame, frames = frames[-1], frames[-HORIZON - 1 :]
-    driven = np.array([past.snapshot.ego[what.column] for past in frames])
-    planned = [
-        shown.branch.states[: frame.age + HORIZON + 1, what.column] for past in frames[-10:] for shown in past.branches
-    ]
-    values = np.concatenate([driven, *planned]).clip(what.least, 1000)  # earlier plans count too, to steady the axis
-    low = max(values.min() - max(what.span - np.ptp(values), 0) / 2, what.least)
-    room = draw_card(canvas, card, what.title, f"{what.unit}, driven and planned", what.unit)
-    chart = Chart(canvas, room, (-AHEAD, AHEAD), round_ticks(low, max(values.max(), low + what.span)))
+def draw_motion(canvas: Canvas, room: pygame.Rect, frames: list[Frame], view: ViewOptions, column: int) -> None:
+    """One ``column`` of the ego's state, as driven and as planned."""
+    frame, frames, (least, span) = frames[-1], frames[-HORIZON - 1 :], AXES[column]
+    driven, end = np.array([past.snapshot.ego[column] for past in frames]), frame.age + HORIZON + 1
+    planned = [shown.branch.states[:end, column] for past in frames[-10:] for shown in past.branches]
+    values = np.concatenate([driven, *planned]).clip(least, 1000)  # earlier plans count too, to steady the axis
+    low = max(values.min() - max(span - np.ptp(values), 0) / 2, least)
+    chart = Chart(canvas, room, (-AHEAD, AHEAD), round_ticks(low, max(values.max(), low + span)))
     chart.curve(_seconds(frames, frame), driven, theme.MUTED)
     for shown in frame.in_drawing_order(view):
-        profile = shown.branch.states[frame.age : frame.age + HORIZON + 1, what.column]
+        profile = shown.branch.states[frame.age : end, column]
         chart.curve(DT * np.arange(len(profile)), profile, shown.colour, dashed=shown.branch.way_out)
     if frame.fork is not None:
-        trunk = frame.branches[0].branch.states[frame.age : frame.fork + 1, what.column]
-        chart.curve(DT * np.arange(len(trunk)), trunk, theme.TRUNK, 2.6)
+        trunk = frame.branches[0].branch.states[frame.age : frame.fork + 1, column]
+        chart.curve(DT * np.arange(len(trunk)), trunk, theme.TRUNK)
         symbols.fork(canvas, chart.at(DT * (len(trunk) - 1), trunk[-1]))
     canvas.dot(chart.at(0, driven[-1]), theme.EGO, 3.5)
 
@@ -70,7 +55,7 @@ def draw_modes(canvas: Canvas, card: pygame.Rect, frames: list[Frame], view: Vie
     slot = frame.slot_of(vehicle)
     if slot is None or slot not in frame.modes:
         reason = "no car is near" if slot is None or frame.modes else "they need PredictorWrapper"
-        draw_note(canvas, draw_card(canvas, card, "Mode probabilities"), reason)
+        draw_card(canvas, card, "Mode probabilities", note=reason)
         return
     known = [past for past in frames if past.slot_of(vehicle) == slot and slot in past.modes]
     series: list[Series] = []
@@ -81,31 +66,27 @@ def draw_modes(canvas: Canvas, card: pygame.Rect, frames: list[Frame], view: Vie
         history = [sum(100 * m.probability for m in past.modes[slot] if m.name == mode.name) for past in known]
         name = wording.destination(mode, frame)
         series.append(Series(name, colour, _seconds(known, frame), history, frame.is_hedged(mode)))
-    remark = "dashed: hedged" if any(own.dashed for own in series) else "probability"
-    _draw_series(canvas, draw_card(canvas, card, f"Modes of car {vehicle}", remark), series)
+    _draw_series(canvas, card, series, f"Modes of car {vehicle}", "probability", dashed="hedged")
 
 
-def beliefs_over_time(frames: list[Frame]) -> list[Series]:
-    """For each SV that was asked for room in these frames, the belief that it makes room. The latest come first."""
+def draw_beliefs(canvas: Canvas, card: pygame.Rect, frames: list[Frame]) -> bool:
+    """For each SV that was asked for room in these frames, the belief that it makes room. Returns whether any was."""
     frame, series = frames[-1], []
     for vehicle in dict.fromkeys(int(past.snapshot.ids[slot]) for past in reversed(frames) for slot in past.asked):
-        known = {past: 100 * belief for past in frames if (belief := past.belief(vehicle)) is not None}
-        asked = frame.slot_of(vehicle) in frame.asked
+        slots, asked = {past: past.slot_of(vehicle) for past in frames}, frame.slot_of(vehicle) in frame.asked
+        known = {past: 100 * past.plan.beliefs[slot] for past, slot in slots.items() if slot in past.plan.beliefs}
         if known:
             colour = theme.ASKED if asked else theme.MUTED
             series.append(Series(f"car {vehicle}", colour, _seconds(list(known), frame), [*known.values()], not asked))
-    return series
-
-
-def draw_beliefs(canvas: Canvas, card: pygame.Rect, series: list[Series]) -> None:
-    remark = "dashed: asked before" if any(own.dashed for own in series) else "belief"
-    _draw_series(canvas, draw_card(canvas, card, "Makes room?", remark), series)
+    if series:
+        _draw_series(canvas, card, series, "Makes room?", "belief", dashed="asked before")
+    return bool(series)
 
 
 def draw_timings(canvas: Canvas, card: pygame.Rect, frames: list[Frame]) -> None:
     timed = [frame for frame in frames[1 - PAST_FRAMES :] if frame.timings]
     if not timed:
-        draw_note(canvas, draw_card(canvas, card, "Planning time"), "the agent reports none")
+        draw_card(canvas, card, "Planning time", note="the agent reports none")
         return
     totals = np.array([1000 * sum(frame.timings.values()) for frame in timed])
     solves = [1000 * frame.timings.get("solve", 0) for frame in timed]
@@ -113,29 +94,27 @@ def draw_timings(canvas: Canvas, card: pygame.Rect, frames: list[Frame]) -> None
     room = draw_card(canvas, card, "Planning time", f"{whole}, solve {solves[-1]:.2f}" if solves[-1] else whole, whole)
     ticks = round_ticks(0, max(min(totals.max(), 5 * np.median(totals)), 0.1))
     chart = Chart(canvas, room, (-PAST, 0), ticks)
-    seconds, failed = _seconds(timed, frames[-1]), [bool(frame.plan and frame.plan.fallback) for frame in timed]
-    chart.bars(seconds, DT, totals, [theme.ALARM if fails else theme.MARKING for fails in failed])
-    chart.bars(seconds, DT, solves, itertools.repeat(theme.CRITICAL))
+    seconds, failed = _seconds(timed, frames[-1]), np.array([frame.plan.fallback for frame in timed], bool)
+    chart.bars(seconds, totals, theme.MARKING)
+    chart.bars(seconds[failed], totals[failed], theme.ALARM)
+    chart.bars(seconds, solves, theme.CRITICAL)
     for tip in chart.at(seconds - DT / 2, totals)[totals > ticks[-1]]:  # of a bar that the chart cuts off
-        canvas.fill(tip + np.array([(-4, -1), (3, -1), (-0.5, -7)]), theme.TEXT)
+        canvas.shape(tip + np.array([(-4, -1), (3, -1), (-0.5, -7)]), theme.TEXT)
 
 
-def _draw_series(canvas: Canvas, room: pygame.Rect, series: list[Series]) -> None:
-    names = min(max(write(own.name, size=SMALL).width for own in series), room.width // 3)
+def _draw_series(canvas: Canvas, card: pygame.Rect, series: list[Series], title: str, unit: str, dashed: str) -> None:
+    room = draw_card(canvas, card, title, f"dashed: {dashed}" if any(own.dashed for own in series) else unit)
+    names = min(max(write(own.name).width for own in series), room.width // 3)
     chart = Chart(canvas, room.move_to(width=room.width - names - 8), (-PAST, 0), np.array([0, 50, 100]), "%")
     series = sorted(series[:MOST_SERIES], key=lambda own: -own.percent[-1])
-    heights = _apart(chart.at(0, [own.percent[-1] for own in series])[:, 1], chart.rect.bottom)
+    stairs = TEXT_HEIGHT * np.arange(len(series))  # the names keep a line apart, and above the chart's bottom
+    heights = np.maximum.accumulate(chart.at(0, [own.percent[-1] for own in series])[:, 1] - stairs)
+    heights = np.minimum(heights, chart.rect.bottom - stairs[-1]) + stairs
     for own, height in reversed(list(zip(series, heights, strict=True))):
         chart.curve(own.seconds, own.percent, own.colour, dashed=own.dashed)
         canvas.dot(chart.at(own.seconds[-1], own.percent[-1]), own.colour, 3)
-        canvas.text(fit(own.name, names, own.colour, SMALL), midleft=(chart.rect.right + 8, round(height)))
+        canvas.text(write(own.name, own.colour, room=names), midleft=(chart.rect.right + 8, round(height)))
 
 
 def _seconds(frames: list[Frame], now: Frame) -> Floats:
     return np.array([frame.snapshot.time for frame in frames]) - now.snapshot.time
-
-
-def _apart(heights: Floats, bottom: float) -> Floats:
-    """Rising heights, moved so that a line of text fits between each two and none passes the bottom."""
-    stairs = TEXT_HEIGHT * np.arange(len(heights))
-    return np.minimum(np.maximum.accumulate(heights - stairs), bottom - stairs[-1]) + stairs

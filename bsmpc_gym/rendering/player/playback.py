@@ -1,14 +1,21 @@
-"""The state of a window's player, and the keys that change it."""
+"""The state of a window's player, the keys that change it, and the status bar and help that show both."""
 
 from dataclasses import dataclass, field, replace
 
-from bsmpc_gym.rendering.frames.frame import Frame, letter
+import pygame
+
+from bsmpc_gym.rendering.drawing import theme
+from bsmpc_gym.rendering.drawing.canvas import LARGE, NORMAL, Canvas, write
+from bsmpc_gym.rendering.frames.frame import Frame
+from bsmpc_gym.rendering.frames.wording import letter
 from bsmpc_gym.rendering.options import LAYERS, ViewOptions
 
 SPEEDS = (0.1, 0.25, 0.5, 1.0, 2.0, 4.0)
 ZOOM_STEP, LEAST_ZOOM, GREATEST_ZOOM = 1.25, 0.3, 4.0
 LEAP = 10  # steps
+STATUS_HEIGHT, HELP_SIZE, HELP_ROW, HELP_INDENT = 28, (760, 229), 21, 104  # px
 
+HINT = "Space: pause     ← →: step     H: help"
 KEYS = {
     "Space": "pause, go on",
     "→  ←": "one step on, one step back",
@@ -36,6 +43,10 @@ class Playback:
     speed: float = 1.0
     help: bool = False
 
+    @property
+    def is_playing(self) -> bool:
+        return not (self.paused or self.help)
+
     def press(self, key: str, frames: list[Frame], kept: range) -> None:
         """React to a key. ``frames`` are on show, one for each agent, and ``kept`` are the steps that exist."""
         jumps = {"right": 1, "left": -1, "shift+right": LEAP, "shift+left": -LEAP}
@@ -53,9 +64,9 @@ class Playback:
         else:
             self.view = _changed(self.view, key, frames)
 
-    def describe(self) -> list[str]:
-        """Whatever differs from plain playing."""
-        view = self.view
+    def draw_status(self, width: int, kept: range, message: str, hint: str = HINT) -> Canvas:
+        """With the message, or else with whatever differs from plain playing."""
+        view, canvas, step = self.view, Canvas((width, STATUS_HEIGHT), theme.CARD), min(self.step, kept[-1])
         notes = (
             (self.speed != 1, f"speed {self.speed:g}\N{MULTIPLICATION SIGN}"),
             (abs(view.zoom - 1) > 0.01, f"zoom {view.zoom:.0%}"),
@@ -63,7 +74,26 @@ class Playback:
             (view.vehicle is not None, f"car {view.vehicle} alone"),
             (view.hidden, "hidden: " + ", ".join(layer for layer in LAYERS if layer in view.hidden)),
         )
-        return [note for holds, note in notes if holds]
+        said = [f"step {step} of {kept[-1]}", *([message] if message else (note for holds, note in notes if holds))]
+        canvas.box(pygame.Rect(0, 0, width, 2), theme.GRID)
+        canvas.box(pygame.Rect(0, 0, width * (step - kept[0] + 1) / len(kept), 2), theme.MUTED)
+        middle = canvas.rect.centery + 1
+        canvas.text(write("playing" if self.is_playing else "paused", theme.TEXT, bold=True), midleft=(14, middle))
+        room = canvas.text(write(hint), midright=(width - 14, middle)).left - 100
+        canvas.text(write("     ".join(said), theme.TEXT if message else theme.MUTED, room=room), midleft=(80, middle))
+        return canvas
+
+
+def draw_help() -> Canvas:
+    canvas = Canvas(HELP_SIZE, theme.MUTED)
+    canvas.box(canvas.rect.inflate(-2, -2), theme.CARD)
+    canvas.text(write("Keys", theme.TEXT, LARGE, bold=True), topleft=(20, 14))
+    for index, (keys, effect) in enumerate(KEYS.items()):
+        column, row = divmod(index, (len(KEYS) + 1) // 2)
+        x, y = 20 + column * (HELP_SIZE[0] // 2 - 10), 46 + row * HELP_ROW
+        canvas.text(write(keys, theme.BRANCHES[0], NORMAL, bold=True), topleft=(x, y))
+        canvas.text(write(effect, theme.TEXT, NORMAL), topleft=(x + HELP_INDENT, y))
+    return canvas
 
 
 def _changed(view: ViewOptions, key: str, frames: list[Frame]) -> ViewOptions:
@@ -76,10 +106,8 @@ def _changed(view: ViewOptions, key: str, frames: list[Frame]) -> ViewOptions:
     if key == "b":
         badges = sorted({shown.badge for frame in frames for shown in frame.branches})
         return replace(view, branch=_next(badges, view.branch))
-    if key == "v":
-        ids = [int(frames[0].snapshot.ids[slot]) for slot in frames[0].by_interest()]
-        return replace(view, vehicle=_next(ids, view.vehicle))
-    return view
+    ids = [int(frames[0].snapshot.ids[slot]) for slot in frames[0].by_interest()]
+    return replace(view, vehicle=_next(ids, view.vehicle)) if key == "v" else view
 
 
 def _next(options: list[int], current: int | None) -> int | None:

@@ -7,14 +7,15 @@ import time
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import pygame
 
 from bsmpc_gym.rendering import picture
 from bsmpc_gym.rendering.frames.trail import Trail
 from bsmpc_gym.rendering.options import GREATEST_WIDTH, LEAST_WIDTH, WIDTH, ViewOptions
-from bsmpc_gym.rendering.player import controls, display, driving
-from bsmpc_gym.rendering.player.playback import Playback
+from bsmpc_gym.rendering.player import display, driving
+from bsmpc_gym.rendering.player.playback import HINT, STATUS_HEIGHT, Playback, draw_help
 from bsmpc_gym.world.conventions import DT
 
 POLL = 0.01  # s between looks at the keyboard
@@ -29,7 +30,7 @@ class Window:
     def __init__(self, view: ViewOptions | None = None, width: int = WIDTH) -> None:
         self.playback, self.dismissed = Playback(view or ViewOptions()), False
         self._width = width
-        self._native: pygame.Window | None = None
+        self._native: Any = None  # the pygame.Window, once it is open
         self._trails: list[Trail] = []
         self._due = 0.0  # when the next step is to be shown
         self._stale = False  # whether the window shows something out of date
@@ -47,7 +48,7 @@ class Window:
             self._trails, self._stale, self.playback.step = list(trails), True, 0
             self._due = time.monotonic() + DT
         while self._attend():
-            if self.playback.step >= self._kept.stop - self._is_playing:
+            if self.playback.step >= self._kept.stop - self.playback.is_playing:
                 return
             self._wait()
 
@@ -71,38 +72,33 @@ class Window:
 
     @property
     def _kept(self) -> range:
-        last = max(trail.last for trail in self._trails)
-        return range(max(trail.first for trail in self._trails), last + 1)
-
-    @property
-    def _is_playing(self) -> bool:
-        return not (self.playback.paused or self.playback.help)
+        return range(max(trail.first for trail in self._trails), max(trail.last for trail in self._trails) + 1)
 
     @property
     def _is_driven(self) -> bool:
-        return bool(driving.drivers) and self._is_playing and not self._over
+        return bool(driving.drivers) and self.playback.is_playing and not self._over
 
     def _attend(self) -> bool:
         """Take the watcher's input, and bring the window up to date. Returns whether it is still open."""
         if self.dismissed:
             return False
-        if self._native is None or not display.is_open(self._native):
+        if not display.is_open(self._native):
             width, height = picture.natural_size(self._trails, self.playback.view, self._width)
             title = f"bsmpc-gym: {self._trails[0].scenario.name}"
-            self._native, self._stale = display.open_window(title, (width, height + controls.STATUS_HEIGHT)), True
+            self._native, self._stale = display.open_window(title, (width, height + STATUS_HEIGHT)), True
         for event in display.take_events(self._native):
             self._handle(event)
         if self.dismissed:
             self.close()
         elif self._stale and self.playback.step < self._kept.stop:
-            self._present(self._native)
+            self._present()
         return not self.dismissed
 
     def _wait(self) -> None:
         """Sleep a little, and move on by a step if one is due. Lost time is made up for within one step only."""
-        time.sleep(min(max(self._due - time.monotonic(), 0), POLL) if self._is_playing else POLL)
+        time.sleep(min(max(self._due - time.monotonic(), 0), POLL) if self.playback.is_playing else POLL)
         now, period = time.monotonic(), DT / self.playback.speed
-        if not self._is_playing:
+        if not self.playback.is_playing:
             self._due = now
         elif now >= self._due:
             self._due = max(self._due + period, now + period / 2)
@@ -139,48 +135,46 @@ class Window:
 
     def _point(self, place: tuple[int, int] | None) -> None:
         """While it plays, the next frame shows what the mouse points at: drawing sooner would slow it."""
-        assert self._native is not None
-        scale = self._picture_size(self._native)[0] / self._native.size[0]
+        scale = self._picture_size()[0] / self._native.size[0]
         pointer = place and (round(scale * place[0]), round(scale * place[1]))
         self.playback.view = replace(self.playback.view, pointer=pointer)
-        self._stale |= not self._is_playing
+        self._stale |= not self.playback.is_playing
 
     def _say(self, message: str) -> None:
         self._stale |= message != self._message
         self._message = message
 
-    def _present(self, native: pygame.Window) -> None:
-        screen, (width, height) = native.get_surface(), self._picture_size(native)
-        whole = pygame.Surface((width, height + controls.STATUS_HEIGHT), depth=32)
-        whole.blit(self._picture(native))
-        hint = driving.HINT if self._is_driven else controls.HINT
-        whole.blit(controls.draw_status(width, self.playback, self._kept, self._message, hint).finish(), (0, height))
+    def _present(self) -> None:
+        screen, (width, height) = self._native.get_surface(), self._picture_size()
+        whole = pygame.Surface((width, height + STATUS_HEIGHT), depth=32)
+        whole.blit(self._picture())
+        hint = driving.HINT if self._is_driven else HINT
+        whole.blit(self.playback.draw_status(width, self._kept, self._message, hint).finish(), (0, height))
         if self.playback.help:
             whole.fill(DIMMED, special_flags=pygame.BLEND_RGB_MULT)
-            sheet = controls.draw_help().finish()
+            sheet = draw_help().finish()
             whole.blit(sheet, sheet.get_rect(center=whole.get_rect().center))
         screen.blit(whole if whole.size == screen.size else pygame.transform.smoothscale(whole, screen.size))
-        native.flip()
+        self._native.flip()
         self._stale = False
 
-    def _picture(self, native: pygame.Window) -> pygame.Surface:
-        return picture.draw(self._trails, self.playback.step, self.playback.view, self._picture_size(native)).finish()
+    def _picture(self) -> pygame.Surface:
+        return picture.draw(self._trails, self.playback.step, self.playback.view, self._picture_size()).finish()
 
-    def _picture_size(self, native: pygame.Window) -> tuple[int, int]:
+    def _picture_size(self) -> tuple[int, int]:
         """What the window has room for. Where that is too little, a larger picture is drawn and scaled down."""
-        width, height = native.size
-        least_height = picture.height_around(self._trails, self.playback.view, LEAST_WIDTH) + controls.STATUS_HEIGHT
+        width, height = self._native.size
+        least_height = picture.height_around(self._trails, self.playback.view, LEAST_WIDTH) + STATUS_HEIGHT
         grow = max(1, LEAST_WIDTH / width, least_height / height)
-        width, height = (min(round(side * grow), max(side, GREATEST_WIDTH)) for side in native.size)
-        return width, height - controls.STATUS_HEIGHT
+        width, height = (min(round(side * grow), max(side, GREATEST_WIDTH)) for side in self._native.size)
+        return width, height - STATUS_HEIGHT
 
     def _save_screenshot(self) -> None:
-        assert self._native is not None
         stem = re.sub(r"[^\w-]+", "_", self._trails[0].scenario.name)[:80] + f"-step{self.playback.step}"
         names = itertools.chain([f"{stem}.png"], (f"{stem}-{number}.png" for number in itertools.count(2)))
         try:
             path = next(Path(name) for name in names if not Path(name).exists())
-            pygame.image.save(self._picture(self._native), path)
+            pygame.image.save(self._picture(), path)
             self._say(f"Saved {path.resolve()}")
         except (OSError, pygame.error) as error:
             self._say(f"Could not save a screenshot: {error}")

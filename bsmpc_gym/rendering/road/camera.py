@@ -4,15 +4,15 @@ import numpy as np
 import pygame
 
 from bsmpc_gym.rendering.frames.outlines import BEHIND, Projection, length_in_view
-from bsmpc_gym.world.conventions import YAW, Floats, S, Y
+from bsmpc_gym.world.conventions import YAW, Array, Floats, S, Y
 from bsmpc_gym.world.lanes import curvature_at, edge_at
 from bsmpc_gym.world.recording import Snapshot
-from bsmpc_gym.world.roadway import to_map
 from bsmpc_gym.world.scenario import Scenario
 
 SHOULDER = 0.45  # m of asphalt outside the outer lines
 VERGE_ROOM = 60  # px on each side of the road, for labels
 LEAST_SCALE = 4.0  # px/m; a road that does not fit at this scale is cut off, and the camera follows the ego across
+LEEWAY = 0.36  # of the height, by which the ego may be off the middle
 WIDEST_TURN = 0.7  # rad of the road ahead that the camera aims along
 
 
@@ -27,21 +27,17 @@ class Camera(Projection):
         self.reach = rect.width / self.scale  # m
         self._ego_s, self._ego_place = float(snapshot.ego[S]), BEHIND / length  # a share of the width, from the left
 
-        middle = self._middle_ahead()
-        chord = middle[-1] - middle[0]
-        cos, sin = chord / np.hypot(*chord)
-        turn = self.scale * np.array([[cos, sin], [sin, -cos]])
-        ego_x, ego_y = snapshot.ego_pose[:YAW] @ turn
-        heights = (middle @ turn)[:, Y]
-        leeway = 0.36 * rect.height
-        centre = np.clip((heights.min() + heights.max()) / 2, ego_y - leeway, ego_y + leeway)
-        shift = np.array([rect.left + self._ego_place * rect.width - ego_x, rect.centery - centre])
-        super().__init__(scenario.roadway, turn, shift)
+        super().__init__(scenario.roadway, middle := self._middle_ahead(), (self.scale, -self.scale))
+        (ego_x, ego_y), heights = self.from_map(snapshot.ego_pose[:YAW]), self.from_road(middle)[:, Y]
+        centre = np.clip(
+            (heights.min() + heights.max()) / 2, ego_y - LEEWAY * rect.height, ego_y + LEEWAY * rect.height
+        )
+        self._shift += (rect.left + self._ego_place * rect.width - ego_x, rect.centery - centre)
+        self.stretch = self.s_at(-0.35), min(self.s_at(1.4), self.roadway.end)  # the s that may be in view
 
-    @property
-    def stretch(self) -> tuple[float, float]:
-        """The range of ``s`` that may be in view."""
-        return self.s_at(-0.35), min(self.s_at(1.4), self.roadway.end)
+    def in_view(self, pixels: Floats) -> Array:
+        """The indices of those of (n, 2) pixels that are."""
+        return np.flatnonzero(((pixels > self.rect.topleft) & (pixels < self.rect.bottomright)).all(axis=1))
 
     def s_at(self, share: float) -> float:
         """The ``s`` at this share of the picture's width, where the road is straight."""
@@ -55,12 +51,11 @@ class Camera(Projection):
         return edge_at(self.roadway.lanes, 0, s), edge_at(self.roadway.lanes, -1, s)
 
     def _middle_ahead(self) -> Floats:
-        """Map points along the road's middle, averaged over the stretch so that a lane's end does not jolt the view."""
+        """Points (s, d) along the road's middle, averaged so that a lane's end does not jolt the view."""
         ahead = np.linspace(0, (1 - self._ego_place) * self.reach, 24)
         bend = np.mean([abs(curvature_at(self.roadway.lanes, self._ego_s + metres)) for metres in ahead])
         places = self._ego_s + ahead / max(bend * ahead[-1] / WIDEST_TURN, 1)
-        d = float(np.mean([self.sides(s) for s in places]))
-        return np.array([to_map(self.roadway, s, d)[:YAW] for s in places])
+        return np.column_stack([places, np.full(len(places), np.mean([self.sides(s) for s in places]))])
 
 
 def road_height(scenario: Scenario, width: int) -> int:
@@ -71,5 +66,4 @@ def road_height(scenario: Scenario, width: int) -> int:
 
 
 def _road_width(scenario: Scenario) -> float:
-    edges = scenario.roadway.lanes.edges
-    return float((edges[:, -1] - edges[:, 0]).max())
+    return float(np.ptp(scenario.roadway.lanes.edges, axis=1).max())

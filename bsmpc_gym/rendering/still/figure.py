@@ -53,9 +53,8 @@ def draw_still(sketches: Mapping[str, Sketch], figure: Figure) -> None:
         for moment in sketch["moments"]:
             top -= _caption_height(moment) + _road_height(moment)
             axes = _axes(figure, MARGIN, top, WIDTH - 2 * MARGIN, _road_height(moment))
-            _draw_road(axes, moment)
-            _draw_traffic(axes, moment)
-            _draw_plan(axes, moment)
+            for draw in (_draw_road, _draw_traffic, _draw_plan):
+                draw(axes, moment)
             top -= TICKS
     for left, key, label in ((0.5, "speed", "Speed, m/s"), (WIDTH / 2 + 0.5, "acceleration", "Acceleration, m/s²")):
         axes = _axes(figure, left, 0.38, WIDTH / 2 - 0.6, CHARTS - 0.48)

@@ -12,9 +12,8 @@ from bsmpc_gym.rendering.frames import outlines, wording
 from bsmpc_gym.rendering.frames.frame import DrawnBranch, Frame
 from bsmpc_gym.rendering.frames.trail import Trail
 from bsmpc_gym.rendering.options import ViewOptions
-from bsmpc_gym.world.conventions import ACCELERATION, DT, SPEED, YAW, D, Floats, S, X, Y
+from bsmpc_gym.world.conventions import ACCELERATION, DT, SPEED, YAW, D, S, X, Y
 from bsmpc_gym.world.recording import Snapshot
-from bsmpc_gym.world.roadway import Roadway, points_to_map
 from bsmpc_gym.world.scenario import Scenario
 
 Sketch: TypeAlias = dict[str, Any]
@@ -74,43 +73,31 @@ def _fan(plan: Plan | None) -> float:
     return float(np.ptp([np.asarray(branch.states)[-1, [S, D]] for branch in plan.branches], axis=0) @ (1, 3))
 
 
-def _paper(roadway: Roadway, start: float, end: float) -> outlines.Projection:
-    """The map, turned so that the road from ``start`` to ``end`` runs from left to right."""
-    origin, last = points_to_map(roadway, np.array([[start, 0], [end, 0]]))[:, :YAW]
-    cos, sin = (last - origin) / np.hypot(*(last - origin))
-    turn = np.array([[cos, -sin], [sin, cos]])
-    return outlines.Projection(roadway, turn, -origin @ turn)
-
-
-def _road_user(paper: outlines.Projection, pose: Floats, size: Sequence[float]) -> list[Any]:
-    return [_plain(paper.from_body(pose, part)) for part in outlines.road_user(*size[:2])]
-
-
 def _moment(scenario: Scenario, steps: Sequence[Step], index: int) -> dict[str, Any]:
     snapshot, trail, lanes = steps[index].snapshot, Trail(scenario, ""), scenario.roadway.lanes
     trail.record(snapshot, steps[index].obs, steps[index + 1].plan if index + 1 < len(steps) else None)
     [frame], length = trail.until(0), outlines.length_in_view(scenario)
     start = snapshot.ego[S] - outlines.BEHIND
-    paper = _paper(scenario.roadway, start, start + length)
+    paper = outlines.Projection(scenario.roadway, np.array([[start, 0], [start + length, 0]]))
     road = outlines.road_lines(lanes, start - 0.1 * length, min(start + 1.1 * length, scenario.roadway.end), 40)
-    sides = paper.from_road([road.right, road.left])
+    sides, dashes = map(paper.from_road, road)
     posts = outlines.posts(start + 0.03 * length, start + 0.97 * length, length / 10)
     near = snapshot.present & (np.abs(snapshot.states[:, S] - start - length / 2) < length / 2 + snapshot.sizes[:, 0])
     past = np.array([step.snapshot.ego_pose[:YAW] for step in steps[max(index - round(5 / DT), 0) : index + 1]])
     return {
         "time": round(index * DT, 3),
-        "event": event.text if (event := wording.event(frame, lanes)) else "",
+        "event": event[0] if (event := wording.event(frame)) else "",
         "box": _plain([0, length, sides[..., Y].min() - VERGE, sides[..., Y].max() + VERGE]),
         "posts": _plain(np.column_stack([paper.from_road(np.outer(posts, (1, 0)))[:, X], posts])),
         "sides": _plain(sides),
-        "dashes": _plain(paper.from_road(road.dashes)),
+        "dashes": _plain(dashes),
         "goals": [_plain(paper.from_map(outline)) for outline in outlines.goal_areas(scenario, start, start + length)],
-        "ego": _road_user(paper, snapshot.ego_pose, snapshot.ego_size),
+        "ego": list(map(_plain, paper.road_user(snapshot.ego_pose, snapshot.ego_size))),
         "past": _plain(paper.from_map(past)),
         "cars": [
             {
                 "id": int(snapshot.ids[slot]),
-                "parts": _road_user(paper, snapshot.poses[slot], snapshot.sizes[slot]),
+                "parts": list(map(_plain, paper.road_user(snapshot.poses[slot], snapshot.sizes[slot]))),
                 "asked": slot in frame.asked,
                 "wrecked": int(snapshot.ids[slot]) in frame.wrecks,
             }
@@ -132,15 +119,14 @@ def _moment(scenario: Scenario, steps: Sequence[Step], index: int) -> dict[str, 
 
 
 def _branch(paper: outlines.Projection, frame: Frame, shown: DrawnBranch) -> dict[str, Any]:
-    lanes, states = paper.roadway.lanes, shown.branch.states
-    label = wording.aim(shown, lanes)
+    label, states = wording.aim(shown), shown.branch.states
     if len(frame.branches) > 1:
-        label = f"{wording.percent(shown.branch.probability)}  {label}, {wording.condition(shown, frame, lanes)}"
+        label = wording.listed(f"{wording.percent(shown.branch.probability)}  {label}", wording.condition(shown, frame))
     return {
-        "label": label.rstrip(", "),
+        "label": label,
         "colour": _hex(shown.colour),
         "way_out": bool(shown.branch.way_out),
-        "path": _plain(paper.from_road(states[:, [S, D]])),
+        "path": _plain(paper.from_road(shown.path)),
         "speed": _plain(states[:, SPEED]),
         "acceleration": _plain(states[:, ACCELERATION]),
     }
