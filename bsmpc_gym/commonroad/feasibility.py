@@ -46,7 +46,7 @@ def _fault(start: Floats, end: Floats, period: float) -> str | None:
 
     limits = np.array([CAR.steering.v_max, GRIP])
     inputs = inputs.clip(-limits, limits)
-    if is_near(inputs) or is_near(least_squares(miss, inputs, bounds=(-limits, limits), diff_step=1e-4).x):
+    if is_near(inputs) or is_near(least_squares(miss, inputs, bounds=(-limits, limits), diff_step=[1e-4]).x):
         return None
     if inputs[1] > (most := GRIP * CAR.longitudinal.v_switch / max(end[SPEED], CAR.longitudinal.v_switch)):
         return (

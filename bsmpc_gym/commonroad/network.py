@@ -13,7 +13,7 @@ from commonroad.scenario.lanelet import LaneletNetwork
 from bsmpc_gym.commonroad.signs import Signs, speed_limit
 from bsmpc_gym.support.checks import InputError
 from bsmpc_gym.world.conventions import Floats, X, Y
-from bsmpc_gym.world.polyline import points_at
+from bsmpc_gym.world.polyline import distances, points_at
 
 NOT_FOR_DRIVING = {"SHOULDER", "BORDER", "SIDEWALK", "CROSSWALK", "BICYCLE_LANE", "BUS_STOP", "PARKING", "RESTRICTED"}
 MAX_COORDINATE = 1e8  # m
@@ -85,8 +85,8 @@ class Lanelet:
 
 def resample(line: shapely.LineString, spacing: float) -> Floats:
     """(points, 2) evenly along a line, both ends included, at most ``spacing`` apart."""
-    shares = np.linspace(0, 1, max(math.ceil(line.length / spacing), 1) + 1)
-    return points_at(shapely.get_coordinates(line), shares * line.length)
+    length = distances(corners := shapely.get_coordinates(line))[-1]
+    return points_at(corners, np.linspace(0, length, max(math.ceil(length / spacing), 1) + 1))
 
 
 def closure(seeds: Iterable[Lanelet], links: Callable[[Lanelet], Iterable[Lanelet]]) -> list[Lanelet]:

@@ -33,7 +33,7 @@ from bsmpc_gym.world.conventions import (
 )
 from bsmpc_gym.world.footprint import ego_off_road
 from bsmpc_gym.world.goal import ANY
-from bsmpc_gym.world.lanes import Lanes, edge_at, lane_at
+from bsmpc_gym.world.lanes import Lanes, edge_at
 from bsmpc_gym.world.observation import MEASUREMENT_NOISE, ROAD_BEHIND, ROAD_SAMPLES, ROAD_SPACING, View
 from bsmpc_gym.world.recording import Snapshot
 from bsmpc_gym.world.scenario import MAX_VEHICLES
@@ -160,11 +160,13 @@ class ObservationBuilder:
         along_and_across = np.maximum(np.abs(cars.states[:, [S, D]] - ego[[S, D]]) - cars.sizes / 2, 0)
         distances = np.minimum(centres, np.linalg.norm(along_and_across, axis=1))  # on a bend, the road is longer
         in_range = distances <= (self.sensor.sensor_range or np.inf)
-        seen = np.flatnonzero(in_range & _takes_part(self.roadway.lanes, cars.states))
+        edges = _sample(self.roadway.lanes, self.roadway.lanes.edges, cars.states[:, S])
+        seen = np.flatnonzero(in_range & _takes_part(edges, cars.states))
         seen = seen[np.argsort(distances[seen], kind="stable")]
-        if len(seen) > self.sensor.slots:  # a jam in one lane must not hide the next car in another
-            places = [(lane_at(self.roadway.lanes, s, d), s > ego[S]) for s, d in cars.states[seen, :2]]
-            seen = seen[np.argsort([place in places[:rank] for rank, place in enumerate(places)], kind="stable")]
+        lanes = (edges[seen] < cars.states[seen, D, None]).sum(axis=1) % edges.shape[1]  # from 1; 0 is off the road
+        _, firsts = np.unique(lanes * np.sign(cars.states[seen, S] - ego[S]), return_index=True)
+        firsts = np.sort(firsts[lanes[firsts] > 0])  # a jam in one lane must not hide the next car in another
+        seen = np.concatenate([seen[firsts], np.delete(seen, firsts)])
         if (distances[seen[self.sensor.slots :]] < ego[SPEED] * HORIZON * DT).any():
             message = f"a car within {HORIZON * DT:g} s of the ego is not shown, as all {self.sensor.slots} slots are"
             warnings.warn(f"{message} taken by nearer ones; set slots higher", stacklevel=1)
@@ -200,9 +202,9 @@ def _require_on_road(lanes: Lanes, ego: Floats) -> None:
         raise InputError("the ego starts against the road's direction; yaw is in radians, anticlockwise from x")
 
 
-def _takes_part(lanes: Lanes, states: Floats) -> Array:
+def _takes_part(edges: Floats, states: Floats) -> Array:
     """Whether each car is on the road or at its side, or crosses so that it gets there within the horizon."""
-    edges, crosses = _sample(lanes, lanes.edges, states[:, S]), np.abs(states[:, D_RATE]) > np.abs(states[:, S_RATE])
+    crosses = np.abs(states[:, D_RATE]) > np.abs(states[:, S_RATE])
     way = states[:, D] + np.outer([0, HORIZON * DT], crosses * states[:, D_RATE])
     return (way.max(axis=0) >= edges[:, 0] - ROADSIDE) & (way.min(axis=0) <= edges[:, -1] + ROADSIDE)
 

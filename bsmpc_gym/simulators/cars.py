@@ -13,7 +13,7 @@ from bsmpc_gym.world.conventions import N_MEASURED, YAW, Array, Floats, X, Y
 from bsmpc_gym.world.lanes import curvature_at
 from bsmpc_gym.world.observation import LARGEST
 from bsmpc_gym.world.roadway import Roadway, points_to_map, to_map, to_road, wrap_angle
-from bsmpc_gym.world.scenario import CAR_LENGTH, CAR_WIDTH
+from bsmpc_gym.world.vehicles import CAR_LENGTH, CAR_WIDTH
 
 Car: TypeAlias = Mapping[str, Any]
 
@@ -91,7 +91,7 @@ def _number(key: str, value: Any) -> float:
 def _near(roadway: Roadway, rows: Floats, low: float, high: float) -> Floats:
     """Roughly the ``s`` of cars on the map, within this range."""
     s = low + SEARCH_SPACING * np.arange(int((high - low) / SEARCH_SPACING) + 1)
-    x, y, _ = points_to_map(roadway, np.outer(s, (1, 0))).T
+    x, y, _ = points_to_map(roadway, np.column_stack([s, 0 * s])).T
     return s[((rows[:, [X]] - x) ** 2 + (rows[:, [Y]] - y) ** 2).argmin(axis=1)]
 
 

@@ -26,7 +26,7 @@ def stand(path, steps):
 
 
 def content(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*")}
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 def test_no_option_and_no_element_writes_or_deletes_a_file(sumo_files, tmp_path, monkeypatch):
@@ -46,18 +46,21 @@ def test_no_option_and_no_element_writes_or_deletes_a_file(sumo_files, tmp_path,
     where = 'lane="ab_0" pos="5" period="0.2"'
     path = sumo_files(
         f"""{ROUTE}<vType id="t"><param key="has.ssm.device" value="true"/></vType><vType id="manual"/>{EGO}
-        <vehicle id="own" type="t" route="r" depart="0" departPos="50"><param key="device.ssm.file" value="ssm.xml"/>
+        <vehicle id="own" type="t" route="r" depart="0" departPos="50">
+            <param key="device.ssm.file" value="out/ssm.xml"/>
             <param key="has.toc.device" value="true"/><param key="device.toc.file" value="{tmp_path}/toc.xml"/>
             <param key="device.toc.manualType" value="manual"/><param key="device.toc.automatedType" value="t"/>
         </vehicle><vehicle id="unnamed" type="t" route="r" depart="0" departPos="80"/>""",
         **ROAD,
         additional=f"""<inductionLoop id="a" {where} file="e1.xml"/><edgeData id="b" file="{tmp_path}/edges.xml"/>
-        <laneAreaDetector id="c" {where} length="9" file="e2.xml"/><calibrator id="d" {where} output="calibrator.xml"/>
+        <laneAreaDetector id="c" {where} length="9" file="out/e2.xml"/>
+        <calibrator id="d" {where} output="calibrator.xml"/>
         <routeProbe id="e" edge="ab" period="1" file="probe.xml"/><vTypeProbe id="f" period="1" file="types.xml"/>""",
         more="".join(f'<{name} value="{value}"/>' for name, value in options.items()),
     )
     for name in ("state_0.20.xml", "state_0.40.xml", "e1.xml", "fcd-output.xml"):
         (tmp_path / name).write_text("mine")
+    (tmp_path / "out").mkdir()
     before = content(tmp_path)
     stand(path, 10)
     assert content(tmp_path) == before
@@ -87,3 +90,14 @@ def test_files_are_found_as_sumo_finds_them(sumo_files, tmp_path, monkeypatch):
     monkeypatch.setenv("TOWN", str(tmp_path))
     path.write_text('<c><input><n v="${TOWN}/my.net.xml"/><routes value="my.rou.xml, the%20ego.xml"/></input></c>')
     assert stand(path, 1)["ego"][3] == 0
+
+
+def test_a_saved_state_is_loaded_and_those_that_the_configuration_would_rotate_stay(sumo_files, tmp_path):
+    rotation = '<save-state.period value="1"/><save-state.period.keep value="1"/>'
+    path = sumo_files(ROUTE + EGO, **ROAD, more=rotation)
+    command = [Path(sumo.SUMO_HOME, "bin", "sumo"), "-c", path, "--end", "9", "--save-state.period.keep", "99"]
+    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    state = '<load-state value="state_5.00.xml.gz"/><begin value="5"/>'
+    path.write_text(path.read_text().replace(rotation, rotation + state))
+    before = content(tmp_path)
+    assert stand(path, 25)["ego"][3] > 5 and content(tmp_path) == before

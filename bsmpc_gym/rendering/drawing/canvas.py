@@ -16,7 +16,7 @@ from bsmpc_gym.rendering.drawing.theme import MUTED, SOLID, Colour, Look
 
 SMALL, NORMAL, LARGE = 11, 12, 15  # px
 LONGEST = 300  # characters that are worth measuring
-CIRCLE = np.array(Path.unit_regular_polygon(48).vertices[:-1])
+CIRCLE = np.array(Path.unit_regular_polygon(48).vertices)[:-1]
 
 
 class Canvas:
@@ -85,5 +85,5 @@ def write(
 def _font(size: int, bold: bool) -> pygame.font.Font:
     pygame.font.init()
     pygame.register_quit(_font.cache_clear)  # other code in this process may call pygame.quit(), which voids fonts
-    face = FontProperties(["DejaVu Sans"], "normal", weight="bold" if bold else "normal")
+    face = FontProperties(family="DejaVu Sans", style="normal", weight="bold" if bold else "normal")
     return pygame.font.Font(str(findfont(face)), size)

@@ -1,5 +1,7 @@
 """A card with a title, and a small chart on one."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pygame
 from matplotlib.ticker import MaxNLocator
@@ -30,7 +32,7 @@ class Chart:
     """Values over the seconds before and after now."""
 
     def __init__(
-        self, canvas: Canvas, room: pygame.Rect, seconds: tuple[int, int], ticks: Floats, unit: str = ""
+        self, canvas: Canvas, room: pygame.Rect, seconds: tuple[int, int], ticks: Sequence[float], unit: str = ""
     ) -> None:
         self._canvas, self._low, self._high = canvas, (seconds[0], ticks[0]), (seconds[1], ticks[-1])
         numbers = [write(f"{round(tick, 6) + 0:g}{unit}".replace("-", "\N{MINUS SIGN}")) for tick in ticks]
@@ -53,7 +55,7 @@ class Chart:
         shares = ((points - self._low) / np.subtract(self._high, self._low)).clip(0, 1)
         return self.rect.bottomleft + shares * (self.rect.width, -self.rect.height)
 
-    def curve(self, seconds: Floats, values: ArrayLike, colour: theme.Colour, dashed: bool = False) -> None:
+    def curve(self, seconds: ArrayLike, values: ArrayLike, colour: theme.Colour, dashed: bool = False) -> None:
         self._canvas.line(self.at(seconds, values), colour, 2.2, dashes=(6, 4) if dashed else None)
 
     def bars(self, seconds: Floats, values: ArrayLike, colour: theme.Colour) -> None:

@@ -105,7 +105,7 @@ def draw_timings(canvas: Canvas, card: pygame.Rect, frames: list[Frame]) -> None
 def _draw_series(canvas: Canvas, card: pygame.Rect, series: list[Series], title: str, unit: str, dashed: str) -> None:
     room = draw_card(canvas, card, title, f"dashed: {dashed}" if any(own.dashed for own in series) else unit)
     names = min(max(write(own.name).width for own in series), room.width // 3)
-    chart = Chart(canvas, room.move_to(width=room.width - names - 8), (-PAST, 0), np.array([0, 50, 100]), "%")
+    chart = Chart(canvas, room.move_to(width=room.width - names - 8), (-PAST, 0), (0, 50, 100), "%")
     series = sorted(series[:MOST_SERIES], key=lambda own: -own.percent[-1])
     stairs = TEXT_HEIGHT * np.arange(len(series))  # the names keep a line apart, and above the chart's bottom
     heights = np.maximum.accumulate(chart.at(0, [own.percent[-1] for own in series])[:, 1] - stairs)

@@ -62,7 +62,7 @@ class Viewport(Camera):
     def _free_place(self, plate: pygame.Rect, point: Floats, on_left: bool) -> pygame.Rect | None:
         """In two rows on each side of the road: first on the nearer side, unless the left one is asked for."""
         right, left = self.sides(point[S])
-        (x, _), *sides = self.from_road([point, (point[S], right), (point[S], left)])
+        (x, _), *sides = self.from_road([(point[S], d) for d in (point[D], right, left)])
         rows = SHOULDER * self.scale + ROW * np.array([0.65, 1.65])
         verges = [sides[0][Y] + rows, sides[1][Y] - rows][
             :: -1 if on_left or point[D] > 0.4 * right + 0.6 * left else 1

@@ -40,7 +40,7 @@ def read_configuration(path: Path, sensor: Sensor, options: Mapping[str, Any]) -
             raise InputError("mesosim gives vehicles no place on a lane; turn it off")
         for name in (*XML_OPTIONS, *DATA_OPTIONS, "phemlight-path"):
             if name in kept:
-                files = [_locate(path.resolve().parent, file) for file in kept[name].split(",")]
+                files = [_locate(path.resolve().parent, file) for file in kept[name].split(",") if file]
                 kept[name] = tuple(map(inputs.read, files) if name in XML_OPTIONS else files)
         if choice.route and not choice.ego:
             choice = replace(choice, ego=f"added-{EGO}" if EGO in inputs.departures else EGO)

@@ -2,6 +2,7 @@
 
 import gzip
 import hashlib
+import re
 import zlib
 from collections import defaultdict
 from collections.abc import Iterable
@@ -15,6 +16,7 @@ from bsmpc_gym.support.files import read_bytes
 
 LARGEST_FILE = 2_000_000_000  # bytes
 LINKS = {"include": "href", "rerouter": "file", "variableSpeedSign": "file", "calibrator": "file"}  # to further files
+OUTPUTS = ("file", "output", "dest")  # the attributes that name a file to write, unless they are such links
 ARRIVAL = ("arrivalLane", "arrivalSpeed")
 TELEPORTS = ("timeToTeleport", "timeToTeleportBidi")  # of a vehicle type; no option and no call overrides them
 
@@ -32,7 +34,7 @@ class Rules:
 
 
 class Inputs:
-    """Reads XML files. One that would let vehicles teleport gets a copy that does not, for SUMO to read instead."""
+    """Reads XML files. One with outputs or teleports gets a copy without them, for SUMO to read instead."""
 
     def __init__(self) -> None:
         self.rules = Rules()
@@ -79,10 +81,14 @@ class Inputs:
 
     def _mend(self, folder: Path, tag: str, attributes: dict[str, str]) -> bool:
         """Make an element's attributes those of a copy, and return whether it takes one."""
+        is_output = tag == "param" and re.fullmatch(r"device\..*\.file", attributes.get("key", ""))
+        outputs = [key for key in (("value",) if is_output else OUTPUTS) if key in attributes and key != LINKS.get(tag)]
+        attributes.update(dict.fromkeys(outputs, "NUL"))
+        needs_copy = bool(outputs + [attributes.pop(key) for key in TELEPORTS if key in attributes])
         if tag in LINKS and (linked := folder / attributes.get(LINKS[tag], "")).is_file():
             attributes[LINKS[tag]] = str(self.read(linked.resolve()))
-            return attributes[LINKS[tag]] in self.copies
-        return tag == "vType" and bool([attributes.pop(key) for key in TELEPORTS if key in attributes])
+            return needs_copy or attributes[LINKS[tag]] in self.copies
+        return needs_copy
 
     def _note(self, tag: str, attributes: dict[str, str]) -> None:
         rules, name = self.rules, attributes.get("id", "")

@@ -57,7 +57,7 @@ class SumoProcess:
         """Start a simulation. An option's files are a tuple of paths, of which a relative one is among ``files``."""
         for name, content in files.items():
             (self.folder / name).write_bytes(content)
-        # SUMO puts this prefix before the name of each file that a detector or a device writes.
+        # SUMO puts this prefix before the name of each file that it still writes, as a device does by default.
         to_scratch = "../" * DEEPEST_FOLDER + self.folder.relative_to(self.folder.anchor).as_posix() + "/output-"
         arguments = []
         for key, value in {**options, **OPTIONS, "output-prefix": to_scratch}.items():
