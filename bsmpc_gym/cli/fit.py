@@ -30,7 +30,7 @@ def fit(
 ) -> None:
     """Fit the predictor's parameters to recorded traffic, and report its errors."""
     from bsmpc_gym.evaluation.fitting import search
-    from bsmpc_gym.evaluation.fitting.traffic import sampled, watch
+    from bsmpc_gym.evaluation.fitting.traffic import require_traffic, sampled, watch
     from bsmpc_gym.evaluation.report.document import Report
     from bsmpc_gym.evaluation.study.request import Request
     from bsmpc_gym.evaluation.study.scenarios import gather_scenarios
@@ -38,9 +38,9 @@ def fit(
 
     require_suffix(out := user_path(out), "a parameter file", [".toml"])
     targets = Targets([out], [*scenarios, *(tests or ())])
-    requests = (Request(scenarios=own, first_seed=0, trust=trust) for own in (scenarios, tests))
     fitting, testing = (
-        {own.digest: own for own in gather_scenarios(one)[0]} if one.scenarios else {} for one in requests
+        {own.digest: own for own in gather_scenarios(Request(None, given, None, 0, trust=trust))[0]} if given else {}
+        for given in (scenarios, tests)
     )
     if shared := sorted(testing[key].label for key in fitting.keys() & testing.keys()):
         raise InputError(f"{shared[0]} is among both the scenarios to fit to and those to test on")
@@ -48,14 +48,14 @@ def fit(
         [clip for own in group.values() for seed in own.seeds for clip in watch(own.definition, seed)]
         for group in (fitting, testing)
     )
-    sets = {"Fitted to": (sampled(clips, FEWEST_SAMPLES, "fit"), len(clips))}
     if tests:
-        sets["Not fitted to"] = sampled(test_clips, FEWEST_TEST_SAMPLES, "test on"), len(test_clips)
+        require_traffic(test_clips, FEWEST_TEST_SAMPLES, "test on")
+    require_traffic(clips, FEWEST_SAMPLES, "fit")
+    chosen = sampled(clips)
 
-    parameters = search.fit(sets["Fitted to"][0], interaction, partial(print, file=sys.stderr))
+    parameters = search.fit(chosen, interaction, partial(print, file=sys.stderr))
     write_parameters(out, parameters, f"IAIMM-KF's parameters, from bsmpc fit on {len(fitting)} scenarios.")
     targets.announce(out)
-    tables = [
-        search.accuracy_table(f"{name}: {len(own)} of {n} clips", parameters, own) for name, (own, n) in sets.items()
-    ]
+    sets = {f"Fitted to {len(chosen)} of {len(clips)} clips": chosen, "Not fitted to": test_clips}
+    tables = [search.accuracy_table(title, parameters, own) for title, own in sets.items() if own]
     print(Report(f"Parameters: {out}", f"Use them: bsmpc run --predictor {shlex.quote(str(out))}", tables))

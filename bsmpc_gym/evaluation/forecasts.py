@@ -41,13 +41,13 @@ class Forecasts(NamedTuple):
 
     @classmethod
     def of(cls, moments: Iterable[tuple[Prediction, Floats]]) -> Self:
-        """From each moment's prediction and its `later_positions`."""
+        """From each moment's prediction and its `later_positions`, of one env or of a batch."""
         parts = []
         for prediction, truth in moments:
-            slots, ahead = np.nonzero(np.isfinite(truth[..., S]))
-            at = (slots, slice(None), STEPS[ahead])
-            mixtures = prediction.probabilities[slots], prediction.means[at], prediction.covariances[at]
-            parts.append((ahead, *mixtures, truth[slots, ahead]))
+            *slots, ahead = np.nonzero(np.isfinite(truth[..., S]))
+            at = (*slots, slice(None), STEPS[ahead])
+            mixtures = prediction.probabilities[*slots], prediction.means[at], prediction.covariances[at]
+            parts.append((ahead, *mixtures, truth[*slots, ahead]))
         return cls._make(map(np.concatenate, zip(*parts, strict=True)))
 
     def misses(self) -> Floats:

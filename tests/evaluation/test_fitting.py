@@ -44,9 +44,9 @@ def test_much_traffic_is_sampled_in_clips_that_score_each_moment_once_and_after_
     clips = list(watch(platoon(0, steps=601), 0))
     scored = [np.flatnonzero(np.isfinite(clip.truth[:, 0, 0, 0])) for clip in clips]
     assert sum(map(len, scored)) == len(range(0, 591, 3)) and [own[0] for own in scored] == [0, 21, 21, 21, 21]
-    assert len(sampled(clips, 1, "fit")) == 5
-    monkeypatch.setattr(traffic, "MOST_VEHICLE_STEPS", 1000)
-    assert len(sampled(clips, 1, "fit")) == 2
+    assert len(sampled(clips)) == 5
+    monkeypatch.setattr(traffic, "MOST_SAMPLES", 300)
+    assert len(sampled(clips)) == 2
 
 
 def test_the_command_writes_a_file_that_the_predictor_reads(tmp_path, monkeypatch, capsys):
@@ -66,7 +66,7 @@ def test_the_command_writes_a_file_that_the_predictor_reads(tmp_path, monkeypatc
     [
         (["cut-in", "--test", "cut-in"], "among both"),
         (["empty.toml"], "too little traffic to fit"),
-        (["dense-merge", "--test", "empty.toml"], "too little traffic to test on"),
+        (["cut-in", "--test", "empty.toml"], "too little traffic to test on"),
         (["empty.toml", "-o", "empty.toml"], "would overwrite"),
         (["cut-in", "-o", "mine.json"], "must end in .toml"),
     ],

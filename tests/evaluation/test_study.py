@@ -37,9 +37,9 @@ def quick(agents, scenarios=None, **keywords):
 def test_an_agent_drives_alike_as_a_name_a_file_an_object_and_a_function(folder):
     (folder / "mine.toml").write_text('agent = "smpc"')
     results = quick(["smpc", "mine.toml", make_agent("smpc"), make_agent("smpc"), lambda: make_agent("smpc")])
-    assert list(results.summary) == ["smpc", "mine.toml", "MPCAgent", "MPCAgent 2", "<lambda>"]
+    assert list(results.summary) == ["smpc", "mine.toml", "smpc 2", "smpc 3", "<lambda>"]
     assert len({summary.cost for summary in results.summary.values()}) == 1
-    assert results.difference("smpc", "MPCAgent").cost == (0, 0, 0)
+    assert results.difference("smpc", "smpc 2").cost == (0, 0, 0)
 
 
 def test_an_episode_does_not_depend_on_those_before_it(folder, untimed):

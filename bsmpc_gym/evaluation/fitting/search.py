@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit, logit
 
-from bsmpc_gym.evaluation.fitting.traffic import Clip, forecast
+from bsmpc_gym.evaluation.fitting.traffic import Clip, batched, forecast
 from bsmpc_gym.evaluation.forecasts import AHEAD, Forecasts
 from bsmpc_gym.evaluation.report.document import Table
 from bsmpc_gym.prediction.base import Predictor
@@ -48,7 +48,7 @@ _TOGETHER = ("following", "sight", "spacing", "time_gap", "anticipation", "yield
 
 def fit(clips: Sequence[Clip], interaction: bool, tell: Callable[[str], None]) -> Parameters:
     """The best parameters, with ``spread`` then set so that the 90 % region holds 90 %."""
-    names = _ALONE + _TOGETHER if interaction else _ALONE
+    names, clips = _ALONE + _TOGETHER if interaction else _ALONE, batched(clips)
     hints = get_type_hints(Parameters, include_extras=True)
     low, high = np.transpose([get_args(hints[name])[1] for name in names])
     base = replace(START, interaction=True) if interaction else Parameters(interaction=False)

@@ -1,7 +1,7 @@
 """The traffic that a fit is made on: episodes that are driven once, cut into clips, and then predicted many times."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,14 +17,19 @@ from bsmpc_gym.world.scenario import Scenario
 STRIDE = 3  # steps between the predictions that are scored; nearer ones say much the same
 CLIP_STEPS = 120  # 12 s, which hold most of CommonRoad's recordings whole
 RUN_UP_STEPS = 21  # that are not scored in a clip which begins within an episode, while the filter settles
-MOST_VEHICLE_STEPS = 50_000  # that are predicted for each value of the loss; about 13 clips of dense traffic
+MOST_SAMPLES = 6_500  # of positions 3 s ahead that are fitted to: 500 for each parameter, or 9 clips of dense traffic
 
 
 class Clip(NamedTuple):
-    """What a predictor gets to see, and what it should have said."""
+    """What a predictor gets to see, and what it should have said. It may be a batch of clips."""
 
     observations: list[Observation]
     truth: Floats  # `later_positions`; NaN where there is nothing to score
+
+    @property
+    def size(self) -> int:
+        """The positions that are scored at the longest time ahead."""
+        return int(np.isfinite(self.truth[..., -1, S]).sum())
 
 
 def watch(scenario: Scenario, seed: int) -> Iterator[Clip]:
@@ -45,16 +50,31 @@ def watch(scenario: Scenario, seed: int) -> Iterator[Clip]:
         yield clip
 
 
-def sampled(clips: Sequence[Clip], fewest: int, purpose: str) -> list[Clip]:
-    """All clips, or a seeded sample of `MOST_VEHICLE_STEPS`. They must hold so many positions at the longest time."""
-    shuffled = [clips[index] for index in np.random.default_rng(0).permutation(len(clips))]
-    counts = [int(np.isfinite(clip.truth[:, :, -1, S]).sum()) for clip in shuffled]
-    if sum(counts) < fewest:
+def require_traffic(clips: Sequence[Clip], fewest: int, purpose: str) -> None:
+    if (count := sum(clip.size for clip in clips)) < fewest:
         raise InputError(
             f"too little traffic to {purpose}: vehicles stay for another {AHEAD[-1]} s during "
-            f"{sum(counts) * STRIDE * DT:.0f} s in all, and {fewest * STRIDE * DT:.0f} s are needed"
+            f"{count * STRIDE * DT:.0f} s in all, and {fewest * STRIDE * DT:.0f} s are needed"
         )
-    return shuffled[: np.searchsorted(STRIDE * np.cumsum(counts), MOST_VEHICLE_STEPS) + 1]
+
+
+def sampled(clips: Sequence[Clip]) -> list[Clip]:
+    """All of them, or a seeded sample of `MOST_SAMPLES`."""
+    shuffled = [clips[index] for index in np.random.default_rng(0).permutation(len(clips))]
+    return shuffled[: np.searchsorted(np.cumsum([clip.size for clip in shuffled]), MOST_SAMPLES) + 1]
+
+
+def batched(clips: Sequence[Clip]) -> list[Clip]:
+    """Clips of one shape are predicted together, in half the time."""
+    groups: dict[object, list[Clip]] = {}
+    for clip in clips:
+        groups.setdefault((len(clip.truth), *map(np.shape, clip.observations[0].values())), []).append(clip)
+    batches = []
+    for group in groups.values():
+        moments = zip(*(clip.observations for clip in group), strict=True)
+        observations: Any = [{key: np.stack([obs[key] for obs in every]) for key in every[0]} for every in moments]
+        batches.append(Clip(observations, np.stack([clip.truth for clip in group], axis=1)))
+    return batches
 
 
 def forecast(predictor: Predictor, clips: Sequence[Clip]) -> Forecasts:

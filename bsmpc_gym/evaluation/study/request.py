@@ -1,6 +1,8 @@
 """A study as users ask for it: agents, predictors and scenarios as texts or objects, one or several."""
 
+import itertools
 import os
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
@@ -8,7 +10,6 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from bsmpc_gym.agents.base import Agent
-from bsmpc_gym.agents.factory import AGENT_NAMES
 from bsmpc_gym.envs.catalog import ScenarioSource
 from bsmpc_gym.evaluation.rollout import Wrapper
 from bsmpc_gym.prediction.base import Predictor
@@ -48,27 +49,18 @@ def as_list(given: Any) -> list[Any]:
 
 def labelled(what: str, given: Any) -> dict[str, Any]:
     """A text is its own label. An object goes by its name or that of its class, numbered where two share one."""
-    pairs = given.items() if isinstance(given, Mapping) else ((own, own) for own in as_list(given))
+    pairs = given.items() if isinstance(given, Mapping) else [(own, own) for own in as_list(given)]
+    named = Counter(str(key) for key, source in pairs if is_text(key) or key is not source)
+    if twice := [label for label, count in named.items() if count > 1]:
+        raise InputError(f"{what} {twice[0]!r} is given twice")
     sources: dict[str, Any] = {}
     for key, source in pairs:
-        is_named = is_text(key) or key is not source
-        label = name = str(key) if is_named else _name_of(source)
-        copies = 1
-        while label in sources:
-            if is_named:
-                raise InputError(f"{what} {label!r} is given twice")
-            copies += 1
-            label = f"{name} {copies}"
-        sources[label] = source
+        if key is source and not is_text(key):
+            name = str(getattr(source, "__name__", None) or getattr(source, "name", type(source).__name__))
+            numbered = itertools.chain([name], (f"{name} {copy}" for copy in itertools.count(2)))
+            key = next(label for label in numbered if label not in named and label not in sources)
+        sources[str(key)] = source
     return sources
-
-
-def _name_of(source: Any) -> str:
-    """The name that `make_agent` gives is only a title: users' programs find such an agent under its class's name."""
-    name = str(getattr(source, "__name__", None) or getattr(source, "name", type(source).__name__))
-    is_ours = any(base.__module__.startswith("bsmpc_gym.") for base in type(source).__mro__ if base is not Agent)
-    is_title = isinstance(source, Agent) and is_ours and (name in AGENT_NAMES or is_agent_file(name))
-    return type(source).__name__ if is_title else name
 
 
 def in_words(value: Any) -> str:
