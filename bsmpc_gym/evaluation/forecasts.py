@@ -1,7 +1,7 @@
 """Predictions beside what came true."""
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -45,7 +45,7 @@ class Forecasts(NamedTuple):
         parts = []
         for prediction, truth in moments:
             *slots, ahead = np.nonzero(np.isfinite(truth[..., S]))
-            at = (*slots, slice(None), STEPS[ahead])
+            at: Any = (*slots, slice(None), STEPS[ahead])
             mixtures = prediction.probabilities[*slots], prediction.means[at], prediction.covariances[at]
             parts.append((ahead, *mixtures, truth[*slots, ahead]))
         return cls._make(map(np.concatenate, zip(*parts, strict=True)))

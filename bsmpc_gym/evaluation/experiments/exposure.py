@@ -13,7 +13,7 @@ from bsmpc_gym.evaluation.experiments.cases import case_of
 from bsmpc_gym.evaluation.experiments.experiment import Experiment
 from bsmpc_gym.evaluation.report import plots, usual
 from bsmpc_gym.evaluation.report.columns import columns, overall
-from bsmpc_gym.evaluation.report.sample import AGENT, Column, Sample, sheet, table
+from bsmpc_gym.evaluation.report.sample import AGENT, Column, Part, Sample, sheet, table
 from bsmpc_gym.evaluation.rollout import Step, drive_on
 from bsmpc_gym.evaluation.study.trial import PlainData, Trial, global_generators_kept, score_driving
 from bsmpc_gym.world.conventions import DT, S
@@ -112,7 +112,7 @@ _PANELS = [
     for name, duration in SWERVES.items()
 ]
 _TO_WATCH = table("Crashes to watch", _BY_PASS, columns("Replay"), "One for each agent and pass; crashes.csv has all.")
-_PARTS = [
+_PARTS: list[Part] = [
     table("Means over the passes", AGENT, _COLUMNS, _NOTE),
     table("Each pass", _BY_PASS, _COLUMNS, "The ego's speed, the limit and the car's speed in m/s, and the distance."),
     plots.chart("exposure", "Mean exposure against metres lost. Down and to the left is better.", _PANELS, sharey=True),

@@ -8,7 +8,7 @@ from bsmpc_gym.envs.cases.merge import DenseMerge
 from bsmpc_gym.evaluation.experiments.experiment import Experiment
 from bsmpc_gym.evaluation.report import plots, usual
 from bsmpc_gym.evaluation.report.columns import Measure, columns, count, share
-from bsmpc_gym.evaluation.report.sample import AGENT, Column, Sample, sheet, table
+from bsmpc_gym.evaluation.report.sample import AGENT, Column, Part, Sample, sheet, table
 from bsmpc_gym.evaluation.study.request import Request
 from bsmpc_gym.evaluation.study.study import Study
 from bsmpc_gym.evaluation.study.trial import PlainData, Trial, score_driving
@@ -97,7 +97,7 @@ CHART = plots.chart(
     across=3,
     sharex=True,
 )
-_PARTS = [
+_PARTS: list[Part] = [
     table("Outcome", {"Drivers": "drivers", **AGENT}, OUTCOME, _NOTE),
     table("At each speed", {"Drivers": "drivers", "Speed m/s": "speed", **AGENT}, OUTCOME),
     sheet("merges", "merged", "merged_at", "collision", "comfortable", "caused_braking", "replay"),

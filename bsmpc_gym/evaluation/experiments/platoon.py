@@ -15,7 +15,7 @@ from bsmpc_gym.evaluation.history import History
 from bsmpc_gym.evaluation.report import plots, usual
 from bsmpc_gym.evaluation.report.columns import columns, overall
 from bsmpc_gym.evaluation.report.document import Plot
-from bsmpc_gym.evaluation.report.sample import AGENT, Column, Key, Sample, on, sheet, table
+from bsmpc_gym.evaluation.report.sample import AGENT, Column, Key, Part, Sample, on, sheet, table
 from bsmpc_gym.evaluation.study.agents import DEFAULT_PREDICTOR
 from bsmpc_gym.evaluation.study.outline import Outline
 from bsmpc_gym.evaluation.study.request import Request, as_list
@@ -154,7 +154,7 @@ _GROWTH = plots.chart(
     facet="scenario",
     height=2.4,
 )
-_PARTS = [
+_PARTS: list[Part] = [
     table("Waves", _BY_CASE, OUTCOME, _NOTE),
     table("To watch", _BY_CASE, columns("Replay")),
     lambda sample: Plot("time-space", _DIAGRAM, partial(draw_diagrams, sample)),

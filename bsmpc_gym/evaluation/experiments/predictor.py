@@ -16,7 +16,7 @@ from bsmpc_gym.evaluation.oracle import look_ahead
 from bsmpc_gym.evaluation.report import plots, usual
 from bsmpc_gym.evaluation.report.columns import Number, overall
 from bsmpc_gym.evaluation.report.document import Sheet, Table
-from bsmpc_gym.evaluation.report.sample import Sample, on, table
+from bsmpc_gym.evaluation.report.sample import Part, Sample, on, table
 from bsmpc_gym.evaluation.study.request import Request
 from bsmpc_gym.evaluation.study.study import Study
 from bsmpc_gym.evaluation.study.trial import PlainData, Trial
@@ -125,7 +125,7 @@ _PANELS = [
 ]
 _CAPTION = "The mean error of the likeliest mode, and the share of true positions in each region (dotted: its due)."
 _BY_EPISODE = {"Predictor": "agent", "Scenario": "scenario", "Error": "error", "Seed": "seed"}
-_PARTS = [
+_PARTS: list[Part] = [
     on(_each_time, partial(_show, "Positions", POSITIONS, _POSITIONS_NOTE, by={"Ahead s": "ahead"})),
     partial(_show, "Lane changes", LANE_CHANGES, _CHANGES_NOTE, by={}),
     on(lambda sample: sample.where("error"), table("Episodes that an error cut short", _BY_EPISODE, {})),

@@ -9,7 +9,7 @@ from bsmpc_gym.evaluation.experiments.experiment import Experiment
 from bsmpc_gym.evaluation.report import plots, usual
 from bsmpc_gym.evaluation.report.columns import COLUMNS, columns, count, share
 from bsmpc_gym.evaluation.report.document import Plot, Sheet
-from bsmpc_gym.evaluation.report.sample import AGENT, Column, Key, Sample, on, table
+from bsmpc_gym.evaluation.report.sample import AGENT, Column, Key, Part, Sample, on, table
 from bsmpc_gym.evaluation.study.request import Request
 from bsmpc_gym.evaluation.study.study import Study
 from bsmpc_gym.evaluation.study.trial import PlainData, Trial, score_driving
@@ -117,7 +117,7 @@ def _maps(sample: Sample) -> list[Plot]:
 
 _BY_CASE: dict[str, Key] = {**AGENT, "Cause": lambda row: row["episode"].cause, "Replay": "replay"}
 _AVOIDABLE = table(f"Cases that {REFERENCE} avoids, and the agent does not", _BY_CASE, {})
-_PARTS = [
+_PARTS: list[Part] = [
     table("Collisions", {"Situation": lambda row: SITUATIONS[row["situation"]], **AGENT}, _COLLISIONS, _NOTE),
     on(_each_verdict, table("Against the table's reference drivers", AGENT | {"Column": "column"}, _AGREEMENT)),
     on(lambda sample: sample.where("avoidable"), _AVOIDABLE),

@@ -11,7 +11,7 @@ from bsmpc_gym.evaluation.experiments.experiment import COMPARISON, Experiment
 from bsmpc_gym.evaluation.report import plots, usual
 from bsmpc_gym.evaluation.report.columns import SAFETY, Measure, columns, share
 from bsmpc_gym.evaluation.report.document import Table
-from bsmpc_gym.evaluation.report.sample import AGENT, Sample, on, table
+from bsmpc_gym.evaluation.report.sample import AGENT, Part, Sample, on, table
 from bsmpc_gym.evaluation.study.request import Request, Scenarios
 from bsmpc_gym.evaluation.study.study import Study
 from bsmpc_gym.evaluation.study.trial import PlainData, Trial, score_driving
@@ -88,7 +88,7 @@ _PANELS = {
     f"{title}\n{'more' if better > 0 else 'less'} is better": plots.interval(measure)
     for title, measure, better in ASPECTS.values()
 }
-_PARTS = [
+_PARTS: list[Part] = [
     table("Each part", {"Part": "part"} | AGENT, columns(*SAFETY, "Comfortable %"), "Counts of episodes."),
     on(partial(_part, MERGES), table("Merges", AGENT, merge.OUTCOME)),
     on(partial(_part, PLATOON), table("The platoon", AGENT, platoon.OUTCOME)),

@@ -11,7 +11,7 @@ from bsmpc_gym.evaluation.experiments.experiment import Experiment
 from bsmpc_gym.evaluation.report import plots, usual
 from bsmpc_gym.evaluation.report.columns import FIGURES, columns
 from bsmpc_gym.evaluation.report.document import Table
-from bsmpc_gym.evaluation.report.sample import AGENT, Sample
+from bsmpc_gym.evaluation.report.sample import AGENT, Part, Sample
 from bsmpc_gym.evaluation.report.verdict import Difference
 from bsmpc_gym.evaluation.study.agents import gather_agents
 from bsmpc_gym.evaluation.study.request import Request, as_list, labelled
@@ -82,10 +82,10 @@ def _mark(axes: plots.Axes, sample: Sample, style: dict[str, Any]) -> None:
     distances = [_DISTANCE.of(own).value for own in agents]
     axes.hlines(distances, lows, highs, color=style["color"], alpha=0.3)
     axes.plot(rates, distances, "o-" if sample["value"] else "D", **style)
-    for index, (own, *place) in enumerate(zip(agents, rates, distances, strict=True)):
+    for index, (own, x, y) in enumerate(zip(agents, rates, distances, strict=True)):
         nudge = (5, 4) if index % 2 else (5, -10)  # neighbours are often close
         for value in own["value"][:1]:
-            axes.annotate(plots.short(str(value)), tuple(place), nudge, textcoords="offset points", fontsize=8)
+            axes.annotate(plots.short(str(value)), (x, y), nudge, textcoords="offset points", fontsize=8)
 
 
 def against_best_step(sample: Sample) -> Table:
@@ -112,7 +112,7 @@ CHART = plots.chart(
     series="series",
     height=3.8,
 )
-_PARTS = [_tables, usual.refusals, CHART, *usual.ENDING]
+_PARTS: list[Part] = [_tables, usual.refusals, CHART, *usual.ENDING]
 SWEEP = Experiment("A sweep of {setting}", _PARTS, ["bsmpc"], sweep={}, design=_design, prepare=_prepare)
 RISK = replace(
     SWEEP,

@@ -8,7 +8,7 @@ from bsmpc_gym.evaluation.human import Figures, beside_human
 from bsmpc_gym.evaluation.report import plots, usual
 from bsmpc_gym.evaluation.report.columns import columns, overall, plus_minus
 from bsmpc_gym.evaluation.report.document import Table
-from bsmpc_gym.evaluation.report.sample import AGENT, Sample, on, sheet, table
+from bsmpc_gym.evaluation.report.sample import AGENT, Part, Sample, on, sheet, table
 from bsmpc_gym.evaluation.report.statistics import mean, mean_ratio
 from bsmpc_gym.evaluation.study.agents import gather_agents
 from bsmpc_gym.evaluation.study.request import Request, as_list, is_text, labelled
@@ -91,7 +91,7 @@ _PANELS = [
     for name, title in _TITLES.items()
 ]
 _CHART = plots.chart("takeovers", "Each completed episode. On the dotted line, the two are equal.", _PANELS, height=2.6)
-_PARTS = [
+_PARTS: list[Part] = [
     table("Outcome", AGENT, OUTCOME, _OUTCOME_NOTE),
     *usual.ENDING,
     against_people,

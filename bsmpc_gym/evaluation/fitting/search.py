@@ -27,6 +27,7 @@ DAMPING = 1e-3  # added to the Hessian, for a parameter of which the traffic say
 NUDGE = 0.05  # of a parameter's logit, for its derivative: wide enough to step over the filter's thresholds
 OUTLIER_DENSITY = 1e-5  # 1/m^2 added to each likelihood, so that a track that jumps cannot decide the fit
 ERROR_PRICE = 4.0  # nats for each m of error; the likelihood alone bends the means to suit a few wide misses
+CALIBRATED = 5000  # samples at most that set the spread, which gives a coverage to about half a point
 DIGITS = 3  # significant ones, in the result
 
 # Where the search starts: between the simulator's drivers and roadside video, and inside every range.
@@ -115,6 +116,8 @@ def _losses(samples: Forecasts) -> Floats:
 
 
 def _calibrate(samples: Forecasts, narrowest: float, widest: float) -> float:
+    samples = Forecasts._make(part[:: len(part) // CALIBRATED + 1] for part in samples)
+
     @lru_cache
     def excess(spread: float) -> float:
         return _coverage(samples, spread) - LEVEL

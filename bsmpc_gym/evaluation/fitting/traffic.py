@@ -17,7 +17,7 @@ from bsmpc_gym.world.scenario import Scenario
 STRIDE = 3  # steps between the predictions that are scored; nearer ones say much the same
 CLIP_STEPS = 120  # 12 s, which hold most of CommonRoad's recordings whole
 RUN_UP_STEPS = 21  # that are not scored in a clip which begins within an episode, while the filter settles
-MOST_SAMPLES = 6_500  # of positions 3 s ahead that are fitted to: 500 for each parameter, or 9 clips of dense traffic
+MOST_SAMPLES = 4_000  # of positions 3 s ahead that are fitted to: 300 for each parameter, or 6 clips of dense traffic
 
 
 class Clip(NamedTuple):

@@ -18,7 +18,8 @@ CLOSE_CALL = 0.95  # s; nuPlan wants a longer time to collision
 UNKNOWN = "unknown"  # a figure that the release which drove the study did not measure
 
 
-class Number(NamedTuple):
+@dataclass(frozen=True)
+class Number:
     """One number of a group. As a column, it shows that in this format."""
 
     of: Callable[[Sample], float]

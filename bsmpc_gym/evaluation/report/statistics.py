@@ -43,7 +43,8 @@ def median(values: Sequence[float]) -> Estimate:
     """With the interval of the sign test. The values may be infinite."""
     if len(values) < 2:
         return Estimate(*values)
-    return Estimate(float(np.median(values)), *map(float, stats.quantile_test(values).confidence_interval(1 - LEVEL)))
+    ends = np.array(stats.quantile_test(values).confidence_interval(1 - LEVEL), float)
+    return Estimate(float(np.median(values)), *ends.tolist())
 
 
 def rate_difference(pairs: Sequence[tuple[bool, bool]]) -> Estimate:
