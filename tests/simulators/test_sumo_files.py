@@ -70,7 +70,8 @@ def test_no_option_and_no_element_writes_or_deletes_a_file(sumo_files, tmp_path,
 def test_a_waiting_car_is_not_teleported(sumo_files, tmp_path, asked_by):
     kind = '<vType id="impatient" timeToTeleport="1"/>'
     (tmp_path / "types.xml.gz").write_bytes(gzip.compress(f"<routes>{kind}</routes>".encode()))
-    kinds = {"type": kind, "included type": '<include href="types.xml.gz"/>', "option": '<vType id="impatient"/>'}
+    stubborn = '<vType id="impatient" lcStrategic="-1" lcSpeedGain="0"/>'  # it stays in a lane that ends
+    kinds = {"type": kind, "included type": '<include href="types.xml.gz"/>', "option": stubborn}
     routes = f"""{ROUTE}{kinds[asked_by]}
         <vehicle id="blocker" route="r" depart="0" departPos="60" departLane="1" departSpeed="0">
             <stop lane="ab_1" endPos="60" duration="99"/></vehicle>

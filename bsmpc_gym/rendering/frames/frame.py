@@ -55,8 +55,8 @@ class DrawnBranch(NamedTuple):
     def answers(self, mode: DrawnMode) -> bool:
         if mode.name == MAKES_ROOM:
             return mode.slot in self.branch.room_from
-        table = self.branch.modes
-        return table is not None and mode.slot < len(table) and table[mode.slot, mode.number]
+        table, at = self.branch.modes, (mode.slot, mode.number)
+        return table is not None and at[0] < len(table) and at[1] < table.shape[1] and table[at]
 
 
 @dataclass(frozen=True, eq=False)
