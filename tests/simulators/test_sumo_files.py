@@ -77,7 +77,8 @@ def test_a_waiting_car_is_not_teleported(sumo_files, tmp_path, asked_by):
             <stop lane="ab_1" endPos="60" duration="99"/></vehicle>
         <vehicle id="beside" route="r" depart="0" departPos="57" departSpeed="0">
             <stop lane="ab_0" endPos="57" duration="99"/></vehicle>
-        <vehicle id="waiting" type="impatient" route="r" depart="0" departPos="49" departSpeed="0"/>{EGO}"""
+        <vehicle id="waiting" type="impatient" route="r" depart="0" departPos="49" departLane="0"
+            departSpeed="0"/>{EGO}"""
     more = '<time-to-teleport.highways value="1"/><time-to-teleport value="1"/>' * (asked_by == "option")
     link = '<connection from="ab" to="bc" fromLane="1" toLane="0"/>'
     path = sumo_files(routes, ROAD["nodes"], {"ab": 'numLanes="2"', "bc": ""}, link, more=more)
