@@ -24,5 +24,8 @@ def fail_safe(now: Situation, N: int) -> Branch:
         xi[k + 1] = bicycle(ca.DM(xi[k]), ca.DM(u[k]), L)
         xi[k + 1, SPEED] = xi[k + 1, SPEED].clip(0.0)
     apart = np.abs(xi[:, :2] - now.X[..., None]) / (now.extent[:, None, None, :, None] + ROOM)
-    best = np.einsum("oi,oikm->m", now.mu, (1 - apart.max(axis=-2)).clip(0.0)).argmin()  # the least expected overlap
+    depth = np.maximum.accumulate(
+        (1 - apart.max(axis=-2)).clip(0.0), axis=-2
+    )  # driving on through a car undoes nothing
+    best = np.einsum("oi,oikm->m", now.mu, depth).argmin()
     return Branch(1.0, xi[..., best], u[..., best])

@@ -16,6 +16,7 @@ from bsmpc_gym.paper.problem import solve
 from bsmpc_gym.paper.settings import Settings
 from bsmpc_gym.paper.situation import Situation, list_scenarios, only_likeliest
 from bsmpc_gym.planning.plan import FAIL_SAFE, Branch, Plan
+from bsmpc_gym.prediction.base import Prediction
 from bsmpc_gym.world.conventions import Floats
 
 MAX_SCENARIOS, MAX_BRANCHES = 4096, 64  # with either, a step takes seconds
@@ -31,7 +32,7 @@ def plan(now: Situation, settings: Settings, last: Plan | None = None) -> Plan:
     else:  # the modes of an SV that is out of reach would only repeat each scenario, and merge again
         Omega, p = list_scenarios(now.mu, maneuvers.in_reach(), MAX_SCENARIOS)
 
-    timings = {"solve": 0.0}
+    timings, prediction = {"solve": 0.0}, Prediction(now.mu, now.X, now.Sigma)
     for chosen in maneuvers.choices(Omega, p):  # eq. 10 to 12: the best maneuvers, and then the backups
         labels = np.arange(len(p)) if listed else label_scenarios(chosen, settings.cluster_radius)
         clusters = merge(Omega, p, chosen, labels)  # eq. 13
@@ -51,8 +52,10 @@ def plan(now: Situation, settings: Settings, last: Plan | None = None) -> Plan:
         timings["solve"] += perf_counter() - start
         if branches:
             slots = tuple(np.flatnonzero(critical).tolist())
-            return Plan(tuple(branches), min(k_branch, N - 1), slots, timings=timings, solver="ipopt")
-    return Plan((fail_safe(now, N),), N - 1, fallback=True, timings=timings, solver=FAIL_SAFE)
+            return Plan(
+                tuple(branches), min(k_branch, N - 1), slots, timings=timings, solver="ipopt", prediction=prediction
+            )
+    return Plan((fail_safe(now, N),), fallback=True, timings=timings, solver=FAIL_SAFE, prediction=prediction)
 
 
 def _guesses(now: Situation, drafts: list[Branch], last: Plan | None) -> Iterator[list[Floats]]:

@@ -3,6 +3,7 @@
 from bsmpc_gym.evaluation.experiments.exposure import EXPOSURE
 from bsmpc_gym.evaluation.experiments.lead_braking import LEAD_BRAKING
 from bsmpc_gym.evaluation.experiments.merge import MERGE
+from bsmpc_gym.evaluation.experiments.paper import PAPER
 from bsmpc_gym.evaluation.experiments.platoon import PLATOON
 from bsmpc_gym.evaluation.experiments.predictor import PREDICTOR
 from bsmpc_gym.evaluation.experiments.r157 import R157
@@ -14,6 +15,7 @@ from bsmpc_gym.evaluation.experiments.table1 import TABLE1
 from bsmpc_gym.evaluation.experiments.takeover import TAKEOVER
 
 EXPERIMENTS = {
+    "paper": PAPER,
     "table1": TABLE1,
     "cut-in": CUT_IN,
     "clearing-lane": CLEARING_LANE,

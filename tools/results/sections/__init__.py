@@ -35,7 +35,7 @@ SECTIONS = {
     "merge": Section(merging.merge, "Merging", headline=True),
     "any-time": Section(paper.any_time, "Lane changes at any time", headline=True),
     "paper": Section(paper.study, "The paper's study", headline=True),
-    "paper-without-reactions": Section(paper.without_reactions),
+    "published": Section(paper.published, "The paper as published"),
     "platoon": Section(manners.platoons, "Platoons", headline=True),
     "leaders": Section(manners.leaders, "Real leaders"),
     "dense": Section(manners.dense, "Dense traffic"),
