@@ -23,7 +23,7 @@ def bench(
     ] = None,
     as_json: Annotated[bool, Option("--json", help="Print one JSON object in place of the table.")] = False,
 ) -> None:
-    """Measure the speed of the planner and the env on this machine, beside IPOPT, Fatrop and highway-env."""
+    """Measure the speed of the planner and the env here, beside the paper's planner, IPOPT and highway-env."""
     if plot is not None:
         plot = user_path(plot)
         require_suffix(plot, "a plot", PLOT_SUFFIXES)

@@ -1,8 +1,10 @@
 """``bsmpc bench`` on the smallest samples. Its form and its counting are tested, never its times."""
 
+import gc
 import itertools
 import json
 import subprocess
+import tracemalloc
 from functools import partial
 
 import gymnasium
@@ -13,8 +15,9 @@ from rich.console import Console
 from bsmpc_gym.evaluation.bench import display, planner, rows, startup, throughput
 from bsmpc_gym.evaluation.bench.rows import Effort, Row
 from bsmpc_gym.evaluation.bench.suite import Benchmark
+from bsmpc_gym.evaluation.rollout import drive, make_env
 
-TINY = Effort(1, 1, 1, env_seconds=0.01, memory_steps=10, short_episode=0.5, small_study=1, starts=1)
+TINY = Effort(1, 1, 1, env_seconds=0.01, starts=1)
 
 
 def test_the_command_prints_one_object_and_saves_the_plot(bsmpc, monkeypatch, tmp_path):
@@ -28,8 +31,8 @@ def test_the_command_prints_one_object_and_saves_the_plot(bsmpc, monkeypatch, tm
 
     result = json.loads(out)
     values = {row["key"]: row["value"] for row in result["rows"]}
-    assert len(values) == len(result["rows"]) == 19
-    assert values["import_heavy_packages"] == values["help_heavy_packages"] == 0
+    assert len(values) == len(result["rows"]) == 15
+    assert values["paper_over_tree"] > 0
     assert values["crowd_over_default"] == pytest.approx(result["crowds"][-1]["act_ms"] / values["act_median"])
     assert result["crowds"][-1]["n_vehicles"] == 40
     assert "Python 3." in result["machine"]
@@ -51,6 +54,20 @@ def test_a_step_that_only_resets_an_env_is_not_counted():
 
 def test_the_full_benchmark_drives_every_cell_of_the_study():
     assert sorted(seed % 360 for seed in planner.study_seeds(rows.FULL.study_episodes)) == list(range(360))
+
+
+def test_memory_does_not_grow_from_episode_to_episode():
+    env, agent, sizes = make_env(), planner.MPCAgent(), []
+    list(drive(env, agent, 0))
+    tracemalloc.start()
+    try:
+        for _ in range(4):
+            list(drive(env, agent, 0))
+            gc.collect()
+            sizes.append(tracemalloc.get_traced_memory()[0])
+    finally:
+        tracemalloc.stop()
+    assert sizes[-1] - sizes[1] < 100 * 56  # bytes: less than an empty list for each step
 
 
 def test_the_table_says_what_was_missed_and_that_the_machine_was_busy():
@@ -86,8 +103,8 @@ log, gymnasium.make, PredictorWrapper, make_agent = open("seeds", "w"), str, lam
 
 def test_the_other_version_is_timed_in_its_own_checkout_and_its_failure_is_not_a_figure(tmp_path):
     (tmp_path / "bsmpc_gym.py").write_text(OTHER_VERSION)
-    assert startup._median_acts([{"cwd": tmp_path}], [3, 5]) == [pytest.approx(7)]
+    assert startup.median_acts([{"cwd": tmp_path}], [3, 5]) == [pytest.approx(7)]
     assert (tmp_path / "seeds").read_text().split() == ["3", "5"]
     (tmp_path / "bsmpc_gym.py").write_text(OTHER_VERSION.replace("pass", "raise SystemExit(1)"))
     with pytest.raises(subprocess.CalledProcessError):
-        startup._median_acts([{"cwd": tmp_path}], [3])
+        startup.median_acts([{"cwd": tmp_path}], [3])

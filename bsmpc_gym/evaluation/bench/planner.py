@@ -7,6 +7,8 @@ from time import perf_counter
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from bsmpc_gym.agents.base import Agent
+from bsmpc_gym.agents.factory import make_agent
 from bsmpc_gym.agents.mpc import MPCAgent
 from bsmpc_gym.envs.catalog import DEFAULT_SCENARIO, load_scenario
 from bsmpc_gym.evaluation.bench.rows import CrowdPoint, Effort, Row
@@ -16,15 +18,20 @@ from bsmpc_gym.prediction.iaimm import IAIMMKF
 from bsmpc_gym.world.conventions import DT
 from bsmpc_gym.world.observation import Observation
 
-REFERENCES = {"ipopt": ("IPOPT", 12), "fatrop": ("Fatrop", 5)}  # a solver's name, and the speed-up wanted over it
+REFERENCES = {  # what `bsmpc` is timed against, and the speed-up wanted over it
+    "paper": ("act of paper-bsmpc / of bsmpc", 100),
+    "ipopt": ("act with IPOPT / with the tree solver", 12),
+    "fatrop": ("act with Fatrop / with the tree solver", 5),
+}
 CROWDS, CROWD_LANES, CROWD_DURATION = (2, 4, 8, 16, 24, 32, 40), 4, 10.0
 MERGE, MERGE_CARS, MERGE_DURATION = "dense-merge", 14, 15.0  # so many cars stay beside the ego for so many seconds
 
 
 def compare_solvers(effort: Effort) -> Iterator[Row]:
-    """Drive each episode once, then show its observations to each solver's agent and to the predictor in turn."""
+    """Drive each episode once, then show its observations to each agent and to the predictor in turn."""
     env, predictor = make_env(), IAIMMKF()
-    agents = {solver: warm_agent(solver) for solver in ("tree", *REFERENCES)}
+    agents: dict[str, Agent] = {solver: warm_agent(solver) for solver in ("tree", "ipopt", "fatrop")}
+    agents["paper"] = make_agent("paper-bsmpc")
     ms: dict[str, list[float]] = {name: [] for name in (*agents, "predictor")}
     with threadpool_limits(1):  # again, for the BLAS that CasADi has only just loaded
         for seed in study_seeds(effort.solver_episodes):
@@ -37,7 +44,7 @@ def compare_solvers(effort: Effort) -> Iterator[Row]:
     for solver, (name, wanted) in REFERENCES.items():
         detail = f"{median[solver]:.3g} ms against {median['tree']:.3g} ms, {len(ms[solver]):,} steps"
         speed_up = median[solver] / median["tree"]
-        yield Row(f"{solver}_over_tree", f"act with {name} / with the tree solver", speed_up, "x", detail, wanted)
+        yield Row(f"{solver}_over_tree", name, speed_up, "x", detail, wanted)
     share, detail = median["predictor"] / median["tree"], f"{median['predictor']:.3g} ms"
     yield Row("predictor_over_act", "Predictor step / act", share, "x", detail, at_most=0.25)
 

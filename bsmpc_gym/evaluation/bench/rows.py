@@ -11,34 +11,12 @@ class Effort(NamedTuple):
     solver_episodes: int  # and as many merges
     crowd_episodes: int  # for each number of SVs
     env_seconds: float  # for each env
-    memory_steps: int
-    short_episode: float  # s, set against ten times as long
-    small_study: int  # episodes, set against ten times as many
     starts: int
     cold_start: bool = False
 
 
-FULL = Effort(
-    study_episodes=360,
-    solver_episodes=36,
-    crowd_episodes=10,
-    env_seconds=5.0,
-    memory_steps=100_000,
-    short_episode=60.0,
-    small_study=24,
-    starts=5,
-    cold_start=True,
-)
-QUICK = Effort(
-    study_episodes=24,
-    solver_episodes=3,
-    crowd_episodes=2,
-    env_seconds=0.5,
-    memory_steps=3_000,
-    short_episode=10.0,
-    small_study=3,
-    starts=1,
-)
+FULL = Effort(study_episodes=360, solver_episodes=36, crowd_episodes=10, env_seconds=5.0, starts=5, cold_start=True)
+QUICK = Effort(study_episodes=24, solver_episodes=3, crowd_episodes=2, env_seconds=0.5, starts=1)
 
 
 class Row(NamedTuple):

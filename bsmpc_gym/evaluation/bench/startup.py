@@ -1,4 +1,4 @@
-"""What a fresh process loads, and how soon it drives."""
+"""How soon a fresh process drives, and this version beside another."""
 
 import os
 import subprocess
@@ -6,6 +6,7 @@ import sys
 import timeit
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from statistics import mean, median
 from subprocess import PIPE
@@ -16,11 +17,6 @@ from bsmpc_gym.evaluation.bench.planner import study_seeds
 from bsmpc_gym.evaluation.bench.rows import Effort, Row
 from bsmpc_gym.world.conventions import DT
 
-HEAVY = frozenset({"casadi", "numba", "pygame", "torch"})
-LIGHT_COMMANDS = {
-    "import": ("import bsmpc_gym", ("-c", "import bsmpc_gym")),
-    "help": ("bsmpc --help", ("-m", "bsmpc_gym", "--help")),
-}
 ONE_STEP = ("-m", "bsmpc_gym", "run", "--duration", str(DT), "--json")
 # In names that every version has. For each seed that it reads, it prints the milliseconds of each act.
 TIME_ACT = """
@@ -39,12 +35,8 @@ for seed in sys.stdin:
 
 
 def time_start(effort: Effort) -> Iterator[Row]:
-    """Each time is that of a whole process, from the interpreter's start to its exit."""
-    for key, (name, arguments) in LIGHT_COMMANDS.items():
-        loaded = sorted(HEAVY & imported_packages(*arguments))
-        detail = ", ".join([*loaded, f"takes {_seconds(arguments, effort.starts):.2f} s"])
-        yield Row(f"{key}_heavy_packages", f"Heavy packages in {name}", len(loaded), "", detail, at_most=0)
-    yield Row("first_step", "bsmpc run, for one step", _seconds(ONE_STEP, effort.starts), "s", at_most=3)
+    """The time of a whole process, from the interpreter's start to its exit."""
+    yield Row("first_step", "bsmpc run, for one step", _seconds(effort.starts), "s", at_most=3)
 
 
 def time_cold_start(effort: Effort, beside: Path | None) -> Iterator[Row]:
@@ -57,12 +49,12 @@ def time_cold_start(effort: Effort, beside: Path | None) -> Iterator[Row]:
         turns = list(enumerate(checkouts))
         seconds: list[list[float]] = [[] for _ in checkouts]
         for turn, (version, checkout) in enumerate(turns if beside is None else turns + turns[::-1]):
-            seconds[version].append(_seconds(ONE_STEP, 1, **_place(checkout, Path(folder, str(turn)))))
+            seconds[version].append(_seconds(1, **_place(checkout, Path(folder, str(turn)))))
         yield Row("cold_start", "bsmpc run, for one step, from an empty cache", mean(seconds[0]), "s")
         if beside is not None:
             yield _ratio("cold_start_over_other", "Cold start", [mean(own) for own in seconds], "s")
             places = [_place(checkout, Path(folder, str(turn))) for turn, checkout in turns]
-            yield _ratio("act_over_other", "act", _median_acts(places, study_seeds(effort.study_episodes)), "ms")
+            yield _ratio("act_over_other", "act", median_acts(places, study_seeds(effort.study_episodes)), "ms")
 
 
 def _place(checkout: Path, cache: Path) -> dict[str, Any]:
@@ -70,7 +62,7 @@ def _place(checkout: Path, cache: Path) -> dict[str, Any]:
     return {"cwd": checkout, "env": os.environ | {"NUMBA_CACHE_DIR": str(cache)}}
 
 
-def _median_acts(places: list[dict[str, Any]], episodes: Iterable[int]) -> list[float]:
+def median_acts(places: list[dict[str, Any]], episodes: Iterable[int]) -> list[float]:
     """In milliseconds, for a process in each place. They drive each episode one after the other."""
     command = [sys.executable, "-c", TIME_ACT]
     times: list[list[float]] = [[] for _ in places]
@@ -91,16 +83,6 @@ def _ratio(key: str, name: str, times: list[float], unit: str) -> Row:
     return Row(key, f"{name} / the other version's", own / other, "x", f"{own:.3g} {unit} against {other:.3g} {unit}")
 
 
-def imported_packages(*arguments: str) -> set[str]:
-    """The top-level packages that Python imports when it runs with these arguments."""
-    log = _python("-X", "importtime", *arguments).stderr
-    return {line.rpartition("|")[2].strip().partition(".")[0] for line in log.splitlines()}
-
-
-def _seconds(arguments: tuple[str, ...], repeats: int, **place: Any) -> float:
-    return median(timeit.repeat(lambda: _python(*arguments, **place), repeat=repeats, number=1))
-
-
-def _python(*arguments: str, **place: Any) -> subprocess.CompletedProcess[str]:
-    command = [sys.executable, *arguments]
-    return subprocess.run(command, capture_output=True, text=True, errors="replace", check=True, **place)
+def _seconds(repeats: int, **place: Any) -> float:
+    run = partial(subprocess.run, [sys.executable, *ONE_STEP], capture_output=True, check=True, **place)
+    return median(timeit.repeat(run, repeat=repeats, number=1))

@@ -8,16 +8,8 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from bsmpc_gym.evaluation.bench.growth import measure_memory, time_growth
+from bsmpc_gym.evaluation.bench import planner
 from bsmpc_gym.evaluation.bench.machine import describe_machine
-from bsmpc_gym.evaluation.bench.planner import (
-    compare_solvers,
-    crowd_row,
-    time_crowds,
-    time_merges,
-    time_study,
-    warm_agent,
-)
 from bsmpc_gym.evaluation.bench.rows import CrowdPoint, Effort, Row
 from bsmpc_gym.evaluation.bench.startup import time_cold_start, time_start
 from bsmpc_gym.evaluation.bench.throughput import compare_envs
@@ -47,29 +39,25 @@ class Benchmark:
 def run_benchmark(effort: Effort, announce: Callable[[str], object], beside: Path | None = None) -> Benchmark:
     """``announce`` is told what is about to be measured. ``beside`` is a checkout of another version."""
     announce("Warming up")
-    warm_agent()
+    planner.warm_agent()
     with threadpool_limits(1):
         wall, cpu = perf_counter(), process_time()
-        announce("Memory")  # first, while no freed memory lies about in which a leak could hide
-        memory = list(measure_memory(effort))
         announce("The study's steps")
-        study = list(time_study(effort))
+        study = list(planner.time_study(effort))
         default_ms = next(row.value for row in study if row.key == "act_median")
         assert default_ms is not None
         announce("Merging")
-        merging = list(time_merges(effort))
+        merging = list(planner.time_merges(effort))
         announce("More and more SVs")
-        crowds = tuple(time_crowds(effort))
+        crowds = tuple(planner.time_crowds(effort))
         announce("The solvers")
-        solvers = list(compare_solvers(effort))
-        announce("Longer runs")
-        growth = list(time_growth(effort))
+        solvers = list(planner.compare_solvers(effort))
         announce("The envs")
         envs = list(compare_envs(effort))
         cpu_share = (process_time() - cpu) / (perf_counter() - wall)
     announce("Start-up")
-    crowd = crowd_row(crowds[-1], default_ms)
-    rows = (*study, crowd, *merging, *solvers, *envs, *memory, *growth, *time_start(effort))
+    crowd = planner.crowd_row(crowds[-1], default_ms)
+    rows = (*study, crowd, *merging, *solvers, *envs, *time_start(effort))
     if effort.cold_start or beside is not None:
         announce("A cold start")
         rows += tuple(time_cold_start(effort, beside))

@@ -16,7 +16,7 @@ from tools.results.pages import Block, Part
 from tools.results.run import MissingDataError, Run
 from tools.results.store import ROOT
 
-LAST_RELEASE, ITS_COMMIT = "0.2.0", "1ee8bc2"
+LAST_RELEASE, ITS_COMMIT = "0.3.0", "3a776f0"
 
 
 def benchmark(run: Run) -> Block:
@@ -38,9 +38,9 @@ def benchmark(run: Run) -> Block:
     ]
     times = {key: amount.removesuffix(" x") for key, amount in amounts.items()}
     finding = (
-        f"A planning step takes {amounts['act_median']} at the median. With IPOPT it takes {times['ipopt_over_tree']} "
-        f"times as long. The env makes {times['single_env_over_peer']} times as many steps a second as highway-env, "
-        f"and {times['vector_env_over_peer']} times with 1,024 envs."
+        f"A planning step takes {amounts['act_median']} at the median. The paper's planner takes "
+        f"{times['paper_over_tree']} times as long. The env makes {times['single_env_over_peer']} times as many "
+        f"steps a second as highway-env, and {times['vector_env_over_peer']} times with 1,024 envs."
     )
     return Block(parts, finding)
 
