@@ -36,6 +36,8 @@ class PaperAgent(PredictMixin):
             raise InputError("the paper's planners cannot allow for a delay, as eq. 2 has none; use bsmpc")
         self.name = choose("agent", name, PLANNERS)
         self.settings = Settings.from_mapping(PLANNERS[self.name] | settings)
+        if self.settings.branching_step is not None and not self.settings.branches:
+            raise InputError("branching_step has no effect on a planner without branches")
         self.reset()
 
     def reset(self) -> None:

@@ -28,7 +28,6 @@ def branching_time(now: Situation, clusters: list[Cluster], critical: Array, thr
     """Eq. 18 and 19: the first step by which every pair of modes in distinct branches has diverged, or else N."""
     N, steps = now.X.shape[2] - 1, []
     for o in np.flatnonzero(critical):
-        # Of two modes of a critical SV that are in distinct branches, each pair counts once.
         for m, n in itertools.combinations(np.flatnonzero(now.mu[o]), 2):
             if any(b.Theta[o, m] and other.Theta[o, n] for b, other in itertools.permutations(clusters, 2)):
                 D = dtw_distances(local_costs(now.X[o, m], now.Sigma[o, m], now.X[o, n], now.Sigma[o, n]))

@@ -13,11 +13,6 @@ from bsmpc_gym.world.conventions import Array, D, Floats
 RECTANGLE = -1  # in place of a mode, in `KeepOut`
 
 
-def confidence(mu: float, settings: Settings) -> float:
-    """Eq. 8: beta."""
-    return min(mu**settings.beta_exponent, settings.max_beta)
-
-
 def ellipse(X: Floats, sigma: Floats, extent: Floats, beta: float) -> Floats:
     """The region of eq. 15 for one mode, after Benciolini et al. (2023). The cars' size shrinks with beta too."""
     return np.hstack([X, (sigma + extent) * np.sqrt(-2 * np.log(1 - beta))])
@@ -39,9 +34,10 @@ def keep_out(now: Situation, Theta: Array, critical: Array, settings: Settings) 
     """The regions of eq. 9f for a branch with the modes ``Theta``."""
     sigma = np.sqrt(np.diagonal(now.Sigma, axis1=-2, axis2=-1))
     sigma = sigma if settings.covariances else np.full_like(sigma, 1e-3)
+    beta = np.minimum(now.mu**settings.beta_exponent, settings.max_beta)  # eq. 8
     regions = {}
     for o, i in np.argwhere(Theta & critical[:, None]):
-        regions[o, i] = ellipse(now.X[o, i], sigma[o, i], now.extent[o], confidence(now.mu[o, i], settings))
+        regions[o, i] = ellipse(now.X[o, i], sigma[o, i], now.extent[o], beta[o, i])
     for o in np.flatnonzero(Theta.any(axis=1) & ~critical):
         regions[o, RECTANGLE] = rectangle(now.mu[o], now.X[o], sigma[o], now.extent[o], settings.occupancy_level)
     vehicles, modes = np.array(list(regions), int).reshape(-1, 2).T

@@ -10,7 +10,7 @@ from bsmpc_gym.world.conventions import Array, Floats
 
 
 class Cluster(NamedTuple):
-    pi: float
+    pi: float  # the probability
     Theta: Array  # (o, i) whether a mode is in one of its scenarios
     maneuver: Maneuver
 

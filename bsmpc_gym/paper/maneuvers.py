@@ -17,12 +17,13 @@ from bsmpc_gym.world.conventions import MAX_ACCELERATION, MAX_BRAKING, SPEED, Ar
 
 
 class Box(NamedTuple):
-    """Corners in the plane of (v_ref, d_ref), or in that of the road. Leading axes hold many boxes."""
+    """Corners in the plane of (v_ref, d_ref). Leading axes hold many boxes."""
 
     low: Floats
     high: Floats
 
     def meets(self, other: "Box") -> Array:
+        """Eq. 10b: whether a box holds any of the other's maneuvers."""
         return ((self.low < other.high) & (self.high > other.low)).all(axis=-1)
 
 
@@ -31,7 +32,8 @@ class ManeuverPlanner:
 
     def __init__(self, now: Situation, settings: Settings) -> None:
         self.now, self.settings, N = now, settings, settings.horizon
-        self.free, self.gain = point_mass(as_point_mass(now.xi, now.size.wheelbase), N)
+        Phi, self.gain = point_mass(N)
+        self.free = np.einsum("kaij,aj->kai", Phi, as_point_mass(now.xi, now.size.wheelbase))  # for targets of 0
 
         # Eq. 10b. The clearance grows over the horizon, so that an AV that is too close has time to drop back.
         clearance = np.linspace(0, [settings.clearance, settings.side_clearance], N + 1)[1:]

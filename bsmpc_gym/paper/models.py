@@ -48,15 +48,9 @@ def lqr_gain(weights: Floats) -> Floats:
 K = np.array([lqr_gain(weights) for weights in WEIGHTS])
 
 
-def point_mass(x0: Floats, N: int) -> tuple[Floats, Floats]:
-    """Eq. 5, which is linear: on each axis, ``x = free + gain * target``. Both are (N + 1, axis, derivative)."""
-    Phi, gain = _closed_loop(N)
-    return np.einsum("kaij,aj->kai", Phi, x0), gain
-
-
 @cache
-def _closed_loop(N: int) -> tuple[Floats, Floats]:
-    """Eq. 5, unrolled: what each step owes to the start, and to a target of 1."""
+def point_mass(N: int) -> tuple[Floats, Floats]:
+    """Eq. 5, unrolled. It is linear: at step k and on each axis, ``x = Phi[k] @ x_0 + gain[k] * target``."""
     BK = B * K[:, None]
     Phi = np.array([np.linalg.matrix_power(A + BK, k) for k in range(N + 1)])
     pushes = -np.einsum("kaij,ajl,al->kai", Phi, BK, TRACKED)

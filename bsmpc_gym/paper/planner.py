@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from time import perf_counter
 
 import numpy as np
@@ -27,12 +28,10 @@ def plan(now: Situation, settings: Settings, last: Plan | None = None) -> Plan:
     N, L, listed = settings.horizon, now.size.wheelbase, settings.scenarios == "listed"
     now = only_likeliest(now) if settings.scenarios == "likeliest" else now
     maneuvers = ManeuverPlanner(now, settings)
-    if listed:
-        Omega, p = list_scenarios(now.mu, now.mu.any(axis=1), MAX_BRANCHES)
-    else:  # the modes of an SV that is out of reach would only repeat each scenario, and merge again
-        Omega, p = list_scenarios(now.mu, maneuvers.in_reach(), MAX_SCENARIOS)
+    told_apart = now.mu.any(axis=1) if listed else maneuvers.in_reach()  # the others would merge again in eq. 13
+    Omega, p = list_scenarios(now.mu, told_apart, MAX_BRANCHES if listed else MAX_SCENARIOS)
+    blank = Plan((), N - 1, timings={"solve": 0.0}, solver="ipopt", prediction=Prediction(now.mu, now.X, now.Sigma))
 
-    timings, prediction = {"solve": 0.0}, Prediction(now.mu, now.X, now.Sigma)
     for chosen in maneuvers.choices(Omega, p):  # eq. 10 to 12: the best maneuvers, and then the backups
         labels = np.arange(len(p)) if listed else label_scenarios(chosen, settings.cluster_radius)
         clusters = merge(Omega, p, chosen, labels)  # eq. 13
@@ -49,13 +48,11 @@ def plan(now: Situation, settings: Settings, last: Plan | None = None) -> Plan:
         start = perf_counter()
         solutions = (solve(now, drafts, k_branch, guess, settings.branches) for guess in _guesses(now, drafts, last))
         branches = next(filter(None, solutions), None)  # eq. 9
-        timings["solve"] += perf_counter() - start
+        blank.timings["solve"] += perf_counter() - start
         if branches:
             slots = tuple(np.flatnonzero(critical).tolist())
-            return Plan(
-                tuple(branches), min(k_branch, N - 1), slots, timings=timings, solver="ipopt", prediction=prediction
-            )
-    return Plan((fail_safe(now, N),), fallback=True, timings=timings, solver=FAIL_SAFE, prediction=prediction)
+            return replace(blank, branches=tuple(branches), branching_step=min(k_branch, N - 1), critical=slots)
+    return replace(blank, branches=(fail_safe(now, N),), fallback=True, solver=FAIL_SAFE)
 
 
 def _guesses(now: Situation, drafts: list[Branch], last: Plan | None) -> Iterator[list[Floats]]:

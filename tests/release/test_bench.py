@@ -4,6 +4,7 @@ import gc
 import itertools
 import json
 import subprocess
+import sys
 import tracemalloc
 from functools import partial
 
@@ -64,6 +65,7 @@ def test_memory_does_not_grow_from_episode_to_episode():
         for _ in range(4):
             list(drive(env, agent, 0))
             gc.collect()
+            sys._clear_type_cache()  # which fills, up to its size, with the names that Numba looks up
             sizes.append(tracemalloc.get_traced_memory()[0])
     finally:
         tracemalloc.stop()
