@@ -80,7 +80,7 @@ def test_an_agent_file_sets_the_horizon(tmp_path):
         (
             "paper-bsmpc",
             {},
-            lambda: start(Scenario.from_mapping({"road": {"closures": [{"lane": 0, "start": 150}]}})),
+            lambda: start(Scenario.from_mapping({"road": {"closures": [{"lane": 0, "start": 150}]}, "traffic": {}})),
             "begin, end or shift",
         ),
         ("paper-bsmpc", {}, lambda: start() | {"ego": np.full(6, np.nan)}, "not finite"),
