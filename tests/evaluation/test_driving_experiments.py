@@ -76,6 +76,15 @@ def test_the_agent_drives_every_car_of_a_platoon(monkeypatch):
     assert leader["speed_range"] > followers[0]["speed_range"] > followers[-1]["speed_range"] > 1
 
 
+def test_an_agent_that_cannot_begin_fails_its_platoon_and_not_the_study():
+    class Unready(Coasting):
+        def reset(self):
+            raise RuntimeError("not today")
+
+    (episode,) = compare(Unready, "platoon:leader=dip,cars=2", experiment="platoon", progress=False).episodes
+    assert "not today" in episode.error
+
+
 def test_a_platoons_replay_command_drives_the_same_episode(bsmpc):
     results = compare("fsm", experiment="platoon", scenario="platoon:leader=dip,cars=2", progress=False)
     replay = results.sheet("cars")[0]["replay"]

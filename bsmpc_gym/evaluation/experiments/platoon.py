@@ -71,7 +71,10 @@ def score_platoon(trial: Trial) -> PlainData:
     predictor = None if agent.predictor == DEFAULT_PREDICTOR else agent.predictor
     leader, *followers = scene.vehicles
     cars = (leader, *(replace(car, agent=agent.make, predictor=predictor) for car in followers))
-    trial = Trial(agent, replace(trial.scenario, definition=replace(scene, vehicles=cars)), trial.seed)
+    try:
+        trial = Trial(agent, replace(trial.scenario, definition=replace(scene, vehicles=cars)), trial.seed)
+    except Exception as error:  # the other cars' agents begin when the env is made
+        trial.note(error)
     steps = list(trial)
     history, end = History.of([step.snapshot for step in steps]), steps[-1].snapshot
     s = np.column_stack([history.states[..., S], history.ego[:, S]])
