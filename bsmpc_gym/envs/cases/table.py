@@ -38,7 +38,7 @@ def read_table(path: Path, kinds: Sequence[type[Case]]) -> list[TabledCase]:
         header, lines = _split(text)
         kind = _kind_of(header, kinds)
         table = {number: dict(zip(header, line + [""] * len(header), strict=False)) for number, line in lines.items()}
-        others = [name for name in header if name and name not in kind.__annotations__]
+        others = [name for name in header if name and name not in (*kind.__annotations__, WEIGHT)]
         drivers = [
             name for name in others if all(_verdict(row[name]) is not None for row in table.values() if row[name])
         ]

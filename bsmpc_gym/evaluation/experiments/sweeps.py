@@ -88,7 +88,7 @@ def _mark(axes: plots.Axes, sample: Sample, style: dict[str, Any]) -> None:
             axes.annotate(plots.short(str(value)), (x, y), nudge, textcoords="offset points", fontsize=8)
 
 
-def against_best_step(sample: Sample) -> Table:
+def _against_best_step(sample: Sample) -> Table:
     rows = []
     for scenario, part in sample.by("scenario").items():
         dtw, *fixed = (part.by("agent")[agent] for agent in sample.outline.details["values"])
@@ -123,7 +123,7 @@ RISK = replace(
 BRANCHING = replace(
     SWEEP,
     title="The branching time: DTW against fixed steps",
-    parts=[against_best_step, *_PARTS],
+    parts=[_against_best_step, *_PARTS],
     scenarios=[DEFAULT_SCENARIO, ANY_TIME_SCENARIO],
     sweep={STEP: (2, 6, 12, 18, 30)},  # from the paper's ablation to its SMPC
     design=_design_branching,

@@ -2,7 +2,7 @@
 
 from bsmpc_gym.envs.catalog import ANY_TIME_SCENARIO, DEFAULT_SCENARIO
 from bsmpc_gym.evaluation.experiments.scaling import SCALING
-from bsmpc_gym.evaluation.experiments.sweeps import RISK, STEP, against_best_step
+from bsmpc_gym.evaluation.experiments.sweeps import BRANCHING, RISK, STEP
 from bsmpc_gym.evaluation.report.columns import columns, number, summarize
 from bsmpc_gym.evaluation.report.sample import AGENT
 from tools.results.claims import COST, DISTANCE, FAILURES, against, compared
@@ -16,7 +16,7 @@ _SHOWN = columns("Episodes", "Collisions", "Errors", "Failed %", "Hard braking %
 
 def branching(run: Run) -> Block:
     sample = run.drive((), None, EPISODES, experiment="branching")
-    table, sentences = against_best_step(sample), {}
+    table, sentences = BRANCHING.report(sample).tables[0], {}
     for row, own in zip(table.rows, sample.by("scenario").values(), strict=True):
         best, agents = f"step {row['Best step']}", own.by("agent")
         fixed = agents[f"bsmpc {STEP}={row['Best step']}"]
