@@ -12,7 +12,7 @@ from bsmpc_gym.evaluation.rollout import Wrapper
 from bsmpc_gym.evaluation.study.outline import Outline
 from bsmpc_gym.evaluation.study.request import Agents, Predictors, Request, Scenarios, as_list
 from bsmpc_gym.evaluation.study.study import Execution, Study
-from bsmpc_gym.support.checks import InputError, choose
+from bsmpc_gym.support.checks import InputError, choose, convert
 from bsmpc_gym.support.paths import user_path
 
 USUAL_AGENTS = ("bsmpc", "smpc", "nmpc", "idm")
@@ -81,6 +81,7 @@ def compare(
     scenarios, first_seed, settings = (given.pop(name) for name in ("scenarios", "first_seed", "settings"))
     if not isinstance(settings, Mapping | None):
         raise InputError(f"settings must be a dict, as in {{'headway': 2}}, not {settings!r}")
+    trust = convert("trust", trust, bool)
     request = Request(agents, scenarios, episodes, first_seed, predictor, settings or {}, given, sweep, wrapper, trust)
     results = run_study(design_study(request, experiment), execution)
     if execution.folder is not None:

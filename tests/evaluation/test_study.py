@@ -141,7 +141,7 @@ def test_compare_takes_each_option_of_the_command(folder, untimed):
 
 
 def unset(flag):
-    return {flag[2:].replace("-", "_"): {"--jobs": 1, "--episodes": 1, "--duration": 0.1}.get(flag)}
+    return {flag[2:].replace("-", "_"): {"--jobs": 1, "--episodes": 1, "--duration": 0.1, "--trust": False}.get(flag)}
 
 
 class Locked(Coasting):

@@ -64,7 +64,7 @@ class Run:
 
 
 def design(
-    agents: Agents,
+    agents: Agents | None,
     scenarios: Scenarios = None,
     episodes: int | None = None,
     *,

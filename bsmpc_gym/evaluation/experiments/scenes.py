@@ -10,7 +10,7 @@ from bsmpc_gym.evaluation.experiments.experiment import Experiment
 from bsmpc_gym.evaluation.report import plots, usual
 from bsmpc_gym.evaluation.report.columns import FIGURES, columns, count
 from bsmpc_gym.evaluation.report.document import Plot, Sheet, Table
-from bsmpc_gym.evaluation.report.sample import AGENT, Sample, on, table
+from bsmpc_gym.evaluation.report.sample import AGENT, Column, Sample, on, table
 from bsmpc_gym.evaluation.study.request import Request
 from bsmpc_gym.evaluation.study.scenarios import gather_scenarios
 from bsmpc_gym.evaluation.study.study import Study
@@ -53,7 +53,8 @@ def _by_time(sample: Sample) -> list[Table | Sheet]:
     return [made, Sheet("swerve-times", partial(usual.episode_rows, sample))]
 
 
-_COLUMNS = columns("Episodes", "Collisions", "Fail-safe") | {
+_COLUMNS: dict[str, Column] = {
+    **columns("Episodes", "Collisions", "Fail-safe"),
     "Passed an SV": count(lambda row: row["completed"] and row["first_overtake"] is not None),
     "First pass at s": FIGURES["first_overtake"],
 }

@@ -8,7 +8,7 @@ from bsmpc_gym.evaluation.human import Figures, beside_human
 from bsmpc_gym.evaluation.report import plots, usual
 from bsmpc_gym.evaluation.report.columns import columns, overall, plus_minus
 from bsmpc_gym.evaluation.report.document import Table
-from bsmpc_gym.evaluation.report.sample import AGENT, Part, Sample, on, sheet, table
+from bsmpc_gym.evaluation.report.sample import AGENT, Column, Part, Sample, on, sheet, table
 from bsmpc_gym.evaluation.report.statistics import mean, mean_ratio
 from bsmpc_gym.evaluation.study.agents import gather_agents
 from bsmpc_gym.evaluation.study.request import Request, as_list, is_text, labelled
@@ -19,7 +19,7 @@ from bsmpc_gym.support.checks import InputError
 from bsmpc_gym.support.paths import COMMONROAD_SUFFIXES, user_path
 
 _TITLES = dict(zip(Figures._fields, ("Distance m", "Least gap m", "Accel. m/s²", "Jerk m/s³"), strict=True))
-OUTCOME = {
+OUTCOME: dict[str, Column] = {
     **columns("Episodes"),
     "km": overall("progress", lambda metres: sum(metres) / 1000, ".1f"),
     **columns(

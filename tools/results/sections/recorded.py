@@ -13,7 +13,7 @@ from bsmpc_gym.evaluation.experiments import takeover
 from bsmpc_gym.evaluation.experiments.predictor import PREDICTOR
 from bsmpc_gym.evaluation.report.columns import COLUMNS, count, plus_minus
 from bsmpc_gym.evaluation.report.document import Table
-from bsmpc_gym.evaluation.report.sample import AGENT
+from bsmpc_gym.evaluation.report.sample import AGENT, Column
 from bsmpc_gym.evaluation.report.statistics import mean_ratio
 from bsmpc_gym.evaluation.study.trial import PlainData
 from tools.results.claims import COMFORT, DISTANCE, compared, tally
@@ -100,7 +100,7 @@ def planning_problems(run: Run) -> Block:
     sample = sample.having(
         safe=lambda row: not row["faults"], solved=lambda row: not row["faults"] and row["verdict"]["goal"]
     )
-    shown = {"Files": COLUMNS["Episodes"], "Safe": count("safe"), "Solved": count("solved")}
+    shown: dict[str, Column] = {"Files": COLUMNS["Episodes"], "Safe": count("safe"), "Solved": count("solved")}
     families = sample.having(family=lambda row: re.sub(r"(?<=\w\w)-.*", "", row["name"]))
     unsafe = [f"`{row['name']}` ({', '.join(row['faults'])})" for row in sample.where("faults").rows]
     missed = [f"`{row['name']}`" for row in sample.rows if row["safe"] and not row["solved"]]

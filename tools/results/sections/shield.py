@@ -4,7 +4,7 @@ from statistics import fmean
 
 from bsmpc_gym.envs.catalog import ANY_TIME_SCENARIO, DEFAULT_SCENARIO
 from bsmpc_gym.evaluation.report.columns import columns, count, overall
-from bsmpc_gym.evaluation.report.sample import AGENT
+from bsmpc_gym.evaluation.report.sample import AGENT, Column
 from tools.results.claims import DISTANCE, against, ratio, tally
 from tools.results.pages import Block, Part
 from tools.results.run import Run, joined, labelled
@@ -27,7 +27,7 @@ def shield(run: Run) -> Block:
         for name, (scenarios, episodes) in TRAFFIC.items()
     }
     every = joined(*(labelled(sample, traffic=name) for name, sample in samples.items()))
-    shown = {
+    shown: dict[str, Column] = {
         **columns("Episodes", "Errors"),
         "Crashes": count(lambda row: row["collision"] or row["off_road"]),
         **columns("Distance m"),
