@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from bsmpc_gym.agents.base import Agent, is_model
+from bsmpc_gym.planning.settings import migrated
 from bsmpc_gym.support.checks import InputError, choose
 from bsmpc_gym.support.files import read_toml
 from bsmpc_gym.support.imports import allow_module, instantiate
@@ -97,7 +98,12 @@ def _from_file(path: Path, settings: dict[str, Any], trust: bool) -> Agent:
         raise InputError(f"{path}: a key is given twice, in different letter case")
     if "trust" in merged:
         raise InputError(f"{path}: a file cannot trust itself; take the key out, and pass trust=True or --trust")
-    if isinstance(merged.get("normalize"), str) and policy_named_in(path):
+    policy = policy_named_in(path)
+    if policy or str(merged.get("agent", "bsmpc")).lower().replace("_", "-") in MPC_AGENTS:
+        merged = migrated(merged)
+    if isinstance(merged.get("shield"), dict):
+        merged["shield"] = migrated(merged["shield"])
+    if policy and isinstance(merged.get("normalize"), str):
         merged["normalize"] = path.parent / user_path(merged["normalize"])
     for key, value in settings.items():
         both_tables = isinstance(value, dict) and isinstance(merged.get(key), dict)
@@ -105,7 +111,7 @@ def _from_file(path: Path, settings: dict[str, Any], trust: bool) -> Agent:
     name, from_caller = str(merged.pop("agent", "bsmpc")), "agent" in settings
     with blaming(path):
         if name.lower().endswith(".zip"):
-            return _from_policy(name if from_caller else path.parent / user_path(name), merged, trust)
+            return _from_policy(name if from_caller else policy, merged, trust)
         if ":" not in name:
             return _from_name(name, merged)
         if not (trust is True or from_caller):

@@ -9,16 +9,16 @@ import numpy as np
 from bsmpc_gym.agents.base import PredictMixin
 from bsmpc_gym.compiler.cold_start import expect
 from bsmpc_gym.envs.highway import HighwayOvertakeEnv
+from bsmpc_gym.planning.beliefs.room import MakingRoom
 from bsmpc_gym.planning.plan import Plan, Proposal
 from bsmpc_gym.planning.planner import Planner
-from bsmpc_gym.planning.reactions.room import MakingRoom
 from bsmpc_gym.planning.settings import Settings
 from bsmpc_gym.prediction.base import read_prediction
 from bsmpc_gym.prediction.iaimm import IAIMMKF
 from bsmpc_gym.prediction.wrapper import PredictorWrapper
 from bsmpc_gym.support.checks import InputError
-from bsmpc_gym.world.conventions import DT, INPUT_LIMITS, Array
-from bsmpc_gym.world.observation import Observation, read_view
+from bsmpc_gym.world.conventions import INPUT_LIMITS, Array
+from bsmpc_gym.world.observation import Observation
 
 SHORTEST_HORIZON = 10  # steps
 
@@ -78,5 +78,6 @@ def plan_one_step() -> None:
     for scenarios in ("clustered", "listed"):  # the second is sure to branch
         planner = Planner(horizon=SHORTEST_HORIZON, scenarios=scenarios, risk=0.0)
         plan = planner.plan(obs)
-    numbers = planner.settings.as_record()
-    MakingRoom().predict(read_view(obs), read_prediction(obs), replace(plan, wanted_lane=0), DT, numbers)
+    MakingRoom(planner.settings.as_record(), len(obs["vehicles"]))(
+        obs, read_prediction(obs), replace(plan, wanted_lane=0)
+    )

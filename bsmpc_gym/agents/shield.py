@@ -28,7 +28,7 @@ from bsmpc_gym.world.conventions import (
     Floats,
     S,
 )
-from bsmpc_gym.world.lanes import centre_at, is_usable, lane_at, speed_limit_at
+from bsmpc_gym.world.lanes import centre_at, lane_at, next_lane, speed_limit_at
 from bsmpc_gym.world.observation import Observation, View
 
 PLANNER_KEYWORDS = frozenset({*STAGE_KEYWORDS, *(field.name for field in fields(Settings))})
@@ -95,8 +95,8 @@ def _maneuver_behind(view: View, inputs: Floats) -> Floats:
     acceleration = ego[ACCELERATION] + ACCELERATION_LAG * MAX_JERK * inputs[JERK]
     maneuver[TARGET_SPEED] = ego[SPEED] + SPEED_LAG * acceleration
     own, least = lane_at(lanes, ego[S], ego[D]), np.inf
-    for lane in (own, own + 1, own - 1):
-        if lane == own or is_usable(lanes, lane, ego[S]):
+    for lane in (own, next_lane(lanes, own, 1, ego[S]), next_lane(lanes, own, -1, ego[S])):
+        if lane >= 0:
             error = abs(track_lane(lanes, ego, lane, 0.0, DT) - inputs[STEERING_RATE])
             if error < least:
                 maneuver[LANE], least = lane, error
@@ -107,6 +107,7 @@ def _maneuver_behind(view: View, inputs: Floats) -> Floats:
 def _lane_and_speed(view: View, maneuver: Floats) -> tuple[int, float]:
     """The lane that holds the lateral target, and the target speed within the limit."""
     lanes, ego, own = lanes_of(view, 0), view.ego[0], int(maneuver[LANE])
-    lane = min(max(lane_at(lanes, ego[S], centre_at(lanes, own, ego[S]) + maneuver[OFFSET]), own - 1), own + 1)
+    lane = lane_at(lanes, ego[S], centre_at(lanes, own, ego[S]) + maneuver[OFFSET])
+    lane = own if lane == own else next_lane(lanes, own, 1 if lane > own else -1, ego[S])
     speed = min(max(maneuver[TARGET_SPEED], 0.0), speed_limit_at(lanes, own, ego[S]))
-    return lane if is_usable(lanes, lane, ego[S]) else own, speed
+    return lane if lane >= 0 else own, speed

@@ -82,22 +82,6 @@ class Entry(Caller):
             _rehearsing.nested = nested
 
 
-class SealedEntry(Entry):
-    """Once it has machine code, a call goes straight there. Numba would first spell out each argument's type."""
-
-    _machine_code: Callable[..., Any] | None = None
-
-    def __call__(self, *args: Any) -> Any:
-        if _rehearsing.jobs is not None:
-            return super().__call__(*args)
-        if self._machine_code is not None:
-            return self._machine_code(*args)
-        result = super().__call__(*args)
-        if len(self.overloads) == 1:
-            self._machine_code = self.get_overload(self.signatures[0])
-        return result
-
-
 def expect(rehearsal: Rehearsal) -> None:
     """As soon as anything has to be compiled, compile all that this rehearsal calls."""
     _expected[rehearsal] = None

@@ -5,7 +5,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from bsmpc_gym.compiler.cold_start import Entry, SealedEntry
+from bsmpc_gym.compiler.cold_start import Entry
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -25,16 +25,8 @@ def hot(function: Function) -> Function:
     return _compile(function, allocates=True, hot=True)
 
 
-def sealed(function: Function) -> Function:
-    """As `jit`, for a step of the planner whose arguments never change their types. Only the first call checks them.
-
-    So each array must come from compiled code or from `read_view`, and never straight from a user.
-    """
-    return _compile(function, allocates=True, entry=SealedEntry)
-
-
-def _compile(function: Function, allocates: bool, hot: bool = False, entry: type[Entry] = Entry) -> Function:
+def _compile(function: Function, allocates: bool, hot: bool = False) -> Function:
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
     options = {"nopython": True, "error_model": "numpy", "_nrt": allocates, "no_cfunc_wrapper": True}
-    return cast(Function, entry(function, options, hot))
+    return cast(Function, Entry(function, options, hot))

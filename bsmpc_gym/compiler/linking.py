@@ -11,28 +11,14 @@ from types import FunctionType
 from typing import Any
 
 import numpy as np
-from numba.core import typed_passes, types, untyped_passes
+from numba.core import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, Flags
 from numba.core.registry import CPUDispatcher
 
 from bsmpc_gym.compiler.allocation import NUMPY
 from bsmpc_gym.compiler.boxing import BytecodeFreeAPI
-from bsmpc_gym.compiler.lowering import LeanLowering
 
-# These search each function for what this package's compiled code never uses: closures, literals, array expressions.
-_IDLE_PASSES = (
-    untyped_passes.WithLifting,
-    untyped_passes.InlineClosureLikes,
-    untyped_passes.MakeFunctionToJitFunction,
-    untyped_passes.InlineInlinables,
-    untyped_passes.FindLiterallyCalls,
-    untyped_passes.LiteralUnroll,
-    untyped_passes.LiteralPropagationSubPipelinePass,
-    typed_passes.InlineOverloads,
-    typed_passes.NopythonRewrites,
-)
-_OWN_PASSES = {typed_passes.NativeLowering: LeanLowering}
 _PLAIN = (types.Number, types.Boolean, types.Array, types.UniTuple)
 _BUILT_IN = ("builtins", "math", "_operator")
 _signatures: dict[tuple[Any, ...], Any] = {}
@@ -90,14 +76,6 @@ class _CalleeLibrary(_CallerLibrary):
 
 class _CallerCompiler(Compiler):
     library: type[JITCodeLibrary] = _CallerLibrary
-
-    def define_pipelines(self) -> Any:
-        (pipeline,) = super().define_pipelines()
-        pipeline.passes = [
-            (_OWN_PASSES.get(step, step), name) for step, name in pipeline.passes if step not in _IDLE_PASSES
-        ]
-        pipeline.finalize()
-        return [pipeline]
 
     def compile_extra(self, func: Any) -> Any:
         self.state.library = self.library(self.state.targetctx.codegen(), func.__qualname__)

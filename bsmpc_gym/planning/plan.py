@@ -54,7 +54,7 @@ class KeepOut(NamedTuple):
     vehicles: Array  # (regions,) the SV slot of each region
     modes: Array  # (regions,) the mode of a critical SV's region (eq. 15), or -1 for a rectangle of any other SV
     shapes: Floats  # (regions, N + 1, 4) centre s, centre d, half-length, half-width
-    corners: Floats | None = None  # (regions, N + 1, 2) semi-axes that round the corners; None for whole ellipses
+    rectangles: bool = False  # whether all are; if not, a mode's is the ellipse with these half-sizes
 
 
 NO_KEEP_OUT = KeepOut(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros((0, HORIZON + 1, 4)))
@@ -96,12 +96,14 @@ class Plan:
     prediction: Prediction | None = None  # the one that was planned on, with the observation's slots and modes first
 
 
-def judge_proposal(plan: Plan, proposal: Proposal, own_lane: int, tolerance: float) -> Plan:
+def judge_proposal(plan: Plan, proposal: Proposal, lanes: list[int], tolerance: float) -> Plan:
     """The plan with its proposal, and with whether it departs from that.
 
     It does if it is a fallback, or if its most probable branch aims for another lane, or for a speed that is more than
     ``tolerance`` m/s away.
     """
-    driven, lane = plan.branches[0].maneuver, min(max(proposal.lane, own_lane - 1), own_lane + 1)
+    right, own, left = lanes  # -1 where there is none
+    lane = own if proposal.lane == own else left if proposal.lane > own else right
+    driven = plan.branches[0].maneuver
     follows = driven is not None and driven.lane == lane and abs(driven.speed - proposal.speed) <= tolerance
     return replace(plan, proposal=proposal, intervened=bool(plan.fallback or not follows))

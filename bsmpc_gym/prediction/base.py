@@ -7,12 +7,13 @@ import numpy as np
 
 from bsmpc_gym.compiler.compiled import kernel
 from bsmpc_gym.support.checks import InputError, Within, convert
-from bsmpc_gym.world.conventions import HORIZON, Array, Floats
+from bsmpc_gym.world.conventions import HORIZON, Array, D, Floats, S
 from bsmpc_gym.world.observation import Layout, Observation, is_finite, read_arrays, require_finite
 
 MAX_MODES = 16
 MIN_HORIZON, MAX_HORIZON = 10, 80  # steps
 LONGEST_UNSEEN = 10  # steps for which a car that is not seen is taken to be still there
+ROUNDING = 1e-9  # by which a probability or a variance may be below 0
 KEYS = ("mode_probabilities", "mode_means", "mode_covariances")  # a Prediction's arrays in an observation
 
 
@@ -86,6 +87,8 @@ def read_prediction(obs: Observation) -> Prediction:
     )
     if not _is_sound(prediction, present):
         require_finite(KEYS, prediction)
+        if min(prediction.probabilities.min(), np.diagonal(prediction.covariances, 0, -2, -1).min()) < -ROUNDING:
+            raise InputError("the prediction holds a negative probability or variance")
         raise InputError("the prediction gives a vehicle that is present no mode with a probability above 0")
     return prediction
 
@@ -103,7 +106,9 @@ def _is_sound(prediction: Prediction, present: Array) -> bool:
     sound = is_finite(prediction.probabilities) & is_finite(prediction.means) & is_finite(prediction.covariances)
     for slot, probabilities in enumerate(prediction.probabilities):
         has_mode = False
-        for probability in probabilities:
+        for mode, probability in enumerate(probabilities):
             has_mode |= probability > 0
+            for covariance in prediction.covariances[slot, mode]:
+                sound &= min(probability, covariance[S, S], covariance[D, D]) >= -ROUNDING
         sound &= has_mode or not present[slot]
     return sound

@@ -7,16 +7,13 @@ import pytest
 
 from bsmpc_gym import PredictorWrapper, make_agent
 from bsmpc_gym.evaluation import rollout
-from bsmpc_gym.planning.first_sight import no_sightings
-from bsmpc_gym.planning.maneuvers.aim import new_aim
 from bsmpc_gym.planning.maneuvers.choice import plan_maneuvers
-from bsmpc_gym.planning.modes import ABSENT
 from bsmpc_gym.planning.plan import NO_PROPOSAL
-from bsmpc_gym.planning.scene import Past, build_scene
 from bsmpc_gym.planning.settings import Settings
-from bsmpc_gym.planning.tree.scenarios import find_scenarios
+from bsmpc_gym.planning.state import first_state, perceive
+from bsmpc_gym.planning.tree.scenarios import list_scenarios
 from bsmpc_gym.prediction.base import read_prediction
-from bsmpc_gym.world.conventions import DT
+from bsmpc_gym.world.conventions import CAR
 from bsmpc_gym.world.observation import read_view
 
 
@@ -32,11 +29,11 @@ class Stages(NamedTuple):
 @pytest.fixture(scope="session")
 def stages():
     def run(obs, **keywords):
-        settings, aim = Settings(**keywords).as_record(), new_aim()
-        past = Past(DT, ABSENT, no_sightings(len(obs["vehicles"])))
-        scene = build_scene(read_view(obs), read_prediction(obs), False, NO_PROPOSAL, past, settings)[0]
-        maneuvers = plan_maneuvers(scene, aim, settings)
-        return Stages(scene, maneuvers, find_scenarios(scene.modes, maneuvers, aim, settings), settings)
+        view, prediction = read_view(obs), read_prediction(obs)
+        state = first_state(view, CAR, Settings(**keywords), reactions=False)
+        scene, settings = perceive(state, view, prediction, prediction, NO_PROPOSAL).scene, state.numbers
+        maneuvers = plan_maneuvers(scene, state.aim, settings)
+        return Stages(scene, maneuvers, list_scenarios(scene.modes, maneuvers, settings)[0], settings)
 
     return run
 

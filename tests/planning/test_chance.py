@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from bsmpc_gym import Planner
-from bsmpc_gym.planning.chance import confidence, confidence_radius
-from bsmpc_gym.planning.margins import FIRST_FREE_STEP, Gap, corner_tangent
+from bsmpc_gym.planning.beliefs.margins import FIRST_FREE_STEP
+from bsmpc_gym.planning.beliefs.scene import confidence, confidence_radius
 from bsmpc_gym.planning.settings import Settings
 
 TOUCHING = np.array([4.504, 1.705])  # m between the centres of the ego and a car whose footprints touch
@@ -21,18 +21,6 @@ def test_the_confidence_region_holds_beta_of_the_samples(beta):
     assert (np.hypot(*SAMPLES.T) < confidence_radius(beta)).mean() == pytest.approx(beta, abs=0.01)
 
 
-@pytest.mark.parametrize("sigmas", [(0.01, 0.01), (0.8, 0.2), (0.3, 0.6), (6.0, 1.5)])
-@pytest.mark.parametrize("beta", [0.3, 0.6, 0.9, 0.99])
-def test_nowhere_on_a_rounded_corner_is_a_collision_likelier_than_beta_allows(beta, sigmas):
-    axes = confidence_radius(beta) * np.array(sigmas)
-    for angle in np.linspace(0.05, 1.5, 10):
-        gaps = axes * (np.cos(angle), np.sin(angle))
-        *normal, room = corner_tangent(Gap(gaps[0], 0.0, axes[0]), Gap(gaps[1], 0.0, axes[1]))
-        assert room == pytest.approx(0, abs=1e-9)
-        assert np.dot(normal, axes * (-np.sin(angle), np.cos(angle))) == pytest.approx(0, abs=1e-9)
-        assert collision_frequency(TOUCHING + gaps, sigmas) <= 1 - beta
-
-
 def test_beta_rises_with_the_probability_up_to_its_cap():
     settings = Settings(beta_exponent=0.5, max_beta=0.9).as_record()
     assert [confidence(mu, settings) for mu in (0.04, 0.25, 1.0)] == pytest.approx([0.2, 0.5, 0.9])
@@ -45,17 +33,22 @@ def test_a_tilted_covariance_is_covered(study_observations, stages):
     assert np.linalg.eigvalsh(upright - tilted).min() == pytest.approx(0, abs=1e-6)
 
 
+def test_the_slack_is_exactly_zero_or_beyond_rounding(study_observations):
+    slacks = [Planner().plan(obs).slack for obs in study_observations]
+    assert slacks.count(0) > 0.9 * len(slacks) and not any(0 < slack < 0.01 for slack in slacks)
+
+
 def worst_excess(planner, obs):
     """The most by which a collision with an answered mode is likelier than its beta allows; None with slack."""
     plan, excesses = planner.plan(obs), []
     for branch in plan.branches:
         for slot, mode in zip(*branch.modes.nonzero(), strict=True) if not branch.way_out else ():
-            allowed = 1 - confidence(float(obs["mode_probabilities"][slot, mode]), planner.settings.as_record())
+            allowed = 1 - confidence(float(plan.prediction.probabilities[slot, mode]), planner.settings.as_record())
             for k in range(FIRST_FREE_STEP, 31, 3):
                 offset = branch.states[k, :2] - obs["mode_means"][slot, mode, k]
                 sigmas = np.sqrt(obs["mode_covariances"][slot, mode, k].diagonal())
                 excesses.append(collision_frequency(offset, sigmas) - allowed)
-    return max(excesses) if plan.slack <= 0.05 else None
+    return max(excesses) if plan.slack == 0 else None
 
 
 def test_a_plan_without_slack_keeps_the_risk_of_each_answered_mode_within_beta(study_observations):

@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import brentq
 
 from bsmpc_gym import Scenario, load_scenario
-from bsmpc_gym.planning.maneuvers.lanes import OWN_SIDE
+from bsmpc_gym.planning.maneuvers.aim import OWN_SIDE
 from bsmpc_gym.planning.maneuvers.paces import FOLLOWING
 from bsmpc_gym.planning.settings import Settings
 
@@ -65,3 +65,9 @@ def test_a_dip_in_the_leaders_speed_does_not_grow_along_a_platoon(drive):
     ranges, braking = np.ptp(speeds, axis=0), (speeds[:-10] - speeds[10:]).max(axis=0)  # the latter over a second
     assert len(steps) == 300 and ranges[0] > 5.5
     assert ranges[1:].max() <= 1.1 * ranges[0] and braking[1:].max() <= braking[0] + 0.5
+
+
+def test_stop_and_go_does_not_grow_along_a_platoon_either(drive):
+    steps = drive("platoon:leader=stop-and-go,cars=6,agent=bsmpc")
+    ranges = np.ptp([[*step.snapshot.states[:, 2], step.snapshot.ego[3]] for step in steps], axis=0)
+    assert ranges[0] > 5 and ranges[1:].max() <= 1.15 * ranges[0]

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from bsmpc_gym import InputError, Planner, Scenario, make_agent
+from bsmpc_gym import IAIMMKF, InputError, Planner, Scenario, make_agent
+from bsmpc_gym.compiler.cold_start import Entry
 from bsmpc_gym.evaluation.rollout import make_env
 
 
@@ -67,9 +68,27 @@ def test_the_prior_leaves_a_prediction_alone_that_did_not_start_from_ignorance()
 
 
 def test_the_layout_and_the_precision_of_an_observation_do_not_change_the_plan():
-    """Most steps of the planner check their arguments' types only at the first call, which is made here as usual."""
     obs = make_env("dense-merge").reset(seed=0)[0]
     single = {key: array.astype(np.float32 if array.dtype == float else array.dtype) for key, array in obs.items()}
     usual = Planner().plan({key: array.astype(obs[key].dtype) for key, array in single.items()})
     strided = {key: np.asfortranarray(np.repeat(array, 2, axis=0))[::2] for key, array in single.items()}
     np.testing.assert_array_equal(Planner().plan(strided).branches[0].inputs, usual.branches[0].inputs)
+
+
+def test_a_read_only_observation_compiles_nothing(monkeypatch):
+    env, agent = make_env(), make_agent("bsmpc")
+    agent.warm_up()
+    monkeypatch.setattr(Entry, "compile", lambda entry, _: pytest.fail(f"{entry} is compiled again"))
+    obs = env.reset(seed=0)[0]
+    for array in obs.values():
+        array.flags.writeable = False
+    IAIMMKF().predict(obs)
+    assert agent.act(obs) in env.action_space
+
+
+def test_the_plan_holds_the_prediction_that_it_was_made_on():
+    beside = Scenario(ego={"lane": 1, "speed": 28}, vehicles=[{"s": 3, "lane": 0, "speed": 26}])
+    obs = make_env(beside).reset(seed=0)[0]
+    planned = Planner().plan(obs).prediction
+    assert obs["mode_probabilities"][0, 1] == 0.5 and planned.probabilities[0, 1] == pytest.approx(0.02, abs=0.001)
+    np.testing.assert_array_equal(planned.means, obs["mode_means"])

@@ -1,5 +1,6 @@
 """Asking for room: where it gets the ego, what the ego believes, what it never relies on, and a user's own stage."""
 
+import copy
 from dataclasses import replace
 from functools import cache
 from itertools import pairwise
@@ -8,7 +9,6 @@ import numpy as np
 import pytest
 
 from bsmpc_gym import InputError, Planner, Prediction, Scenario, compare, load_scenario, make_agent
-from bsmpc_gym.planning.margins import TOLERANCE
 from bsmpc_gym.world.conventions import EgoSize
 
 QUEUE_LANE = 3.5  # m, its d
@@ -109,7 +109,7 @@ def test_whenever_a_branch_counts_on_room_another_is_safe_without(merges):
                     np.testing.assert_array_equal(back.inputs[trunk], hope.inputs[trunk])
                     apart = abs(back.states[:, :2] - obs["mode_means"][slot, mode])
                     assert (apart > (obs["vehicle_sizes"][slot] + EgoSize()[:2]) / 2).any(axis=1).all()
-                assert plan.slack <= TOLERANCE
+                assert plan.slack == 0
                 hopes += 1
     assert hopes > 50
 
@@ -161,8 +161,11 @@ def test_it_does_in_the_workers_of_a_study_too():
         ({"reactions": lambda obs, given, plan: None}, "must return a Prediction, not a NoneType"),
         ({"reactions": lambda obs, given, plan: Prediction(*(own[:1] for own in given))}, "reactions returned.*shape"),
         ({"reactions": lambda obs, given, plan: given._replace(means=given.means * np.nan)}, "returned.*mode_means"),
+        ({"reactions": lambda obs, given, plan: given._replace(covariances=-given.covariances)}, "reactions.*negative"),
+        ({"reactions": lambda obs, given, plan: given._replace(means=given.means[..., ::-1])}, "reactions.*swapped"),
+        ({"reactions": lambda obs, given, plan: given.means.fill(0) or given}, "reactions wrote into its arguments"),
     ],
 )
 def test_a_stage_that_does_not_fit_is_refused_with_the_cause(study_observations, settings, cause):
     with pytest.raises(InputError, match=cause):
-        Planner(**settings).plan(study_observations[0])
+        Planner(**settings).plan(copy.deepcopy(study_observations[0]))

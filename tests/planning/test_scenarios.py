@@ -9,10 +9,11 @@ from hypothesis import strategies as st
 from sklearn.cluster import DBSCAN
 
 from bsmpc_gym import Planner
+from bsmpc_gym.planning.beliefs.margins import FIRST_FREE_STEP
 from bsmpc_gym.planning.maneuvers.choice import fill_table
 from bsmpc_gym.planning.maneuvers.terms.margin import INTRUSION_COST
-from bsmpc_gym.planning.margins import FIRST_FREE_STEP
-from bsmpc_gym.planning.tree.clustering import dbscan
+from bsmpc_gym.planning.tree.clustering import by_dbscan
+from bsmpc_gym.planning.tree.scenarios import Scenarios
 
 
 def combinations(mask):
@@ -89,9 +90,9 @@ def test_a_maneuver_that_runs_into_a_likeliest_mode_costs_more_than_any_preferen
     assert collisions > 1000
 
 
-@given(st.lists(st.tuples(st.integers(0, 20), st.integers(0, 8), st.integers(0, 2)), min_size=1, max_size=20))
+@given(st.lists(st.tuples(st.integers(0, 20), st.integers(0, 2)), min_size=1, max_size=20))
 def test_dbscan_finds_scikit_learns_clusters_within_each_lane(rows):
-    speeds, offsets, lanes = np.array(rows).T.copy()
-    labels = dbscan(lanes, speeds * 0.74, offsets * 0.37, 2.0, 1.0)
-    expected = DBSCAN(eps=1, min_samples=1).fit_predict(np.column_stack([speeds * 0.37, offsets * 0.37, 100 * lanes]))
+    speeds, lanes = np.array(rows).T
+    labels = by_dbscan(2.0, Scenarios(None, lanes, speeds * 0.74, None, None))
+    expected = DBSCAN(eps=1, min_samples=1).fit_predict(np.column_stack([speeds * 0.37, 100 * lanes]))
     assert np.array_equal(labels[:, None] == labels, expected[:, None] == expected)

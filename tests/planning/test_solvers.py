@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from bsmpc_gym import PredictorWrapper, make_agent
-from bsmpc_gym.planning.margins import TOLERANCE
-from bsmpc_gym.planning.model import euler_step, pose_jacobian
+from bsmpc_gym.planning.beliefs.margins import TOLERANCE
 from bsmpc_gym.planning.problem.arrays import Trajectories
 from bsmpc_gym.planning.problem.check import check
+from bsmpc_gym.planning.problem.model import euler_step, pose_jacobian
 from bsmpc_gym.planning.solvers import nlp
 from bsmpc_gym.planning.solvers.base import make_solver
 from bsmpc_gym.planning.solvers.tree import USUAL_COST, TreeSolver
@@ -73,14 +73,12 @@ def test_branching_at_the_horizon_is_one_input_sequence_for_all_scenarios(record
     """Without margins, that is one branch which tracks the mean reference."""
     several = [given for given in recorded if len(given[0].branch_weights) > 1][::8]
     for problem, guess in several:
-        free = {"prices": problem.prices * 1e-12, "comfort_prices": problem.comfort_prices * 0}
-        shared, weights = problem._replace(branching_step=29, **free), problem.branch_weights
+        shared, weights = problem._replace(branching_step=29, prices=problem.prices * 1e-12), problem.branch_weights
         first = {name: value[:1] for name, value in shared._asdict().items() if np.ndim(value) > 1}
         single = shared._replace(**first)._replace(
             branch_weights=weights.sum(keepdims=True),
             references=np.average(problem.references, 0, weights)[None],
             input_references=np.average(problem.input_references, 0, weights)[None],
-            comfort_prices=np.zeros(1),
             reserve=problem.reserve[:1],
             stop_line=problem.stop_line[:1],
         )

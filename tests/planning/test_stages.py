@@ -1,5 +1,7 @@
 """A clustering, a branching time and a solver of one's own, in plain Python."""
 
+import copy
+
 import numpy as np
 import pytest
 
@@ -59,8 +61,12 @@ def test_a_solver_that_fails_is_not_replaced_in_silence(obs):
         ({"branching_time": lambda *_: 3, "scenarios": "joint"}, "no effect"),
         ({"solver": Dead}, "an object with solve"),
         ({"solver": type("Flat", (), {"solve": lambda *_: np.zeros(60)})()}, "must return inputs of shape"),
+        ({"clustering": lambda scenarios: scenarios.modes.fill(0)}, "clustering wrote into its arguments"),
+        ({"branching_time": lambda _, prediction: prediction.means.fill(0)}, "branching_time wrote into"),
+        ({"costs": {"mine": lambda own, obs: np.negative(obs["ego"], out=obs["ego"])}}, "the cost mine wrote into"),
+        ({"solver": type("Lax", (), {"solve": lambda _, problem, __: problem.prices.fill(0)})()}, "Lax wrote into"),
     ],
 )
 def test_a_stage_that_does_not_fit_is_refused_with_the_cause(obs, stages, cause):
     with pytest.raises(InputError, match=cause):
-        Planner(**stages).plan(obs)
+        Planner(**stages).plan(copy.deepcopy(obs))

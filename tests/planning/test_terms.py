@@ -1,6 +1,5 @@
 """The list of terms: what a plan says of its costs, a user's own terms, and what the built-in ones are for."""
 
-import pkgutil
 from functools import partial
 
 import numpy as np
@@ -9,7 +8,7 @@ import pytest
 from bsmpc_gym import InputError, Planner, Proposal, Scenario
 from bsmpc_gym.evaluation.rollout import make_env
 from bsmpc_gym.planning import planner as pipeline
-from bsmpc_gym.planning.maneuvers import terms
+from bsmpc_gym.planning.maneuvers.terms.listing import NAMES
 from bsmpc_gym.planning.settings import Settings
 
 EMPTY_ROAD = Scenario(duration=10, road={"lanes": 3}, ego={"lane": 1, "speed": 28})
@@ -28,8 +27,8 @@ def forbid(*lanes):
     return lambda candidates, obs: np.where(np.isin(candidates.lane, lanes), np.inf, 0.0)
 
 
-def test_the_costs_name_each_file_of_terms_and_each_of_the_users(alone):
-    built_in = {module.name for module in pkgutil.iter_modules(terms.__path__)} - {"listing"}
+def test_the_costs_name_each_built_in_term_and_each_of_the_users(alone):
+    built_in = set(NAMES)
     plan = Planner(costs=[slowly, partial(slowly, price=0), forbid()]).plan(alone)
     assert set(plan.costs) == set(plan.alternative.costs) == built_in | {"slowly", "slowly_2", "lambda"}
     assert set(Planner(costs={"speed": slowly}).plan(alone).costs) == built_in | {"speed_2"}
@@ -39,8 +38,8 @@ def test_the_costs_add_up_to_the_cell_of_the_table_that_won(study_observations, 
     """A user's term enters the table less its least value, which here is 0."""
     seen, form_branches = [], pipeline.form_branches
 
-    def keeping(modes, maneuvers, *rest):
-        seen.append((maneuvers, form_branches(modes, maneuvers, *rest)))
+    def keeping(modes, hedged, maneuvers, *rest):
+        seen.append((maneuvers, form_branches(modes, hedged, maneuvers, *rest)))
         return seen[-1][1]
 
     monkeypatch.setattr(pipeline, "form_branches", keeping)
@@ -144,18 +143,6 @@ def test_a_goal_breaks_them_only_if_it_would_be_missed(drive, distance, comforta
 
 def test_a_free_road_does_not_break_them(drive):
     assert is_within_comfort(drive(Scenario(duration=6, road={"speed_limit": 40}, ego={"speed": 0})))
-
-
-def test_it_does_not_dwell_in_a_blind_spot(drive):
-    """The car has no mode that cuts in, which would make the ego drop back too."""
-    beside, exact = {"s": 3, "lane": 1, "speed": 28}, {"process": 0, "measurement": 0}
-    scenario = Scenario(duration=10, ego={"speed": 28}, vehicles=[beside], noise=exact)
-
-    def seconds_beside(**settings):
-        shots = [step.snapshot for step in drive(scenario, env={"predictor": "constant-velocity"}, **settings)]
-        return 0.1 * sum(0 < shot.states[0, 0] - shot.ego[0] < 4.5 for shot in shots)
-
-    assert seconds_beside() < 5 and seconds_beside(blind_spot_cost=0) > 9
 
 
 def test_with_keep_right_it_returns_to_the_right_after_a_pass(drive):

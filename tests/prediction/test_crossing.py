@@ -11,7 +11,7 @@ ROAD = Scenario(ego={"speed": 0}, vehicles=[{"s": 50, "lane": 0, "speed": 0}])
 
 
 def predictions(velocities, start=(50.0, -3.0), seed=0):
-    """Of a road user with these (s, d) rates at each step, seen with the usual noise. Each comes with the true place."""
+    """Of a road user with these (s, d) rates at each step, seen with the usual noise, and its true places."""
     obs, rng, predictor = make_env(ROAD).reset(seed=0)[0], np.random.default_rng(seed), IAIMMKF()
     place = np.array(start)
     for step, velocity in enumerate(velocities):

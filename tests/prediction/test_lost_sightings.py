@@ -3,9 +3,9 @@
 import gymnasium as gym
 import numpy as np
 import pytest
+from bsmpc_gym.prediction.recall import Recall
 
 from bsmpc_gym import IAIMMKF, ConstantVelocity, Scenario
-from bsmpc_gym.prediction.recall import Recall
 from bsmpc_gym.world.observation import read_view
 
 KEEPER = {"s": 200, "lane": 0, "speed": 20}

@@ -181,14 +181,11 @@ def test_the_modes_are_those_that_were_planned_on_with_unseen_cars_and_making_ro
     )
 
 
-@pytest.mark.parametrize(
-    ("mode", "corners", "area"),
-    [(0, None, np.pi * 20), (-1, None, 80), (0, (8, 1.5), 80 - (4 - np.pi) * 12), (-1, (10, 2), np.pi * 20)],
-)
-def test_a_keep_out_region_has_the_shape_of_its_constraint(hedging, mode, corners, area):
-    def covered(mode, corners):
-        shapes, corners = np.tile([50.0, 1.9, 10, 2], (1, 31, 1)), corners and np.tile(corners, (1, 31, 1))
-        branch = replace(hedging.branches[0], keep_out=KeepOut(np.zeros(1, int), np.array([mode]), shapes, corners))
+@pytest.mark.parametrize(("mode", "rectangles", "area"), [(0, False, np.pi * 20), (-1, False, 80), (0, True, 80)])
+def test_a_keep_out_region_has_the_shape_of_its_constraint(hedging, mode, rectangles, area):
+    def covered(mode, rectangles):
+        shapes = np.tile([50.0, 1.9, 10, 2], (1, 31, 1))
+        branch = replace(hedging.branches[0], keep_out=KeepOut(np.zeros(1, int), np.array([mode]), shapes, rectangles))
         branch = replace(branch, states=branch.states[:1])  # so that the ring is at the ego, which is left out below
         on, off = (
             picture.draw_array([hedging(branches=(branch,))], ViewOptions(hidden=frozenset(LAYERS) - shown))
@@ -196,7 +193,7 @@ def test_a_keep_out_region_has_the_shape_of_its_constraint(hedging, mode, corner
         )
         return (on != off).any(axis=2)[:, 400:].sum()
 
-    assert covered(mode, corners) / covered(mode, (0, 0)) == pytest.approx(area / 80, abs=0.03)
+    assert covered(mode, rectangles) / covered(-1, True) == pytest.approx(area / 80, abs=0.03)
 
 
 def test_a_mode_that_a_baseline_leaves_out_is_called_ignored(hedging):

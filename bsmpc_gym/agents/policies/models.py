@@ -16,6 +16,7 @@ from bsmpc_gym.agents.policies.network import Network
 from bsmpc_gym.agents.policies.stages import WHOLE, Flatten, Normalize, Padding, Stack, Stage, read_stage
 from bsmpc_gym.agents.policies.unpickling import unpickle
 from bsmpc_gym.agents.policies.wrapping import normalization_of, stages_of_env, stages_of_space
+from bsmpc_gym.planning.settings import migrated
 from bsmpc_gym.support.checks import Checked, InputError
 from bsmpc_gym.support.files import read_bytes
 from bsmpc_gym.support.paths import blaming, user_path
@@ -143,7 +144,8 @@ def _settle(network: Network, known: dict[str, Any], inputs: Inputs, settings: P
         having = "with" if known["predictions"] else "without"
         raise InputError(f"the policy observes {network.observation_space}, which is not features {having} predictions")
     given = {name: value for name in ("actions", "hold", "shield") if (value := getattr(settings, name)) is not None}
-    fields = known | given
+    stored_shield = {"shield": migrated(known["shield"])} if isinstance(known.get("shield"), dict) else {}
+    fields = known | stored_shield | given
     if "actions" not in fields and network.action_space == action_space("raw"):
         raise InputError(
             "its two actions may be maneuvers or the env's own; "

@@ -5,8 +5,8 @@ The two axes are independent, so one roll-out for each pace and each target stan
 
 from typing import NamedTuple
 
-from bsmpc_gym.planning.maneuvers.aim import Aim
-from bsmpc_gym.planning.scene import Scene
+from bsmpc_gym.planning.beliefs.scene import Scene
+from bsmpc_gym.planning.maneuvers.gaps import Request
 from bsmpc_gym.planning.settings import Settings
 from bsmpc_gym.world.conventions import Array, Floats
 
@@ -25,7 +25,8 @@ class Candidates(NamedTuple):
     lateral_step: Array  # (N + 1, paces) the step of the lateral motion, which falls behind k below the walking pace
     targets: Array  # (targets,) of Target, lane by lane from the right
     d: Floats  # (N + 1, targets) m
-    heading: Floats  # (N + 1, targets) rad
+    heading: Floats  # (N + 1, targets) its sine, at the present speed
+    turn: Floats  # (N + 1, targets) 1/m, the curvature against the road, likewise
 
 
 class Situation(NamedTuple):
@@ -35,7 +36,7 @@ class Situation(NamedTuple):
     candidates: Candidates
     lanes: Array  # (3,) of Lane: to the right, the ego's own, and to the left
     leaders: Array  # of Leader: one for each slot, and then one for the end of each of those lanes
-    aim: Aim
+    request: Request
     wanted: float  # m/s, the target speed on a free road
     limit: float  # m/s
     lining_up: float  # m/s, the target speed that lines the ego up with a gap; infinite if it seeks none

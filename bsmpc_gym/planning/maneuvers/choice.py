@@ -5,30 +5,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bsmpc_gym.compiler.compiled import jit, kernel, sealed
-from bsmpc_gym.planning.maneuvers.aim import Aim, note_lane
+from bsmpc_gym.compiler.compiled import jit, kernel
+from bsmpc_gym.planning.beliefs.modes import LIKELIEST
+from bsmpc_gym.planning.beliefs.scene import Scene, binds
+from bsmpc_gym.planning.maneuvers.aim import N_SIDES, OWN_SIDE, Aim
 from bsmpc_gym.planning.maneuvers.candidates import Candidates, Situation
 from bsmpc_gym.planning.maneuvers.following import describe_leaders
 from bsmpc_gym.planning.maneuvers.gaps import seek_gap
-from bsmpc_gym.planning.maneuvers.goals import (
-    goal_d,
-    goal_lane,
-    goal_place,
-    goal_speed,
-    least_speed,
-    speed_to_be_on_time,
-)
-from bsmpc_gym.planning.maneuvers.lanes import N_SIDES, OWN_SIDE, find_leaders, free_speed, survey_lanes
+from bsmpc_gym.planning.maneuvers.goals import goal_d, goal_lane, goal_place, goal_speed, least_speed
+from bsmpc_gym.planning.maneuvers.lanes import find_leaders, free_speed, side_of, survey_lanes
 from bsmpc_gym.planning.maneuvers.paces import N_PACES, TO_GAP, roll_out_paces
 from bsmpc_gym.planning.maneuvers.tables import add_up
 from bsmpc_gym.planning.maneuvers.targets import roll_out_targets
 from bsmpc_gym.planning.maneuvers.terms.listing import N_MODE_TERMS, N_TERMS, N_WISHES, price_mode_terms, price_terms
 from bsmpc_gym.planning.maneuvers.terms.margin import is_within_reach
-from bsmpc_gym.planning.modes import LIKELIEST
-from bsmpc_gym.planning.scene import Scene, binds
 from bsmpc_gym.planning.settings import Settings
-from bsmpc_gym.world.conventions import Array, D, Floats, S
-from bsmpc_gym.world.lanes import lane_at
+from bsmpc_gym.world.conventions import Array, Floats
 
 FREE = 0  # the row of `Maneuvers.by_mode` for each mode that costs no candidate anything
 
@@ -38,6 +30,7 @@ class Maneuvers(NamedTuple):
 
     candidates: Candidates
     lanes: Array  # (3,) of Lane
+    request: tuple[int, int]  # the follower of the gap that the ego seeks, and whom it asks
     common: Floats  # (targets, paces) (m/s)^2
     wishes: Floats  # (targets, paces) the part of it that says which lane the ego wants
     by_mode: Floats  # (rows, targets, paces) (m/s)^2
@@ -55,12 +48,34 @@ class Choice(NamedTuple):
     cost: float  # m/s: the root of its cost in the table, plus the hysteresis
 
 
-@sealed
+@jit
 def plan_maneuvers(scene: Scene, aim: Aim, settings: Settings) -> Maneuvers:
-    """Roll out the candidates, and price each of them with every term."""
-    candidates, lanes, leaders, wanted, limit, lining_up = _size_up(scene, aim, settings)
-    modes, scratch = scene.modes, np.empty(candidates.s.shape)
-    situation = Situation(scene, candidates, lanes, leaders, aim, wanted, limit, lining_up, settings, scratch)
+    """What the ego wants, what lies ahead in each lane, the candidates that come of both, and their costs."""
+    proposed = scene.proposal.lane >= 0
+    limit = free_speed(scene, scene.proposal.speed if proposed else least_speed(scene, settings), settings)
+    wanted = min(scene.proposal.speed, limit) if proposed else goal_speed(scene, limit, settings)
+
+    leaders = describe_leaders(scene, N_SIDES, limit, settings)
+    lanes = survey_lanes(scene, leaders, wanted, goal_d(scene, settings), settings)
+    request = seek_gap(scene, aim, lanes, leaders, settings)
+    lanes[OWN_SIDE].d = request.d
+    find_leaders(scene, lanes, leaders, request.lane >= 0, settings)
+    goal_side = side_of(scene, goal_lane(scene))
+    goal = goal_place(scene, leaders[lanes[goal_side].leader], settings)
+
+    paces = roll_out_paces(scene, lanes, leaders, wanted, request.place, goal, goal_side, settings)
+    candidates = Candidates(*paces[:], *roll_out_targets(scene, lanes, goal_side, goal.time, settings))
+    lining_up = paces.speeds[TO_GAP] if request.place.s < math.inf and not proposed else math.inf
+    scratch = np.empty(candidates.s.shape)
+    situation = Situation(scene, candidates, lanes, leaders, request, wanted, limit, lining_up, settings, scratch)
+    return _price(situation, aim)
+
+
+@jit
+def _price(situation: Situation, aim: Aim) -> Maneuvers:
+    """Each candidate with every term."""
+    scene, modes, settings = situation.scene, situation.scene.modes, situation.settings
+    candidates, lanes, request = situation.candidates, situation.lanes, situation.request
     shape = (len(candidates.targets), N_PACES)
     terms, common, wishes = np.zeros((N_TERMS, *shape)), np.empty(shape), np.empty(shape)
     price_terms(terms, situation)
@@ -83,35 +98,12 @@ def plan_maneuvers(scene: Scene, aim: Aim, settings: Settings) -> Maneuvers:
                     rows[slot, index], count = count, count + 1
 
     hysteresis = np.empty(N_SIDES)
-    for side in range(N_SIDES):
-        lane = aim.own_lane - OWN_SIDE + side
-        hysteresis[side] = settings.lane_hysteresis * abs(lane - aim.lane) * (lane != aim.wanted_lane)
-    return Maneuvers(candidates, lanes, common, wishes, by_mode[:count], rows, hysteresis, terms, mode_terms)
-
-
-@jit
-def _size_up(scene: Scene, aim: Aim, settings: Settings) -> tuple[Candidates, Array, Array, float, float, float]:
-    """What the ego wants, what lies ahead in each lane, and the candidates that come of both."""
-    aim.elapsed = scene.elapsed
-    note_lane(aim, lane_at(scene.lanes, scene.ego[S], scene.ego[D]))
-    proposed = scene.proposal.lane >= 0
-    limit = free_speed(scene, scene.proposal.speed if proposed else least_speed(scene, settings), settings)
-    wanted = min(scene.proposal.speed, limit) if proposed else goal_speed(scene, limit, settings)
-
-    leaders = describe_leaders(scene, N_SIDES, limit, speed_to_be_on_time(scene, settings), settings)
-    lanes = survey_lanes(scene, leaders, wanted, goal_d(scene, settings), settings)
-    gap = seek_gap(scene, aim, lanes, leaders, settings)
-    find_leaders(scene, lanes, leaders, settings)
-    goal_side = OWN_SIDE + (min(max(goal_lane(scene) - aim.own_lane, -1), 1) if goal_lane(scene) >= 0 else 0)
-    goal = goal_place(scene, leaders[lanes[goal_side].leader], settings)
-
-    paces = roll_out_paces(scene, lanes, leaders, wanted, gap, goal, goal_side, settings)
-    targets, d, heading = roll_out_targets(scene, lanes, goal_side, goal.time, settings)
-    candidates = Candidates(
-        paces.speeds, paces.brisk, paces.s, paces.v, paces.a, paces.lateral_step, targets, d, heading
-    )
-    lining_up = paces.speeds[TO_GAP] if gap.s < math.inf and not proposed else math.inf
-    return candidates, lanes, leaders, wanted, limit, lining_up
+    for side, lane in enumerate(lanes):
+        hysteresis[side] = (
+            settings.lane_hysteresis * abs(side - side_of(scene, aim.lane)) * (lane.index != request.lane)
+        )
+    asking = request.follower, request.asked
+    return Maneuvers(candidates, lanes, asking, common, wishes, by_mode[:count], rows, hysteresis, terms, mode_terms)
 
 
 @kernel

@@ -14,11 +14,11 @@ import numpy as np
 
 from bsmpc_gym.compiler.compiled import jit, kernel
 from bsmpc_gym.compiler.records import record_dtype
-from bsmpc_gym.planning.margins import gap_along
-from bsmpc_gym.planning.modes import LIKELIEST
-from bsmpc_gym.planning.scene import CRAWL, Scene
+from bsmpc_gym.planning.beliefs.margins import gap_along
+from bsmpc_gym.planning.beliefs.modes import LIKELIEST
+from bsmpc_gym.planning.beliefs.scene import CRAWL, Scene
 from bsmpc_gym.planning.settings import Settings
-from bsmpc_gym.world.conventions import ACCELERATION, DT, SPEED, Array, S
+from bsmpc_gym.world.conventions import DT, Array
 
 
 class Leader:
@@ -27,12 +27,10 @@ class Leader:
     slot: int  # -1 for a lane's end
     end: float  # m, the s at which the ego's centre meets that end
     standing_gap: float  # m
-    pull_out: float  # m more than that, which the ego leaves to steer round it once it stands
     least_gap: float  # m that keep the ego out of its margin, up to the horizon
     expected_speed: float  # m/s that the traffic ahead of it will leave it
     is_obstacle: bool  # it stops although nothing holds it up
     limit: float  # m/s that the ego would drive on a free road
-    insisted: float  # m/s, a target speed for which the ego accepts the short gap of a merge; else -infinity
     allowed: float  # m/s, the target speed that the law gives now
 
 
@@ -45,37 +43,18 @@ class Motion(NamedTuple):
 
 
 @jit
-def describe_leaders(scene: Scene, n_ends: int, limit: float, insisted: float, settings: Settings) -> Array:
-    """One leader for each slot, and then one for each lane's end.
-
-    The ego accepts a short gap to keep the speed ``insisted`` on, or that of a car which is running up to it.
-    """
-    insisted = max(insisted, _pressing_speed(scene, settings))
+def describe_leaders(scene: Scene, n_ends: int, limit: float, settings: Settings) -> Array:
+    """One leader for each slot, and then one for each lane's end."""
     leaders = np.zeros(len(scene.modes) + n_ends, LEADER)
     for slot, leader in enumerate(leaders):
         leader.slot, leader.standing_gap, leader.is_obstacle = -1, settings.standing_gap, True
-        leader.limit, leader.insisted, leader.allowed = limit, insisted, math.inf
+        leader.limit, leader.allowed = limit, math.inf
         if slot < len(scene.modes) and scene.modes[slot, LIKELIEST].probability > 0:
             last = scene.paths[slot, LIKELIEST, -1]
-            margin = gap_along(last, scene.modes[slot, LIKELIEST].occupancy, -math.inf, settings)
+            margin = gap_along(last, scene.modes[slot, LIKELIEST].radius, -math.inf, settings)
             leader.slot, leader.least_gap = slot, margin.clearance + margin.uncertainty + settings.standing_gap / 4
             _look_past(scene, leader, settings)
-        if leader.is_obstacle and scene.lanes.speed_limits.shape[1] > 1:
-            leader.pull_out = settings.pull_out_gap - settings.standing_gap
     return leaders
-
-
-@kernel
-def _pressing_speed(scene: Scene, settings: Settings) -> float:
-    """Of the fastest follower whose speed takes it within a standing gap of the ego by the horizon; else -infinity."""
-    ego, speed = scene.ego, -math.inf
-    reached = ego[S] + max(ego[SPEED] + min(ego[ACCELERATION], 0.0) * settings.speed_lag, 0.0) * settings.horizon * DT
-    for slot in range(len(scene.modes)):
-        now = scene.paths[slot, LIKELIEST, 0]
-        front = now.s + now.speed * settings.horizon * DT + now.half_length
-        if scene.modes[slot, LIKELIEST].follower and reached - front < settings.standing_gap:
-            speed = max(speed, now.speed)
-    return speed
 
 
 @kernel
@@ -107,18 +86,7 @@ def follow(paths: Array, leader: Leader, k: int, s: float, v: float, a: float, s
 
     free_road = min(soon / max(leader.limit, CRAWL), 1.0) ** 4  # IDM's term; at most a half, so the gap stays finite
     steady = (leader.standing_gap + settings.headway * soon) / math.sqrt(1 - min(free_road, 0.5))
-    usual = _idm(gap, max(steady, leader.least_gap), leader.standing_gap, soon, ahead, settings)
-    target = v + settings.speed_lag * usual
-    if leader.insisted > target:
-        close = _idm(gap, short_gap(leader, soon, settings), 0.0, soon, ahead, settings)
-        target = max(target, min(v + settings.speed_lag * close, leader.insisted))
-    return target
-
-
-@kernel
-def short_gap(leader: Leader, speed: float, settings: Settings) -> float:
-    """Metres behind a leader that will do for a moment: on entering a gap, or to reach a goal in time."""
-    return max(settings.standing_gap + settings.merge_headway * speed, leader.least_gap)
+    return v + settings.speed_lag * _idm(gap, steady, leader.standing_gap, soon, ahead, settings)
 
 
 @kernel

@@ -4,23 +4,31 @@ import math
 from typing import NamedTuple
 
 from bsmpc_gym.compiler.compiled import kernel
-from bsmpc_gym.planning.maneuvers.aim import LANE_CHANGE_TIME, Aim
-from bsmpc_gym.planning.maneuvers.following import short_gap
+from bsmpc_gym.planning.beliefs.margins import LAYER_FACTOR, TOLERANCE, gap_across, gap_along, room
+from bsmpc_gym.planning.beliefs.modes import ABSENT, LIKELIEST
+from bsmpc_gym.planning.beliefs.scene import CRAWL, Scene
+from bsmpc_gym.planning.maneuvers.aim import LANE_CHANGE_TIME, OWN_SIDE, Aim
 from bsmpc_gym.planning.maneuvers.goals import lateness
-from bsmpc_gym.planning.maneuvers.lanes import OWN_SIDE, Lane, is_in_lane
+from bsmpc_gym.planning.maneuvers.lanes import Lane, is_in_lane
 from bsmpc_gym.planning.maneuvers.places import NO_PLACE, Place, approach, moving_place
-from bsmpc_gym.planning.margins import LAYER_FACTOR, TOLERANCE, gap_across, gap_along, room
-from bsmpc_gym.planning.modes import ABSENT, LIKELIEST
-from bsmpc_gym.planning.scene import CRAWL, Scene
 from bsmpc_gym.planning.settings import Settings
-from bsmpc_gym.world.conventions import DT, HEADING, SPEED, Array, D, S
+from bsmpc_gym.world.conventions import DT, SPEED, Array, S
 from bsmpc_gym.world.lanes import edge_at
 
 
-class Opening(NamedTuple):
-    """The space between two SVs, of which either may be `ABSENT`."""
+class Request(NamedTuple):
+    """The gap that the ego seeks."""
 
-    leader: int
+    lane: int  # `ABSENT` if it seeks none
+    follower: int  # the slot of the SV behind it
+    asked: int  # the same, if the ego asks that SV for room
+    place: Place  # beside the gap
+    d: float  # m that the ego prefers in its own lane meanwhile
+
+
+class Opening(NamedTuple):
+    """The space ahead of an SV or, for `ABSENT`, behind them all."""
+
     follower: int
     is_open: bool  # long enough as it is
     place: Place
@@ -34,33 +42,18 @@ def courtesy_gap(speed: float, settings: Settings) -> float:
 
 
 @kernel
-def seek_gap(scene: Scene, aim: Aim, lanes: Array, leaders: Array, settings: Settings) -> Place:
-    """The place beside the gap with the least delay. For a short one the ego leans on the line, which asks for room."""
-    own, best = lanes[OWN_SIDE], Opening(ABSENT, ABSENT, True, NO_PLACE, math.inf)
-    towards = aim.wanted_lane - own.index
-    if aim.wanted_lane < 0 or lanes[OWN_SIDE + towards].index < 0:
-        aim.asked = aim.follower = ABSENT
-        return NO_PLACE
+def seek_gap(scene: Scene, aim: Aim, lanes: Array, leaders: Array, settings: Settings) -> Request:
+    """The gap with the least delay. For a short one the ego leans on the line, which asks for room."""
+    own, best = lanes[OWN_SIDE], Opening(ABSENT, True, NO_PLACE, math.inf)
+    if aim.wanted_lane == ABSENT or aim.wanted_lane not in (lanes[0].index, lanes[-1].index):
+        return Request(ABSENT, ABSENT, ABSENT, NO_PLACE, own.d)
     for follower in range(ABSENT, len(scene.modes)):
         if follower == ABSENT or is_in_lane(scene, follower, aim.wanted_lane, settings):
             opening = _ahead_of(follower, scene, aim, own, leaders, settings)
             best = opening if opening.delay < best.delay else best
-    is_near = best.place.s < math.inf and best.follower != ABSENT
-    aim.asked = best.follower if not best.is_open or (is_near and best.follower == aim.asked) else ABSENT
-    aim.follower = best.follower
-    if is_near:
-        leaders[best.leader].insisted = max(leaders[best.leader].insisted, leaders[best.leader].expected_speed)
-    has_yet_to_lean = False
-    if aim.asked != ABSENT:
-        own.d = _line_to_lean_on(scene, own, towards, settings)
-        nose = scene.ego[D] + settings.length / 2 * math.sin(scene.ego[HEADING])
-        has_yet_to_lean = towards * (own.d - nose) > settings.side_clearance
-    noses_out = has_yet_to_lean and own.blocked_at < settings.pull_out_gap + settings.standing_gap
-    if noses_out:  # to straighten out on the line would use up the way round the obstacle
-        own.beyond = lanes[OWN_SIDE + towards].d - own.d
-    for leader in leaders:  # the ego will steer round whatever stops
-        leader.pull_out = (settings.pull_out_gap - settings.standing_gap) * (0.75 if noses_out else 1.0)
-    return best.place
+    asked = best.follower if not best.is_open or (best.place.s < math.inf and best.follower == aim.asked) else ABSENT
+    d = own.d if asked == ABSENT else _line_to_lean_on(scene, own, aim.wanted_lane, settings)
+    return Request(aim.wanted_lane, best.follower, asked, best.place, d)
 
 
 @kernel
@@ -75,11 +68,12 @@ def _ahead_of(follower: int, scene: Scene, aim: Aim, own: Lane, leaders: Array, 
     place, speed, gaining = NO_PLACE, ego[SPEED], 0.0
     if leader != ABSENT:
         now = scene.paths[leader, LIKELIEST, 0]
-        high, speed = now.s - now.half_length - short_gap(leaders[leader], now.speed, settings), now.speed
+        entering = max(settings.standing_gap + settings.merge_headway * now.speed, leaders[leader].least_gap)
+        high, speed = now.s - now.half_length - entering, now.speed
         over, place = _level_at(ego[S], ego[SPEED] - speed, settings) - high, moving_place(ego, high, speed, settings)
     if follower != ABSENT:
         now, last = scene.paths[follower, LIKELIEST, 0], scene.paths[follower, LIKELIEST, -1]
-        margin = gap_along(last, scene.modes[follower, LIKELIEST].occupancy, math.inf, settings)
+        margin = gap_along(last, scene.modes[follower, LIKELIEST].radius, math.inf, settings)
         low = now.s + now.half_length + courtesy_gap(now.speed, settings)
         short = low - _level_at(ego[S], ego[SPEED] - now.speed, settings)
         spare = margin.uncertainty + max(now.speed - speed, 0.0) * settings.horizon * DT
@@ -97,7 +91,7 @@ def _ahead_of(follower: int, scene: Scene, aim: Aim, own: Lane, leaders: Array, 
     elif not is_open:
         delay += LANE_CHANGE_TIME / scene.beliefs[follower] if scene.beliefs[follower] > 0 else math.inf
     delay += LAYER_FACTOR * lateness(scene, ego[S] + distance, leaders[leader].limit if leader == ABSENT else speed)
-    return Opening(leader, follower, is_open, place, delay - LANE_CHANGE_TIME / 2 * (follower == aim.follower))
+    return Opening(follower, is_open, place, delay - LANE_CHANGE_TIME / 2 * (follower == aim.follower))
 
 
 @kernel
@@ -123,16 +117,16 @@ def _level_at(s: float, faster: float, settings: Settings) -> float:
 
 
 @kernel
-def _line_to_lean_on(scene: Scene, own: Lane, towards: int, settings: Settings) -> float:
+def _line_to_lean_on(scene: Scene, own: Lane, wanted: int, settings: Settings) -> float:
     """The d at which the ego's side is on the line, or as near as the margins of the cars that it will meet allow."""
-    ego = scene.ego
+    ego, towards = scene.ego, 1 if wanted > own.index else -1
     lean = towards * edge_at(scene.lanes, own.index + (towards > 0), own.s) - settings.width / 2
     for slot in range(len(scene.modes)):
         now, last = scene.paths[slot, LIKELIEST, 0], scene.paths[slot, LIKELIEST, -1]
         ahead = now.s - ego[S], last.s - ego[S] - ego[SPEED] * settings.horizon * DT
         reach = now.half_length + settings.pull_out_gap / 2
-        if is_in_lane(scene, slot, own.index + towards, settings) and min(ahead) < reach and max(ahead) > -reach:
+        if is_in_lane(scene, slot, wanted, settings) and min(ahead) < reach and max(ahead) > -reach:
             for at in (now, last):
-                beside = gap_across(at, scene.modes[slot, LIKELIEST].occupancy, own.d, 0.0, settings)
+                beside = gap_across(at, scene.modes[slot, LIKELIEST].radius, own.d, 0.0, settings)
                 lean = min(lean, towards * own.d + room(beside) - 2 * TOLERANCE)
     return towards * max(lean, towards * own.d)

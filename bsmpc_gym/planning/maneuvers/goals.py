@@ -3,13 +3,13 @@
 import math
 
 from bsmpc_gym.compiler.compiled import kernel
+from bsmpc_gym.planning.beliefs.modes import LIKELIEST
+from bsmpc_gym.planning.beliefs.scene import CRAWL, Scene
 from bsmpc_gym.planning.maneuvers.following import Leader
+from bsmpc_gym.planning.maneuvers.limits import corridor
 from bsmpc_gym.planning.maneuvers.places import NO_PLACE, Place
-from bsmpc_gym.planning.model import corridor
-from bsmpc_gym.planning.modes import LIKELIEST
-from bsmpc_gym.planning.scene import CRAWL, Scene
 from bsmpc_gym.planning.settings import Settings
-from bsmpc_gym.world.conventions import DT, HEADING, SPEED, D, Floats, S
+from bsmpc_gym.world.conventions import DT, SPEED, D, Floats, S
 from bsmpc_gym.world.goal import GOAL_TIME, HIGH, LOW, UNBOUNDED
 from bsmpc_gym.world.lanes import centre_at, lane_at
 
@@ -32,11 +32,9 @@ def goal_d(scene: Scene, settings: Settings) -> float:
     goal, ego, lane = scene.goal, scene.ego, goal_lane(scene)
     if lane < 0:
         return math.inf
-    s = inside(goal, S, ego[S])
-    lead = settings.speed_lag * ego[SPEED]  # a goal that wants a heading is approached from one side
-    approach = inside(goal, HEADING, 0.0) * min(max(ego[S] + lead - s, -lead), lead)
+    s, lead = inside(goal, S, ego[S]), settings.speed_lag * ego[SPEED]
     right, left = corridor(scene.lanes, min(goal[S, HIGH], s + lead) + lead, settings)  # its lane may be tapering
-    return inside(goal, D, min(max(centre_at(scene.lanes, lane, s), right), left)) + approach
+    return inside(goal, D, min(max(centre_at(scene.lanes, lane, s), right), left))
 
 
 @kernel

@@ -6,25 +6,25 @@ import numpy as np
 
 from bsmpc_gym.compiler.compiled import jit, kernel
 from bsmpc_gym.compiler.records import record_dtype
+from bsmpc_gym.planning.beliefs.modes import LIKELIEST
+from bsmpc_gym.planning.beliefs.scene import CRAWL, Occupancy, Scene
+from bsmpc_gym.planning.maneuvers.aim import N_SIDES, OWN_SIDE
 from bsmpc_gym.planning.maneuvers.following import follow
-from bsmpc_gym.planning.model import corridor
-from bsmpc_gym.planning.modes import LIKELIEST
-from bsmpc_gym.planning.scene import CRAWL, Occupancy, Scene
+from bsmpc_gym.planning.maneuvers.limits import corridor
 from bsmpc_gym.planning.settings import Settings
-from bsmpc_gym.world.conventions import ACCELERATION, DT, SPEED, Array, D, S
+from bsmpc_gym.world.conventions import ACCELERATION, DT, QUEUE_SPEED, SPEED, Array, S
 from bsmpc_gym.world.lanes import (
     NO_END,
     centre_at,
     curvature_at,
     is_usable,
-    lane_at,
     lane_end,
+    next_lane,
     speed_limit_at,
     width_at,
 )
 
-N_SIDES, OWN_SIDE = 3, 1  # the lane to the right of the ego's, its own, and the one to the left
-FLOWING = 60 / 3.6  # m/s; slower traffic is a queue, which may be passed on the right (German case law on StVO 7)
+IN_A_QUEUE = 1 / 3  # of `pull_out_gap`, from which the car gets out at full lock
 
 
 class Lane:
@@ -33,7 +33,6 @@ class Lane:
     index: int  # -1 if the ego cannot go there
     s: float  # m, where its width is taken
     d: float  # m that the ego prefers in it: its centre, or a goal, or the line to lean on
-    beyond: float  # m past that for which it steers, where it has room only to put its nose out
     end: float  # m, the s at which the ego's centre has to stop
     blocked_at: float  # m from the ego to that end or to an obstacle
     speed: float  # m/s that the ego would have in it, on average over the outlook
@@ -48,7 +47,7 @@ LANE = record_dtype(Lane)
 def free_speed(scene: Scene, at_least: float, settings: Settings) -> float:
     """The desired speed or the limit, lowered in time for lower limits and for half the lateral grip in bends."""
     ego, lanes, desired = scene.ego, scene.lanes, settings.desired_speed
-    lane, speed = lane_at(lanes, ego[S], ego[D]), math.inf
+    lane, speed = scene.lane, math.inf
     for sample in range(len(lanes.curvature)):
         distance = sample * lanes.spacing
         s = ego[S] + distance
@@ -63,10 +62,14 @@ def free_speed(scene: Scene, at_least: float, settings: Settings) -> float:
 @jit
 def survey_lanes(scene: Scene, leaders: Array, wanted: float, goal_d: float, settings: Settings) -> Array:
     """The lane on each side. Those beyond count too, since the next lane may lead to a better one."""
-    lanes, own = np.zeros(N_SIDES + 2, LANE), lane_at(scene.lanes, scene.ego[S], scene.ego[D])
+    lanes, ahead = np.zeros(N_SIDES + 2, LANE), scene.ego[S] + settings.speed_lag * scene.ego[SPEED]
     for place, lane in enumerate(lanes):
-        _locate(scene, own + place - 1 - OWN_SIDE, own, goal_d, settings, lane)
+        lane.index, away = scene.lane, place - 1 - OWN_SIDE
+        for _ in range(abs(away)):
+            lane.index = next_lane(scene.lanes, lane.index, away // abs(away), ahead) if lane.index >= 0 else -1
+        lane.end = NO_END
         if lane.index >= 0:
+            _locate(scene, ahead, goal_d, settings, lane)
             _judge(scene, leaders, wanted, settings, lane)
     for place in range(1, N_SIDES + 1):  # a blocked lane is as good as the next only while there is twice the outlook
         lane, other = lanes[place], max(lanes[place - 1].speed, lanes[place + 1].speed)
@@ -78,17 +81,21 @@ def survey_lanes(scene: Scene, leaders: Array, wanted: float, goal_d: float, set
 
 
 @kernel
-def find_leaders(scene: Scene, lanes: Array, leaders: Array, settings: Settings) -> None:
-    """The speed that each leader allows, and each lane's strictest. The ego leaves room to steer round an obstacle."""
-    ego, n_slots = scene.ego, len(scene.modes)
+def find_leaders(scene: Scene, lanes: Array, leaders: Array, wants_out: bool, settings: Settings) -> None:
+    """The speed that each leader allows, and each lane's strictest.
+
+    The ego leaves room to steer round an obstacle, and round whatever stops while it ``wants_out`` of its lane.
+    """
+    ego, n_slots, can_pass = scene.ego, len(scene.modes), scene.lanes.speed_limits.shape[1] > 1
     for index, leader in enumerate(leaders):
         standing = 1.0
         if index >= n_slots:
             leader.end = lanes[index - n_slots].end
         else:
-            standing = max(1 - scene.paths[index, LIKELIEST, -1].speed / CRAWL, 0.0)
+            standing = min(max(1 - scene.paths[index, LIKELIEST, -1].speed / CRAWL, 0.0), 1.0)
         if leader.slot >= 0 or (index >= n_slots and leader.end < NO_END / 2):
-            leader.standing_gap += standing * leader.pull_out
+            room = settings.pull_out_gap * (1.0 if wants_out or leader.is_obstacle else IN_A_QUEUE) * can_pass
+            leader.standing_gap += standing * max(room - settings.standing_gap, 0.0)
             leader.allowed = follow(scene.paths, leader, 0, ego[S], ego[SPEED], ego[ACCELERATION], settings)
     for side, lane in enumerate(lanes):
         lane.leader = n_slots + side
@@ -96,6 +103,12 @@ def find_leaders(scene: Scene, lanes: Array, leaders: Array, settings: Settings)
             is_ahead = is_in_lane(scene, slot, lane.index, settings) and scene.paths[slot, LIKELIEST, 0].s > ego[S]
             if is_ahead and leaders[slot].allowed < leaders[lane.leader].allowed:
                 lane.leader = slot
+
+
+@kernel
+def side_of(scene: Scene, lane: int) -> int:
+    """The side on which a lane lies; the ego's own for -1."""
+    return OWN_SIDE + int(lane > scene.lane) - int(0 <= lane < scene.lane)
 
 
 @kernel
@@ -109,29 +122,19 @@ def is_in_lane(scene: Scene, slot: int, lane: int, settings: Settings) -> bool:
 @kernel
 def bars_the_right(now: Occupancy, d: float, settings: Settings) -> bool:
     """Whether an ego at ``d`` may not pass this SV, as that would be on its right. Noise gets the benefit of doubt."""
-    return settings.keep_right > 0 and now.speed > FLOWING - CRAWL / 2 and now.d - d > now.half_width
+    return settings.keep_right > 0 and now.speed > QUEUE_SPEED - CRAWL / 2 and now.d - d > now.half_width
 
 
 @kernel
-def _locate(scene: Scene, index: int, own: int, goal_d: float, settings: Settings, lane: Lane) -> None:
-    """A lane that has yet to begin counts from there. One that tapers goes on for as long as it holds the ego."""
-    ego, road = scene.ego, scene.lanes
-    ahead = ego[S] + settings.speed_lag * ego[SPEED]
-    continues = is_usable(road, index, ahead)
-    lane.index, lane.s, lane.end = index if continues or index == own else -1, ahead if continues else ego[S], NO_END
-    if lane.index < 0:
-        return
+def _locate(scene: Scene, ahead: float, goal_d: float, settings: Settings, lane: Lane) -> None:
+    """A lane that has yet to begin counts from ``ahead``."""
+    ego, road, index = scene.ego, scene.lanes, lane.index
+    lane.s = ahead if is_usable(road, index, ahead) else ego[S]
     centre, (right, left) = centre_at(road, index, lane.s), corridor(road, lane.s, settings)
     lane.d = min(max(goal_d, right), left) if abs(goal_d - centre) <= width_at(road, index, lane.s) / 2 else centre
     end = lane_end(road, index, ego[S] if is_usable(road, index, ego[S]) else ahead, NO_END)
     if end < NO_END:
         lane.end = max(end - settings.length / 2, ego[S])
-        for sample in range(1, len(road.curvature)):
-            s = end + sample * road.spacing / 2
-            right, left = corridor(road, s, settings)
-            if not (right <= lane.d <= left and width_at(road, index, s) > 0):
-                break
-            lane.end = max(s, ego[S])
 
 
 @kernel

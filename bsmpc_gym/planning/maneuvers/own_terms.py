@@ -48,26 +48,26 @@ def name_terms(costs: Sequence[Cost] | Mapping[str, Cost]) -> dict[str, Cost]:
     return named
 
 
-def add_own_terms(terms: Mapping[str, Cost], maneuvers: Maneuvers, obs: Observation) -> dict[str, Floats]:
-    """Add them to the costs of all scenarios, and to the ego's wishes. Returns the table of each."""
+def with_own_terms(
+    terms: Mapping[str, Cost], maneuvers: Maneuvers, obs: Observation
+) -> tuple[Maneuvers, dict[str, Floats]]:
+    """The maneuvers with these terms in the costs of all scenarios and in the ego's wishes, and the table of each."""
     if not terms:
-        return {}
+        return maneuvers, {}
     flat, shape = _flatten(maneuvers.candidates), maneuvers.common.shape
     tables = {name: _checked(name, term(flat, obs), len(flat.lane)).reshape(shape) for name, term in terms.items()}
     total = np.sum(list(tables.values()), axis=0)
     if np.isinf(total).all():
         warnings.warn(f"the costs {', '.join(terms)} forbid every maneuver, so the ego ignores them", stacklevel=1)
-        return tables
+        return maneuvers, tables
     total = np.minimum(total - total.min(), FORBIDDEN)  # lanes are compared by the root, so the best must cost 0
-    for table in (maneuvers.common, maneuvers.wishes):
-        table += total
-    return tables
+    return maneuvers._replace(common=maneuvers.common + total, wishes=maneuvers.wishes + total), tables
 
 
 def _flatten(candidates: Candidates) -> FlatCandidates:
     n_targets, n_paces = len(candidates.targets), len(candidates.speeds)
     s, v, a = (np.tile(array.T, (n_targets, 1)) for array in (candidates.s, candidates.v, candidates.a))
-    flat = FlatCandidates(
+    return FlatCandidates(
         lane=np.repeat(candidates.targets["lane"], n_paces),
         speed=np.tile(np.maximum(candidates.speeds, 0.0), n_targets),
         s=s,
@@ -75,9 +75,6 @@ def _flatten(candidates: Candidates) -> FlatCandidates:
         v=v,
         a=a,
     )
-    for array in flat:
-        array.flags.writeable = False  # the next term gets the same arrays
-    return flat
 
 
 def _checked(name: str, result: Any, count: int) -> Floats:

@@ -10,12 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bsmpc_gym.compiler.compiled import jit, kernel
+from bsmpc_gym.planning.beliefs.scene import Scene
+from bsmpc_gym.planning.maneuvers.aim import N_SIDES, OWN_SIDE
 from bsmpc_gym.planning.maneuvers.following import Leader, follow
-from bsmpc_gym.planning.maneuvers.lanes import N_SIDES, OWN_SIDE
+from bsmpc_gym.planning.maneuvers.limits import largest_acceleration
 from bsmpc_gym.planning.maneuvers.places import NO_PLACE, Place, approach
-from bsmpc_gym.planning.maneuvers.targets import WALKING_PACE
-from bsmpc_gym.planning.model import largest_acceleration
-from bsmpc_gym.planning.scene import Scene
 from bsmpc_gym.planning.settings import Settings
 from bsmpc_gym.world.conventions import ACCELERATION, DT, SPEED, Array, Floats, S
 
@@ -63,18 +62,13 @@ def roll_out_paces(
     shape = (settings.horizon + 1, N_PACES)
     speeds, brisk = np.empty(N_PACES), np.zeros(N_PACES, np.bool_)
     paces = Paces(speeds, brisk, np.empty(shape), np.empty(shape), np.empty(shape), np.zeros(shape, np.int64))
-    limits, targets, steps = (
-        Limits(np.empty(N_PACES), np.empty(N_PACES), np.empty(N_PACES)),
-        np.empty(N_PACES),
-        np.zeros(N_PACES),
-    )
+    limits = Limits(np.empty(N_PACES), np.empty(N_PACES), np.empty(N_PACES))
+    targets, steps = np.empty(N_PACES), np.zeros(N_PACES)
     _begin(scene.ego, wanted, settings, paces, limits, targets)
     for k in range(settings.horizon):
-        for side, lane in enumerate(lanes):
-            leader = leaders[lane.leader]
-            targets[FOLLOWING + side] = min(
-                wanted, _law(scene.paths, leader, NO_PLACE, k, FOLLOWING + side, paces, settings)
-            )
+        for j in range(FOLLOWING, TO_GAP):
+            leader = leaders[lanes[j - FOLLOWING].leader]
+            targets[j] = min(wanted, _law(scene.paths, leader, NO_PLACE, k, j, paces, settings))
         own = leaders[lanes[OWN_SIDE].leader]
         targets[TO_GAP] = min(wanted, _law(scene.paths, own, gap, k, TO_GAP, paces, settings))
         for j in range(TO_GOAL, SPRINT if goal.s < math.inf else TO_GOAL):
@@ -92,8 +86,8 @@ def _law(paths: Array, leader: Leader, place: Place, k: int, j: int, paces: Pace
     """The target speed that leads to a place, as far as a leader allows."""
     s, v = paces.s[k, j], paces.v[k, j]
     allowed = follow(paths, leader, k, s, v, paces.a[k, j], settings) if leader.allowed < math.inf else math.inf
-    to_place = max(approach(place, k * DT, s, v, settings), v - settings.speed_lag * settings.comfortable_braking)
-    return min(allowed, to_place)
+    gently = v - settings.speed_lag * settings.comfortable_braking * 2 / 3  # the mean of a ramp up and down again
+    return min(allowed, max(approach(place, k * DT, s, v, settings), gently))
 
 
 @kernel
@@ -129,5 +123,5 @@ def _advance(k: int, targets: Floats, limits: Limits, settings: Settings, paces:
         after = a + DT * min(max(jerk, -limits.jerk[j]), limits.jerk[j])
         paces.s[k + 1, j], paces.v[k + 1, j] = paces.s[k, j] + DT * v, max(v + DT * a, 0.0)
         paces.a[k + 1, j] = after if v + DT * a > 0 else max(after, 0.0)
-        steps[j] += min(v / WALKING_PACE, 1.0)
+        steps[j] += min(v / settings.walking_pace, 1.0)
         paces.lateral_step[k + 1, j] = int(steps[j] + 0.5)

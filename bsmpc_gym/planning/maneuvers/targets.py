@@ -6,15 +6,12 @@ import numpy as np
 
 from bsmpc_gym.compiler.compiled import jit, kernel
 from bsmpc_gym.compiler.records import record_dtype
-from bsmpc_gym.planning.model import corridor, fastest_bandwidth
-from bsmpc_gym.planning.scene import Scene
+from bsmpc_gym.planning.beliefs.scene import Scene
+from bsmpc_gym.planning.maneuvers.limits import STEEPEST, clip, corridor, fastest_bandwidth
 from bsmpc_gym.planning.settings import Settings
 from bsmpc_gym.world.conventions import DT, HEADING, SPEED, STEERING, Array, D, Floats, S
 from bsmpc_gym.world.lanes import NO_END, centre_at, curvature_at, width_at
 from bsmpc_gym.world.point_mass import lateral_jerk
-
-LATERAL_BANDWIDTH = 1.25  # 1/s: what the default weights of eq. 7 give, within 10 %
-WALKING_PACE = 3.0  # m/s; below it the steering rate lets a car get sideways by the metre, not by the second
 
 # A lane's targets, as shares of the room in it or, for a swerve, of its width. The first two go by way of a goal.
 SHARES, PREFERRED, FIRST_SWERVE = (0.0, 0.0, 0.0, -0.5, 0.5, -1.0, 1.0, 0.0, -1.0, 1.0), 2, 7
@@ -30,7 +27,6 @@ class Target:
     detour: float  # m, the d for which it steers at first
     detour_time: float  # s for which it does; infinite unless that is a goal's
     swerve: bool  # whether it goes there as fast as the car can
-    effort: float  # (m/s^2)^2 s, the integral of the squared lateral acceleration
 
 
 TARGET = record_dtype(Target)
@@ -39,8 +35,8 @@ TARGET = record_dtype(Target)
 @jit
 def roll_out_targets(
     scene: Scene, lanes: Array, goal_side: int, due: float, settings: Settings
-) -> tuple[Array, Floats, Floats]:
-    """The targets, and the (N + 1, targets) d and heading on the way to each.
+) -> tuple[Array, Floats, Floats, Floats]:
+    """The targets, and the (N + 1, targets) d, heading and turn on the way to each.
 
     A lane has the place that the ego prefers, four more across the room that it has there, and swerves to the lane's
     centre and to its lines. A goal that is ``due`` in a lane which ends may be met on the way to the next lane.
@@ -60,26 +56,29 @@ def roll_out_targets(
                 target.d = min(max(centre + share * half_width, right), left)
             else:
                 target.d = centre + share * room if share else lane.d
-            target.detour = lanes[goal_side].d if index < PREFERRED else target.d + (index == PREFERRED) * lane.beyond
-            target.detour_time = due - index / LATERAL_BANDWIDTH if index < PREFERRED else math.inf
-    d, heading = np.empty((settings.horizon + 1, count)), np.empty((settings.horizon + 1, count))
+            target.detour = lanes[goal_side].d if index < PREFERRED else target.d
+            target.detour_time = due - index / settings.lateral_bandwidth if index < PREFERRED else math.inf
+    shape = (settings.horizon + 1, count)
+    d, heading, turn = np.empty(shape), np.empty(shape), np.empty(shape)
     for t in range(count):
-        _roll_out(scene, targets[t], settings, d[:, t], heading[:, t])
-    return targets[:count], d, heading
+        _roll_out(scene, targets[t], settings, d[:, t], heading[:, t], turn[:, t])
+    return targets[:count], d, heading, turn
 
 
 @kernel
-def _roll_out(scene: Scene, target: Target, settings: Settings, path: Floats, headings: Floats) -> None:
-    """Eq. 4 and 5 across the road."""
-    ego, bandwidth = scene.ego, LATERAL_BANDWIDTH
-    pace, turn = max(ego[SPEED], WALKING_PACE), math.tan(ego[STEERING]) / settings.wheelbase
-    d, rate = ego[D], pace * (math.sin(ego[HEADING]) + settings.rear_to_centre * turn)
-    acceleration = pace**2 * (turn - curvature_at(scene.lanes, ego[S]))
+def _roll_out(scene: Scene, target: Target, settings: Settings, path: Floats, headings: Floats, turns: Floats) -> None:
+    """Eq. 4 and 5 across the road. The point mass is the rear axle, which moves the way that the car is heading."""
+    ego, bandwidth, bend = scene.ego, settings.lateral_bandwidth, curvature_at(scene.lanes, scene.ego[S])
+    pace, heading = max(ego[SPEED], settings.walking_pace), math.sin(ego[HEADING] + settings.rear_to_centre * bend)
+    d, turn = ego[D] - settings.rear_to_centre * heading, math.tan(ego[STEERING]) / settings.wheelbase - bend
     if target.swerve:
-        bandwidth = max(fastest_bandwidth(abs(target.d - d), pace, settings), bandwidth)
+        bandwidth = max(fastest_bandwidth(abs(target.d - d), ego[SPEED], settings), bandwidth)
     for step in range(len(path)):
-        path[step], headings[step] = d, rate / math.sqrt(pace**2 + rate**2)
+        path[step], headings[step], turns[step] = d + settings.rear_to_centre * heading, heading, turn
         steers_for = target.detour if step * DT < target.detour_time else target.d
-        jerk = lateral_jerk(d - steers_for, rate, acceleration, bandwidth)
-        d, rate, acceleration = d + rate * DT, rate + acceleration * DT, acceleration + jerk * DT
-        target.effort += acceleration**2 * DT
+        jerk = lateral_jerk(d - steers_for, pace * heading, pace**2 * turn, bandwidth)
+        d, heading, turn = (
+            d + pace * heading * DT,
+            clip(heading + pace * turn * DT, STEEPEST),
+            turn + jerk / pace**2 * DT,
+        )

@@ -2,11 +2,9 @@
 
 from typing import NamedTuple
 
-from bsmpc_gym.world.conventions import ACCELERATION, JERK, N_STATES, Floats
+from bsmpc_gym.world.conventions import Floats
 
 FAR = 1e4  # a bound this far from the start stands for none: no infinity ever reaches a solver
-NORMAL_S, NORMAL_D, BOUND = range(3)  # the columns of a tangent
-COMFORTED = (ACCELERATION, N_STATES + JERK)  # what comfort bounds, as indices into a state and the input before it
 
 
 class Problem(NamedTuple):
@@ -20,12 +18,9 @@ class Problem(NamedTuple):
     Soft constraints. Each metre by which one is missed, at one step, costs its layer's entry in ``prices``:
 
     - in each layer, ``floors <= (s, d) <= ceilings``, where d is that of either end, ``d +- half_length * heading``;
-    - in the first layer, ``normal_s * s + normal_d * d <= bound``: the tangent of a confidence ellipse;
     - in the first layer and at the last step, ``s + reserve * speed <= stop_line``, which leaves room to brake.
 
-    The layers are uncertainty, clearance, footprint and road. So the problem always has an answer. Cheaper than any
-    of them is comfort: ``comfort_lower <= (acceleration, jerk) <= comfort_upper`` for each input and the state after
-    it, at ``comfort_prices`` for each m/s^2 or m/s^3.
+    The layers are uncertainty, clearance, footprint and road. So the problem always has an answer.
     """
 
     start: Floats  # (6,)
@@ -38,8 +33,8 @@ class Problem(NamedTuple):
     branch_weights: Floats  # (B,) pi; less for a way out
     state_weights: Floats  # (6,) the diagonal of R
     input_weights: Floats  # (2,) and of S
-    terminal_weight: float  # Q over R
     references: Floats  # (B, N + 1, 6)
+    input_references: Floats  # (B, N, 2)
 
     input_limits: Floats  # (2,)
     lower: Floats  # (B, N + 1, 6)
@@ -48,14 +43,8 @@ class Problem(NamedTuple):
     prices: Floats  # (B, layers) per m
     floors: Floats  # (B, N + 1, layers, 2) m
     ceilings: Floats  # (B, N + 1, layers, 2) m
-    tangents: Floats  # (B, N + 1, 3) normal_s, normal_d and bound
     reserve: Floats  # (B,) s
     stop_line: Floats  # (B,) m
-
-    input_references: Floats  # (B, N, 2)
-    comfort_prices: Floats  # (B,)
-    comfort_lower: Floats  # (B, N, 2) equal among the branches along the trunk
-    comfort_upper: Floats  # (B, N, 2)
 
 
 class Trajectories(NamedTuple):

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bsmpc_gym.compiler.compiled import jit, kernel
-from bsmpc_gym.planning.margins import UNCERTAINTY
-from bsmpc_gym.planning.model import euler_step
-from bsmpc_gym.planning.problem.arrays import BOUND, NORMAL_D, NORMAL_S, Problem
-from bsmpc_gym.world.conventions import ACCELERATION, HEADING, JERK, N_INPUTS, N_STATES, SPEED, STEERING, D, Floats, S
+from bsmpc_gym.planning.beliefs.margins import UNCERTAINTY
+from bsmpc_gym.planning.problem.arrays import Problem
+from bsmpc_gym.planning.problem.model import euler_step
+from bsmpc_gym.world.conventions import HEADING, N_INPUTS, N_STATES, SPEED, STEERING, D, Floats, S
 
 
 class Verdict(NamedTuple):
@@ -38,7 +38,7 @@ def _simulate(problem: Problem, inputs: Floats, states: Floats) -> tuple[float, 
             euler_step(states[b, k], u, problem.curvature[b, k], problem.wheelbase, problem.rear_to_centre, x)
             shared = inputs[0, k] if k <= problem.branching_step else u
             violation = max(violation, _violation(problem, b, k + 1, x, u, shared))
-            penalty += _penalty(problem, b, k + 1, x) + _discomfort(problem, b, k, x, u)
+            penalty += _penalty(problem, b, k + 1, x)
             cost += problem.branch_weights[b] * _stage_cost(problem, b, k + 1, x, u)
         stop = states[b, -1, S] + problem.reserve[b] * states[b, -1, SPEED]
         penalty += problem.prices[b, UNCERTAINTY] * max(stop - problem.stop_line[b], 0.0)
@@ -61,9 +61,7 @@ def _violation(problem: Problem, b: int, k: int, x: Floats, u: Floats, shared: F
 @kernel
 def _penalty(problem: Problem, b: int, k: int, x: Floats) -> float:
     """What the margins that state x misses cost, at step k of branch b."""
-    tangent, swing = problem.tangents[b, k], problem.half_length * x[HEADING]
-    beyond = tangent[NORMAL_S] * x[S] + tangent[NORMAL_D] * x[D] - tangent[BOUND]
-    penalty = problem.prices[b, UNCERTAINTY] * max(beyond, 0.0)
+    penalty, swing = 0.0, problem.half_length * x[HEADING]
     for layer, price in enumerate(problem.prices[b]):
         floor, ceiling = problem.floors[b, k, layer], problem.ceilings[b, k, layer]
         for axis, position in ((S, x[S]), (D, x[D] + swing), (D, x[D] - swing)):
@@ -72,20 +70,11 @@ def _penalty(problem: Problem, b: int, k: int, x: Floats) -> float:
 
 
 @kernel
-def _discomfort(problem: Problem, b: int, k: int, x: Floats, u: Floats) -> float:
-    """What it costs that input k, and the state after it, go beyond the limits of comfort."""
-    beyond = 0.0
-    for i, value in enumerate((x[ACCELERATION], u[JERK])):
-        beyond += max(problem.comfort_lower[b, k, i] - value, value - problem.comfort_upper[b, k, i], 0.0)
-    return problem.comfort_prices[b] * beyond
-
-
-@kernel
 def _stage_cost(problem: Problem, b: int, k: int, x: Floats, u: Floats) -> float:
     """Eq. 7 for the state at step k and the input before it."""
-    cost, factor = 0.0, problem.terminal_weight if k == problem.references.shape[1] - 1 else 1.0
+    cost = 0.0
     for i in range(N_STATES):
-        cost += factor * problem.state_weights[i] * (x[i] - problem.references[b, k, i]) ** 2
+        cost += problem.state_weights[i] * (x[i] - problem.references[b, k, i]) ** 2
     for i in range(N_INPUTS):
         cost += problem.input_weights[i] * (u[i] - problem.input_references[b, k - 1, i]) ** 2
     return cost

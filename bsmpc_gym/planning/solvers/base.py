@@ -8,10 +8,11 @@ from bsmpc_gym.world.conventions import Floats
 
 @runtime_checkable
 class Solver(Protocol):
-    """Three members are optional.
+    """Four members are optional.
 
     ``name`` goes into `Plan.solver`, in place of the class's. ``reset()`` is called when an episode begins, and
     ``prepare(horizon, max_branches)`` by ``warm_up()``, to build what `solve` would otherwise build at first use.
+    ``failure`` says why the last solve gave no answer.
     """
 
     def solve(self, problem: Problem, guess: Trajectories) -> Floats:

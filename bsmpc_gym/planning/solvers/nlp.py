@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 
-from bsmpc_gym.planning.margins import N_LAYERS, ROAD, UNCERTAINTY
-from bsmpc_gym.planning.problem.arrays import BOUND, COMFORTED, FAR, NORMAL_D, NORMAL_S, Problem, Trajectories
+from bsmpc_gym.planning.beliefs.margins import N_LAYERS, ROAD, UNCERTAINTY
+from bsmpc_gym.planning.problem.arrays import FAR, Problem, Trajectories
 from bsmpc_gym.planning.solvers.terms import Program, SymbolicBranch, SymbolicTerm
-from bsmpc_gym.world.conventions import ACCELERATION, DT, HEADING, JERK, N_INPUTS, N_STATES, SPEED, Array, D, Floats, S
+from bsmpc_gym.world.conventions import DT, HEADING, N_INPUTS, N_STATES, SPEED, Array, D, Floats, S
 
 _AXES = (S, D, D)  # of the positions that a layer bounds: the centre, the front end and the rear end
-_DATA = np.cumsum([0, N_STATES, N_INPUTS, 1, 2]).tolist()  # a stage's parameters: references, curvature and normal
+_DATA = np.cumsum([0, N_STATES, N_INPUTS, 1]).tolist()  # a stage's parameters: references and curvature
 
 
 class Shape(NamedTuple):
@@ -35,8 +35,8 @@ class Shape(NamedTuple):
     @property
     def stage_sizes(self) -> tuple[int, int]:
         """The variables and the rows of each stage but the last."""
-        n = len(self.ranges) + len(COMFORTED)
-        return self.branches * (N_STATES + N_INPUTS + 2 * n + 1), self.branches * (N_STATES + n + 1)
+        n = len(self.ranges)
+        return self.branches * (N_STATES + N_INPUTS + 2 * n), self.branches * (N_STATES + n)
 
 
 def model(x: ca.SX, u: ca.SX, curvature: ca.SX, wheelbase: ca.SX, rear_to_centre: ca.SX) -> ca.SX:
@@ -53,16 +53,15 @@ def program(shape: Shape, terms: Sequence[SymbolicTerm] = ()) -> tuple[dict[str,
     count, horizon, ranges = shape.branches, shape.horizon, shape.ranges
     states = [ca.SX.sym(f"x{k}", N_STATES, count) for k in range(horizon + 1)]
     data = [ca.SX.sym(f"p{k}", _DATA[-1], count) for k in range(horizon + 1)]
-    sizes = (4, horizon, count, count, count)
-    car, shared, pi, reserve, comfort_prices = (ca.SX.sym("p", size) for size in sizes)
-    wheelbase, rear_to_centre, half_length, terminal_weight = ca.vertsplit(car)
+    car, shared, pi, reserve = (ca.SX.sym("p", size) for size in (3, horizon, count, count))
+    wheelbase, rear_to_centre, half_length = ca.vertsplit(car)
     state_weights, input_weights = ca.SX.sym("R", N_STATES), ca.SX.sym("S", N_INPUTS)
     prices = ca.SX.sym("prices", N_LAYERS, count)
 
     costs, penalty, variables, rows, equality, driven = ca.SX.zeros(count), ca.SX(0), [], [], [], []
     for k, x in enumerate(states):
-        reference, input_reference, curvature, normal = ca.vertsplit(data[k], list(_DATA))
-        costs += (terminal_weight if k == horizon else 1) * ((x - reference) ** 2).T @ state_weights
+        reference, input_reference, curvature = ca.vertsplit(data[k], list(_DATA))
+        costs += ((x - reference) ** 2).T @ state_weights
         variables.append(ca.vec(x))
         if k < horizon:
             inputs = ca.SX.sym(f"u{k}", N_INPUTS, count)
@@ -70,25 +69,23 @@ def program(shape: Shape, terms: Sequence[SymbolicTerm] = ()) -> tuple[dict[str,
                 inputs[:, 0], shared[k] * ca.repmat(inputs[:, 0], 1, count - 1) + (1 - shared[k]) * inputs[:, 1:]
             )
             costs += ((u - input_reference) ** 2).T @ input_weights
-            under, over = ca.vertsplit(excess := ca.SX.sym("discomfort", 2 * len(COMFORTED), count), len(COMFORTED))
-            penalty += shared[k] * ca.sumsqr(inputs[:, 1:]) + ca.sum1(excess) @ comfort_prices
-            variables += [ca.vec(inputs), ca.vec(excess)]
+            penalty += shared[k] * ca.sumsqr(inputs[:, 1:])
+            variables.append(ca.vec(inputs))
             rows += [
                 states[k + 1][:, b] - model(x[:, b], u[:, b], curvature[b], wheelbase, rear_to_centre)
                 for b in range(count)
             ]
-            rows.append(ca.vec(ca.vertcat(x[ACCELERATION, :] + DT * u[JERK, :], u[JERK, :]) + under - over))
-            equality += [True] * N_STATES * count + [False] * len(COMFORTED) * count
+            equality += [True] * N_STATES * count
             driven.append(u)
         for b in range(count):
             s, d, swing = x[S, b], x[D, b], half_length * x[HEADING, b]
-            under, over = ca.SX.sym("under", len(ranges)), ca.SX.sym("over", len(ranges) + 1)
+            under, over = ca.SX.sym("under", len(ranges)), ca.SX.sym("over", len(ranges))
             values = [(s, d + swing, d - swing)[position] + under[row] for row, (_, position) in enumerate(ranges)]
             price = ca.vertcat(*(prices[layer, b] for layer, _ in ranges))
-            penalty += ca.dot(price, under + over[:-1]) + prices[UNCERTAINTY, b] * over[-1]
+            penalty += ca.dot(price, under + over)
             variables += [under, over]
-            rows.append(ca.vertcat(*values, normal[NORMAL_S, b] * s + normal[NORMAL_D, b] * d) - over)
-            equality += [False] * (len(ranges) + 1)
+            rows.append(ca.vertcat(*values) - over)
+            equality += [False] * len(ranges)
     past = ca.SX.sym("past", count)
     penalty += prices[UNCERTAINTY, :] @ past
     rows.append(states[-1][S, :].T + reserve * states[-1][SPEED, :].T - past)
@@ -99,7 +96,7 @@ def program(shape: Shape, terms: Sequence[SymbolicTerm] = ()) -> tuple[dict[str,
     weights = state_weights, input_weights, *map(ca.vec, (prices, *data))
     nlp = {
         "x": ca.vertcat(*variables, past, *own.variables),
-        "p": ca.vertcat(car, shared, pi, reserve, comfort_prices, *weights),
+        "p": ca.vertcat(car, shared, pi, reserve, *weights),
         "f": ca.dot(pi, costs) + penalty + own.cost,
         "g": ca.vertcat(*rows, *own.rows),
     }
@@ -120,8 +117,6 @@ def arguments(shape: Shape, problem: Problem, guess: Trajectories) -> dict[str, 
         _or_infinite(side[:, :, layers, axes], start[axes]) for side in (problem.floors, problem.ceilings)
     )
     low, high = np.minimum(floors, ceilings), np.maximum(floors, ceilings)  # a squeeze costs the same in between
-    tangent = np.where(problem.tangents[..., NORMAL_S] != 0, problem.tangents[..., BOUND], np.inf)
-    low, high = np.dstack([low, np.full_like(tangent, -np.inf)]), np.dstack([high, tangent])
     stop_line = _or_infinite(problem.stop_line, start[S])
 
     lower, upper = _or_infinite(problem.lower, start), _or_infinite(problem.upper, start)
@@ -129,25 +124,20 @@ def arguments(shape: Shape, problem: Problem, guess: Trajectories) -> dict[str, 
     states[:, 1:][:, shared], inputs[1:, shared] = states[0, 1:][shared], 0.0
     lower[:, 0] = upper[:, 0] = start
     limits = np.broadcast_to(problem.input_limits, inputs.shape)
-    most_slack = np.where(np.isfinite(np.dstack([low[..., :-1], high])), np.inf, 0.0)
+    most_slack = np.where(np.isfinite(np.dstack([low, high])), np.inf, 0.0)
     no_slack, no_gap, none = np.zeros_like(most_slack), np.zeros_like(states[:, 1:]), np.zeros(shape.branches)
 
-    car = problem.wheelbase, problem.rear_to_centre, problem.half_length, problem.terminal_weight
-    priced = problem.comfort_prices[:, None, None] > 0
-    least, most = np.where(priced, problem.comfort_lower, -np.inf), np.where(priced, problem.comfort_upper, np.inf)
-    most_excess = np.where(np.isfinite(np.dstack([least, most])), np.inf, 0.0)
-    no_excess, input_references = np.zeros_like(most_excess), np.pad(problem.input_references, ((0, 0), (0, 1), (0, 0)))
-    data = np.dstack(
-        [problem.references, input_references, problem.curvature, problem.tangents[..., :BOUND]]
-    ).transpose(1, 0, 2)
-    weights = problem.comfort_prices, problem.state_weights, problem.input_weights, problem.prices
+    car = problem.wheelbase, problem.rear_to_centre, problem.half_length
+    input_references = np.pad(problem.input_references, ((0, 0), (0, 1), (0, 0)))
+    data = np.dstack([problem.references, input_references, problem.curvature]).transpose(1, 0, 2)
+    weights = problem.state_weights, problem.input_weights, problem.prices
     return {
         "p": np.concatenate([car, shared, problem.branch_weights, problem.reserve, *weights, data], axis=None),
-        "x0": _by_stage([states, inputs, no_excess, no_slack], none),
-        "lbx": _by_stage([lower, -limits, no_excess, no_slack], none),
-        "ubx": _by_stage([upper, limits, most_excess, most_slack], np.where(np.isfinite(stop_line), np.inf, 0.0)),
-        "lbg": _by_stage([no_gap, least, low], none - np.inf),
-        "ubg": _by_stage([no_gap, most, high], stop_line),
+        "x0": _by_stage([states, inputs, no_slack], none),
+        "lbx": _by_stage([lower, -limits, no_slack], none),
+        "ubx": _by_stage([upper, limits, most_slack], np.where(np.isfinite(stop_line), np.inf, 0.0)),
+        "lbg": _by_stage([no_gap, low], none - np.inf),
+        "ubg": _by_stage([no_gap, high], stop_line),
     }
 
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from bsmpc_gym.compiler.compiled import jit, kernel
 from bsmpc_gym.compiler.records import record_dtype
-from bsmpc_gym.planning.margins import CLEARANCE, FOOTPRINT, N_LAYERS, ROAD, UNCERTAINTY
-from bsmpc_gym.planning.problem.arrays import BOUND, COMFORTED, FAR, NORMAL_D, NORMAL_S, Problem, Trajectories
+from bsmpc_gym.planning.beliefs.margins import CLEARANCE, FOOTPRINT, N_LAYERS, ROAD, UNCERTAINTY
+from bsmpc_gym.planning.problem.arrays import FAR, Problem, Trajectories
 from bsmpc_gym.world.conventions import HEADING, N_INPUTS, N_STATES, SPEED, STEERING, Array, D, Floats, S
 
 SIZE = N_STATES + N_INPUTS  # a node's variables: its state, then its input
@@ -58,7 +58,7 @@ class ConstraintRow:
 
 
 NODE, ROW = record_dtype(Node), record_dtype(ConstraintRow)
-_ROWS_PER_STEP = 2 * SIZE + 6 * N_LAYERS + 2 + 2 * len(COMFORTED)
+_ROWS_PER_STEP = 2 * SIZE + 6 * N_LAYERS + 1
 
 
 class Tree(NamedTuple):
@@ -84,7 +84,6 @@ def build_tree(problem: Problem, guess: Trajectories) -> Tree:
                 nodes[n_nodes].parent = paths[b, k - 1]
                 _describe_node(problem, guess, b, n_branches if k <= trunk else b + 1, k, nodes[n_nodes])
                 count = _add_limits(problem, b, k, n_nodes, rows, count)
-                count = _add_comfort(problem, b, n_branches if k <= trunk else b + 1, k, n_nodes, rows, count)
                 n_nodes += 1
     n_outer = _add_layer(problem, paths, ROAD, rows, _add_layer(problem, paths, UNCERTAINTY, rows, count))
     count = _add_layer(problem, paths, FOOTPRINT, rows, _add_layer(problem, paths, CLEARANCE, rows, n_outer))
@@ -108,19 +107,17 @@ def swap_rows(a: ConstraintRow, b: ConstraintRow) -> None:
 @kernel
 def _describe_node(problem: Problem, guess: Trajectories, first: int, last: int, k: int, node: Node) -> None:
     """The node at step ``k`` of the branches from ``first`` up to ``last``."""
-    weight, factor = 0.0, problem.terminal_weight if k == guess.inputs.shape[1] else 1.0
+    weight = 0.0
     for b in range(first, last):
         weight += problem.branch_weights[b]
     node.curvature, node.is_light = problem.curvature[first, k - 1], weight < LIGHT
     for i in range(N_STATES):
-        node.z[i], node.weight[i] = guess.states[first, k, i], weight * factor * problem.state_weights[i]
+        node.z[i], node.weight[i] = guess.states[first, k, i], weight * problem.state_weights[i]
         for b in range(first, last):
             node.reference[i] += problem.branch_weights[b] / weight * problem.references[b, k, i]
     for i in range(N_INPUTS):
-        node.z[N_STATES + i], node.weight[N_STATES + i] = (
-            guess.inputs[first, k - 1, i],
-            weight * problem.input_weights[i],
-        )
+        node.z[N_STATES + i] = guess.inputs[first, k - 1, i]
+        node.weight[N_STATES + i] = weight * problem.input_weights[i]
         for b in range(first, last):
             node.reference[N_STATES + i] += problem.branch_weights[b] / weight * problem.input_references[b, k - 1, i]
 
@@ -139,17 +136,6 @@ def _add_limits(problem: Problem, b: int, k: int, node: int, rows: Array, count:
 
 
 @kernel
-def _add_comfort(problem: Problem, first: int, last: int, k: int, node: int, rows: Array, count: int) -> int:
-    price = 0.0
-    for b in range(first, last):
-        price += problem.comfort_prices[b]
-    for sign, bounds in ((-1.0, problem.comfort_lower[first, k - 1]), (1.0, problem.comfort_upper[first, k - 1])):
-        for i in range(len(COMFORTED) if price > 0 else 0):
-            count = _add_row(rows, count, count, node, COMFORTED[i], S, sign, 0.0, sign * bounds[i], price)
-    return count
-
-
-@kernel
 def _add_layer(problem: Problem, paths: Array, layer: int, rows: Array, count: int) -> int:
     for k in range(1, paths.shape[1]):
         first = count
@@ -162,11 +148,6 @@ def _add_layer(problem: Problem, paths: Array, layer: int, rows: Array, count: i
                 if abs(bounds[D] - problem.start[D]) < FAR / 2:
                     for end in (-problem.half_length, problem.half_length):
                         count = _add_row(rows, first, count, node, D, HEADING, sign, end, sign * bounds[D], price)
-            tangent = problem.tangents[b, k]
-            if layer == UNCERTAINTY and tangent[NORMAL_S] != 0:
-                count = _add_row(
-                    rows, first, count, node, S, D, tangent[NORMAL_S], tangent[NORMAL_D], tangent[BOUND], price
-                )
             if layer == UNCERTAINTY and k == paths.shape[1] - 1 and problem.reserve[b] > 0:
                 count = _add_row(
                     rows, first, count, node, S, SPEED, 1.0, problem.reserve[b], problem.stop_line[b], price

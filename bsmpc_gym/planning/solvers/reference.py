@@ -1,22 +1,20 @@
 """The reference solvers: the same problem in CasADi, solved by IPOPT (as in the paper) or by Fatrop."""
 
-import signal
-import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
-from bsmpc_gym.planning.margins import N_LAYERS, ROAD, TOLERANCE, UNCERTAINTY
+from bsmpc_gym.planning.beliefs.margins import N_LAYERS, ROAD, TOLERANCE, UNCERTAINTY
 from bsmpc_gym.planning.problem.arrays import Problem, Trajectories
 from bsmpc_gym.planning.problem.check import check
 from bsmpc_gym.planning.solvers.nlp import Shape, arguments, inputs_of, program
 from bsmpc_gym.planning.solvers.terms import SymbolicTerm
 from bsmpc_gym.planning.solvers.tree import PRECISION
 from bsmpc_gym.support.checks import InputError, choose
+from bsmpc_gym.support.interrupts import interrupt_afterwards
 from bsmpc_gym.world.conventions import Floats
 
 # The fastest that were found on the paper's study. The precision is the tree solver's; Fatrop scales its
@@ -35,6 +33,8 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "ipopt": {"ipopt": _COMMON | _WARM_START | _LINEAR_ALGEBRA | {"sb": "yes"}},
     "fatrop": {"structure_detection": "auto", "fatrop": _COMMON | {"mu_init": 0.1, "tol": PRECISION / 100}},
 }
+# IPOPT's statuses besides success at which its last iterate is worth the planner's check.
+_STOPPED_EARLY = ("Maximum_Iterations_Exceeded", "Search_Direction_Becomes_Too_Small")
 OUTER, ALL = (UNCERTAINTY, ROAD), tuple(range(N_LAYERS))
 Built = tuple[ca.Function, dict[str, list[float]]]  # a solver, and the bounds of what the terms have added
 
@@ -55,7 +55,7 @@ class CasadiSolver:
             raise InputError(f"terms must be a list of functions term(program), not {terms!r}")
         if terms and self.name != "ipopt":
             raise InputError("terms need ipopt: fatrop takes only problems that keep the structure of the stages")
-        self.terms = tuple(terms)
+        self.terms, self.failure = tuple(terms), ""
         self._last: dict[Shape, dict[str, Floats]] = {}
         self._built: dict[Shape, Built] = {}
 
@@ -76,25 +76,26 @@ class CasadiSolver:
         if not np.isfinite(numbers).all() or (problem.lower > problem.upper).any():
             return np.full_like(guess.inputs, np.nan)  # Fatrop can hang on such data, and CasADi raises
         inputs = self._solve(problem, guess, OUTER)
-        inner = problem._replace(
-            prices=np.ones_like(problem.prices) * ~np.isin(ALL, OUTER), comfort_prices=0 * problem.reserve
-        )
+        inner = problem._replace(prices=np.ones_like(problem.prices) * ~np.isin(ALL, OUTER))
         return inputs if check(inner, inputs).penalty <= 10 * PRECISION else self._solve(problem, guess, ALL)
 
     def _solve(self, problem: Problem, guess: Trajectories, layers: tuple[int, ...]) -> Floats:
         shape = Shape(len(guess.inputs), guess.inputs.shape[1], layers)
         solver, own = self._program(shape)
         given = {key: np.append(value, own.get(key, ())) for key, value in arguments(shape, problem, guess).items()}
-        with _interrupt_afterwards():
+        with interrupt_afterwards():
             result = solver(**given | self._last.get(shape, {}))
         x, g, lam_x, lam_g = (result[key].full().ravel() for key in ("x", "g", "lam_x", "lam_g"))
         columns, rows = shape.stage_sizes
         start = {"x0": _shifted(x, columns, shape), "lam_x0": _shifted(lam_x, columns, shape)}
         values = g[len(g) - len(own["lbg"]) :]  # the planner's check does not know the terms' constraints
         missed = (np.maximum(own["lbg"] - values, values - own["ubg"]) > TOLERANCE).any()
-        usable = np.isfinite(np.concatenate([x, lam_x, lam_g])).all() and not missed
+        status = solver.stats()["return_status"]
+        failed = self.name == "ipopt" and not solver.stats()["success"] and status not in _STOPPED_EARLY
+        self.failure = f"IPOPT's status is {status}" if failed else "a term's constraint is missed" * bool(missed)
+        usable = np.isfinite(np.concatenate([x, lam_x, lam_g])).all() and not self.failure
         self._last = {shape: start | {"lam_g0": _shifted(lam_g, rows, shape)}} if usable else {}
-        return inputs_of(shape, problem, x * np.nan if missed else x)
+        return inputs_of(shape, problem, x * np.nan if self.failure else x)
 
     def _program(self, shape: Shape) -> Built:
         if not self.terms:
@@ -118,19 +119,3 @@ def _shifted(values: Floats, stage_size: int, shape: Shape) -> Floats:
     shifted, end = values.copy(), shape.horizon * stage_size
     shifted[: end - stage_size] = values[stage_size:end]
     return shifted
-
-
-@contextmanager
-def _interrupt_afterwards() -> Iterator[None]:
-    """Hold Ctrl-C back until the solve has ended: inside, CasADi would report it as a failed solve."""
-    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGINT) is None:
-        yield
-        return
-    pressed = []
-    handler = signal.signal(signal.SIGINT, lambda *_: pressed.append(True))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, handler)
-        if pressed:
-            signal.raise_signal(signal.SIGINT)

@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from bsmpc_gym.compiler.compiled import hot, kernel
-from bsmpc_gym.planning.model import euler_step, pose_jacobian
 from bsmpc_gym.planning.problem.arrays import Problem, Trajectories
+from bsmpc_gym.planning.problem.model import euler_step, pose_jacobian
 from bsmpc_gym.planning.solvers.nodes import HARD, SIZE, build_tree, excess, swap_rows
 from bsmpc_gym.planning.solvers.riccati import backward_pass, forward_pass
 from bsmpc_gym.world.conventions import HEADING, N_INPUTS, N_STATES, STEERING, Array, Floats, S

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bsmpc_gym.compiler.compiled import jit, kernel, sealed
+from bsmpc_gym.compiler.compiled import jit, kernel
 from bsmpc_gym.compiler.records import record_dtype
 from bsmpc_gym.planning.maneuvers.choice import Maneuvers, best_maneuver, fill_table
 from bsmpc_gym.planning.settings import Settings
@@ -17,12 +17,12 @@ class Cluster:
     """What one branch is planned for."""
 
     probability: float  # pi
-    lane: int  # its representative maneuver
+    lane: int  # the best maneuver that answers all of it
     speed: float  # m/s
     d: float  # m
     members: int  # scenarios, or hedged modes
     way_out: bool
-    guess_target: int  # the best candidate that answers all of it: the solver's initial guess
+    guess_target: int  # that maneuver among the candidates
     guess_pace: int
 
 
@@ -37,161 +37,118 @@ class Branches(NamedTuple):
     critical: Array  # (slots,) bool: whether the branches differ in the SV's modes
 
 
-@sealed
+@jit
 def form_branches(
-    modes: Array, maneuvers: Maneuvers, scenarios: Scenarios, labels: Array, settings: Settings
+    modes: Array, hedged: Array, maneuvers: Maneuvers, scenarios: Scenarios, labels: Array, settings: Settings
 ) -> Branches:
     """One branch for each cluster, and a way out for each hedged mode. Past the limit, the most similar merge.
 
     The ways out get half of the limit at most, and there is always room for one branch of either kind.
     """
     limit, n_hedged = settings.branch_limit, 0
-    for slot in range(len(modes)):
-        for mode in modes[slot]:
-            n_hedged += mode.hedged
-    clusters = np.zeros(len(labels) + n_hedged, CLUSTER)
-    masks, table = np.zeros((len(clusters), *modes.shape), np.bool_), np.empty(maneuvers.common.shape)
+    for is_hedged in hedged.reshape(-1):
+        n_hedged += is_hedged
     most_ways_out = min(n_hedged, max(limit // 2, 1))
+    kept = _blank(len(labels) + most_ways_out, modes)
 
-    count = _gather(scenarios, labels, clusters, masks)
-    count = _merge_down(clusters, masks, count, max(limit - most_ways_out, 1), settings)
-    _plan_guesses(maneuvers, clusters[:count], masks[:count], table)
+    answers = _blank(len(labels), modes)
+    for number, label in enumerate(labels):
+        first = 0
+        while first < number and (label < 0 or labels[first] != label):
+            first += 1
+        _add(answers, first, scenarios.probabilities[number], 1, scenarios.modes[number])
+    count = _keep_likeliest(answers, max(limit - most_ways_out, 1), maneuvers, settings, kept, 0)
 
-    ways_out, their_masks = clusters[count:], masks[count:]
-    hedged = _list_ways_out(modes, masks[0], ways_out, their_masks)
-    _plan_guesses(maneuvers, ways_out[:n_hedged], their_masks[:n_hedged], table)
-    n_ways_out = _merge_down(ways_out, their_masks, n_hedged, most_ways_out, settings)
-    if n_ways_out < n_hedged:
-        _plan_guesses(maneuvers, ways_out[:n_ways_out], their_masks[:n_ways_out], table)
-    for cluster in clusters[:count]:
-        cluster.probability *= 1 - hedged
+    ways_out = _blank(n_hedged, modes)
+    unhedged = _list_ways_out(modes, hedged, kept.modes[0], ways_out)
+    for cluster in kept.clusters[:count]:
+        cluster.probability *= unhedged
+    count = _keep_likeliest(ways_out, most_ways_out, maneuvers, settings, kept, count)
+    for mask in kept.modes[:count]:
+        for slot in range(len(modes)):
+            for index in range(modes.shape[1]):
+                kept.critical[slot] |= mask[slot, index] != kept.modes[0, slot, index]
+    return Branches(kept.clusters[:count], kept.modes[:count], kept.critical)
 
-    count += n_ways_out
-    return Branches(clusters[:count], masks[:count], _critical(masks[:count]))
 
-
-@kernel
-def _gather(scenarios: Scenarios, labels: Array, clusters: Array, masks: Array) -> int:
-    """Pool the scenarios of each label, and return the number of clusters."""
-    count = 0
-    for first, label in enumerate(labels):
-        earlier = False
-        for number in range(first):
-            earlier |= label >= 0 and labels[number] == label
-        if earlier:
-            continue
-        cluster = clusters[count]
-        cluster.lane = scenarios.lanes[first]
-        for number in range(first, len(labels) if label >= 0 else first + 1):
-            if labels[number] == label:
-                cluster.members += 1
-                cluster.probability += scenarios.probabilities[number]
-                cluster.speed += (scenarios.speeds[number] - cluster.speed) / cluster.members
-                cluster.d += (scenarios.offsets[number] - cluster.d) / cluster.members
-                cluster.lane = cluster.lane if scenarios.lanes[number] == cluster.lane else -1
-                _include(scenarios.modes[number], masks[count])
-        count += 1
-    return count
+@jit
+def _blank(count: int, modes: Array) -> Branches:
+    return Branches(np.zeros(count, CLUSTER), np.zeros((count, *modes.shape), np.bool_), np.zeros(len(modes), np.bool_))
 
 
 @kernel
-def _list_ways_out(modes: Array, likeliest: Array, clusters: Array, masks: Array) -> float:
-    """Each hedged mode, with the other SVs as in the likeliest branch. Returns the probability that any comes true."""
+def _add(branches: Branches, b: int, probability: float, members: int, mask: Array) -> None:
+    branches.clusters[b].probability += probability
+    branches.clusters[b].members += members
+    for slot in range(mask.shape[0]):
+        for index in range(mask.shape[1]):
+            branches.modes[b, slot, index] |= mask[slot, index]
+
+
+@kernel
+def _list_ways_out(modes: Array, hedged: Array, likeliest: Array, ways_out: Branches) -> float:
+    """Each hedged mode, with the other SVs as in the likeliest branch. Returns the probability that none comes true."""
     count, total, none = 0, 0.0, 1.0
     for slot in range(len(modes)):
         own = 0.0
         for index, mode in enumerate(modes[slot]):
-            if mode.hedged:
-                cluster = clusters[count]
-                cluster.probability, cluster.lane, cluster.members, cluster.way_out = mode.probability, -1, 1, True
-                _include(likeliest, masks[count])
+            if hedged[slot, index]:
+                _add(ways_out, count, mode.probability, 1, likeliest)
                 for other in range(modes.shape[1]):
-                    masks[count, slot, other] = other == index
+                    ways_out.modes[count, slot, other] = other == index
                 count, own = count + 1, own + mode.probability
         total, none = total + own, none * (1 - own)
-    for cluster in clusters[:count]:
-        cluster.probability *= (1 - none) / total
-    return 1 - none
-
-
-@kernel
-def _merge_down(clusters: Array, masks: Array, count: int, limit: int, settings: Settings) -> int:
-    """Sort by probability, and fold the least probable into the one with the most similar maneuver."""
-    _sort(clusters, masks, count)
-    while count > limit:
-        count -= 1
-        least, host, distance = clusters[count], 0, math.inf
-        for index, other in enumerate(clusters[:count]):
-            apart = math.hypot(
-                (other.speed - least.speed) / settings.cluster_speed, (other.d - least.d) / settings.cluster_offset
-            )
-            if apart < distance:
-                host, distance = index, apart
-        clusters[host].probability += least.probability
-        clusters[host].members += least.members
-        clusters[host].lane = -1
-        _include(masks[count], masks[host])
-        _clear(masks[count])
-        _sort(clusters, masks, count)
-    return count
-
-
-@kernel
-def _plan_guesses(maneuvers: Maneuvers, clusters: Array, masks: Array, table: Floats) -> None:
-    """Find the best maneuver for all of each cluster. It represents a cluster whose mean is not in its lane."""
-    for index, cluster in enumerate(clusters):
-        fill_table(maneuvers, masks[index], table)
-        best = best_maneuver(maneuvers, table)
-        target = maneuvers.candidates.targets[best.target]
-        cluster.guess_target, cluster.guess_pace = best.target, best.pace
-        if cluster.lane != target.lane:
-            cluster.lane, cluster.speed, cluster.d = target.lane, maneuvers.candidates.speeds[best.pace], target.d
-
-
-@kernel
-def _sort(clusters: Array, masks: Array, count: int) -> None:
-    """By insertion, the most probable first."""
-    for start in range(1, count):
-        b = start
-        while b > 0 and clusters[b].probability > clusters[b - 1].probability:
-            _swap(clusters[b], clusters[b - 1])
-            for slot in range(masks.shape[1]):
-                for mode in range(masks.shape[2]):
-                    masks[b, slot, mode], masks[b - 1, slot, mode] = masks[b - 1, slot, mode], masks[b, slot, mode]
-            b -= 1
-
-
-@kernel
-def _swap(a: Cluster, b: Cluster) -> None:
-    a.probability, a.speed, a.d, b.probability, b.speed, b.d = b.probability, b.speed, b.d, a.probability, a.speed, a.d
-    a.lane, a.members, b.lane, b.members = b.lane, b.members, a.lane, a.members
-    a.guess_target, a.guess_pace, b.guess_target, b.guess_pace = (
-        b.guess_target,
-        b.guess_pace,
-        a.guess_target,
-        a.guess_pace,
-    )
-
-
-@kernel
-def _include(source: Array, mask: Array) -> None:
-    for slot in range(mask.shape[0]):
-        for mode in range(mask.shape[1]):
-            mask[slot, mode] |= source[slot, mode]
-
-
-@kernel
-def _clear(mask: Array) -> None:
-    for slot in range(mask.shape[0]):
-        for mode in range(mask.shape[1]):
-            mask[slot, mode] = False
+    for cluster in ways_out.clusters:
+        cluster.probability, cluster.way_out = cluster.probability * (1 - none) / total, True
+    return none
 
 
 @jit
-def _critical(masks: Array) -> Array:
-    critical = np.zeros(masks.shape[1], np.bool_)
-    for mask in masks:
-        for slot in range(masks.shape[1]):
-            for mode in range(masks.shape[2]):
-                critical[slot] |= mask[slot, mode] != masks[0, slot, mode]
-    return critical
+def _keep_likeliest(
+    given: Branches, limit: int, maneuvers: Maneuvers, settings: Settings, kept: Branches, first: int
+) -> int:
+    """Fill ``kept`` from ``first`` on, the most probable first, and return where that ends.
+
+    Each cluster past the limit joins the one with the most similar maneuver.
+    """
+    table, clusters, count = np.empty(maneuvers.common.shape), given.clusters, 0
+    for b, cluster in enumerate(clusters):
+        if cluster.members > 0:
+            _plan_guess(maneuvers, given.modes[b], table, cluster)
+            count += 1
+    for _ in range(count - limit):
+        b, host, nearest = _extreme(clusters, -1.0), 0, math.inf
+        least = clusters[b]
+        for index, other in enumerate(clusters):
+            apart = math.hypot((other.speed - least.speed) / settings.cluster_speed, other.d - least.d)
+            if other.members > 0 and index != b and apart < nearest:
+                host, nearest = index, apart
+        _add(given, host, least.probability, least.members, given.modes[b])
+        least.members = 0
+    for place in range(first, first + min(count, limit)):
+        b = _extreme(clusters, 1.0)
+        if count > limit:
+            _plan_guess(maneuvers, given.modes[b], table, clusters[b])
+        _add(kept, place, 0.0, 0, given.modes[b])
+        kept.clusters[place] = clusters[b]
+        clusters[b].members = 0
+    return first + min(count, limit)
+
+
+@kernel
+def _extreme(clusters: Array, sign: float) -> int:
+    """The most (1) or the least (-1) probable cluster that has members."""
+    best, most = 0, -math.inf
+    for b, cluster in enumerate(clusters):
+        if cluster.members > 0 and sign * cluster.probability > most:
+            best, most = b, sign * cluster.probability
+    return best
+
+
+@kernel
+def _plan_guess(maneuvers: Maneuvers, mask: Array, table: Floats, cluster: Cluster) -> None:
+    fill_table(maneuvers, mask, table)
+    best = best_maneuver(maneuvers, table)
+    target = maneuvers.candidates.targets[best.target]
+    cluster.guess_target, cluster.guess_pace = best.target, best.pace
+    cluster.lane, cluster.speed, cluster.d = target.lane, maneuvers.candidates.speeds[best.pace], target.d

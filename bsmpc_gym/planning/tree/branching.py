@@ -1,7 +1,6 @@
 """The branching time, from the dynamic time warping (DTW) distance between modes (eq. 16 to 19)."""
 
 import math
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -18,24 +17,13 @@ class BranchingTime(Protocol):
         """The last input index that all branches share. From N - 1 on, they share all."""
 
 
-@dataclass(frozen=True)
-class DTW:
+def by_dtw(threshold: float, branches: Branches, prediction: Prediction) -> int:
     """Eq. 19: branch once every two modes that the branches tell apart have separated."""
-
-    threshold: float
-
-    def __call__(self, branches: Branches, prediction: Prediction) -> int:
-        return _last_separation(
-            branches.modes, branches.critical, prediction.means, prediction.covariances, self.threshold
-        )
+    return _last_separation(branches.modes, branches.critical, prediction.means, prediction.covariances, threshold)
 
 
-@dataclass(frozen=True)
-class FixedStep:
-    step: int
-
-    def __call__(self, branches: Branches, prediction: Prediction) -> int:
-        return self.step
+def fixed_step(step: int, branches: Branches, prediction: Prediction) -> int:
+    return step
 
 
 def branching_step(rule: BranchingTime, branches: Branches, prediction: Prediction) -> int:

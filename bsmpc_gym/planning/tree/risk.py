@@ -8,8 +8,8 @@ For an SV that is asked for room, the likeliest mode is that in which it makes n
 import numpy as np
 
 from bsmpc_gym.compiler.compiled import jit, kernel
+from bsmpc_gym.planning.beliefs.modes import LIKELIEST, RESOLUTION
 from bsmpc_gym.planning.maneuvers.choice import FREE, Maneuvers, best_maneuver, fill_table
-from bsmpc_gym.planning.modes import LIKELIEST, RESOLUTION
 from bsmpc_gym.planning.settings import Settings
 from bsmpc_gym.world.conventions import Array, Floats
 
@@ -31,21 +31,20 @@ def answer_costs(modes: Array, maneuvers: Maneuvers) -> Floats:
     return costs
 
 
-@kernel
-def hedge_modes(modes: Array, costs: Floats, settings: Settings) -> None:
-    """Mark the hedged modes. One that does not fit into what is left of the risk is passed over."""
-    left = settings.risk
+@jit
+def hedge_modes(modes: Array, costs: Floats, settings: Settings) -> Array:
+    """(slots, modes) which are hedged. One that does not fit into what is left of the risk is passed over."""
+    hedged, left = np.zeros(modes.shape, np.bool_), settings.risk
     while True:
         dearest, most = (0, LIKELIEST), 0.0
         for slot in range(len(modes)):
             for index, mode in enumerate(modes[slot]):
-                may_be_hedged = not (mode.hedged or mode.makes_room)
+                may_be_hedged = not (hedged[slot, index] or mode.makes_room)
                 if costs[slot, index] > most and may_be_hedged and mode.probability <= left - RESOLUTION / 2:
                     dearest, most = (slot, index), costs[slot, index]
         if most == 0:
-            return
-        modes[dearest].hedged = True
-        left -= modes[dearest].probability
+            return hedged
+        hedged[dearest], left = True, left - modes[dearest].probability
 
 
 @kernel

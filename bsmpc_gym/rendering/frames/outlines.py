@@ -97,9 +97,9 @@ def road_lines(lanes: Lanes, start: float, end: float, samples: int) -> tuple[Fl
     return edges(np.linspace(start, end, samples))[[0, -1]], dashes[(d > d[0] + 0.3) & (d < d[-1] - 0.3)]
 
 
-def box(centre: ArrayLike, half: ArrayLike, corners: ArrayLike = (0, 0)) -> Floats:
-    """A box whose corners an ellipse of these semi-axes rounds, with enough points to bend with the road."""
-    outline = (centre + np.sign(_QUARTERS[:, 6:7]) * np.subtract(half, corners) + _QUARTERS * corners).reshape(-1, 2)
+def box(centre: ArrayLike, half: ArrayLike, rounded: bool = False) -> Floats:
+    """A box, or the ellipse in it, with enough points to bend with the road."""
+    outline = (centre + (_QUARTERS if rounded else np.sign(_QUARTERS[:, 6])) * np.asarray(half)).reshape(-1, 2)
     along = distances(closed := np.concatenate([outline, outline[:1]]))
     return points_at(closed, np.union1d(along, np.linspace(0, along[-1], int(min(along[-1] / 3, 200)))))
 
@@ -107,8 +107,7 @@ def box(centre: ArrayLike, half: ArrayLike, corners: ArrayLike = (0, 0)) -> Floa
 def region(keep_out: KeepOut, index: int, step: int) -> Floats:
     """In the road frame, what the planner's constraint keeps the ego's centre out of."""
     centre, half = keep_out.shapes[index, step].reshape(2, 2)
-    corners = half * (keep_out.modes[index] >= 0) if keep_out.corners is None else keep_out.corners[index, step]
-    return box(centre, half, corners)
+    return box(centre, half, rounded=keep_out.modes[index] >= 0 and not keep_out.rectangles)
 
 
 def goal_areas(scenario: Scenario, start: float, end: float) -> list[Floats]:

@@ -3,10 +3,10 @@
 import math
 
 from bsmpc_gym.compiler.compiled import kernel
+from bsmpc_gym.planning.beliefs.margins import LAYER_FACTOR
 from bsmpc_gym.planning.maneuvers.aim import LANE_CHANGE_TIME
 from bsmpc_gym.planning.maneuvers.candidates import Candidates, Situation
 from bsmpc_gym.planning.maneuvers.goals import INSET, inside, time_left
-from bsmpc_gym.planning.margins import LAYER_FACTOR
 from bsmpc_gym.world.conventions import DT, HEADING, SPEED, D, Floats, S
 from bsmpc_gym.world.goal import GOAL_TIME, HIGH, LOW
 from bsmpc_gym.world.lanes import width_at

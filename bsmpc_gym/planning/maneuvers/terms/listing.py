@@ -1,56 +1,39 @@
-"""The list of terms. To add one, write its file and name it here; `Plan.costs` then shows it under that name."""
-
-from collections.abc import Callable
-from typing import Any
+"""The list of terms. To add one, call it here and name it in `NAMES`; `Plan.costs` then shows it under that name."""
 
 from bsmpc_gym.compiler.compiled import kernel
-from bsmpc_gym.planning.maneuvers.terms.blind_spot import blind_spot
-from bsmpc_gym.planning.maneuvers.terms.comfort import comfort
-from bsmpc_gym.planning.maneuvers.terms.courtesy import courtesy
-from bsmpc_gym.planning.maneuvers.terms.follower import follower
-from bsmpc_gym.planning.maneuvers.terms.gap import gap
+from bsmpc_gym.planning.maneuvers.candidates import Situation
 from bsmpc_gym.planning.maneuvers.terms.goal import goal
-from bsmpc_gym.planning.maneuvers.terms.headway import headway
-from bsmpc_gym.planning.maneuvers.terms.keep_right import keep_right
-from bsmpc_gym.planning.maneuvers.terms.lane import lane
-from bsmpc_gym.planning.maneuvers.terms.lane_end import lane_end
 from bsmpc_gym.planning.maneuvers.terms.margin import margin
-from bsmpc_gym.planning.maneuvers.terms.offset import offset
-from bsmpc_gym.planning.maneuvers.terms.passing import passing
-from bsmpc_gym.planning.maneuvers.terms.proposal import proposal
-from bsmpc_gym.planning.maneuvers.terms.road import road
-from bsmpc_gym.planning.maneuvers.terms.speed import speed
+from bsmpc_gym.planning.maneuvers.terms.neighbours import courtesy, follower, gap, headway, passing
+from bsmpc_gym.planning.maneuvers.terms.preferences import comfort, keep_right, lane, offset, proposal, speed
+from bsmpc_gym.planning.maneuvers.terms.road import lane_end, road
+from bsmpc_gym.world.conventions import Floats
 
-Term = Callable[..., None]
-
-# term(table, situation). The wishes say which lane the ego wants, whether or not there is room in it.
-WISHES: tuple[Term, ...] = (lane, goal, keep_right)
-TERMS: tuple[Term, ...] = (
-    *WISHES,
-    speed,
-    offset,
-    comfort,
-    gap,
-    lane_end,
-    road,
-    follower,
-    passing,
-    blind_spot,
-    proposal,
-)
-# term(table, situation, slot, index): these count in the scenarios that hold that mode of that SV.
-MODE_TERMS: tuple[Term, ...] = (margin, headway, courtesy)
-
-NAMES = tuple(term.__name__ for term in TERMS + MODE_TERMS)
+WISHES = ("lane", "goal", "keep_right")  # they say which lane the ego wants, whether or not there is room in it
+TERMS = (*WISHES, "speed", "offset", "comfort", "gap", "lane_end", "road", "follower", "passing", "proposal")
+MODE_TERMS = ("margin", "headway", "courtesy")  # these count in the scenarios that hold that mode of that SV
+NAMES = TERMS + MODE_TERMS
 N_WISHES, N_TERMS, N_MODE_TERMS = len(WISHES), len(TERMS), len(MODE_TERMS)
 
 
-def _in_turn(terms: tuple[Term, ...], given: str) -> Term:
-    """One compiled function that calls each term on its own table. Compiled code cannot loop over functions."""
-    calls = [f"{term.__name__}(tables[{index}], {given})" for index, term in enumerate(terms)]
-    namespace: dict[str, Any] = {"__name__": __name__} | {term.__name__: term for term in terms}
-    exec(f"def price(tables, {given}): {'; '.join(calls)}", namespace)
-    return kernel(namespace["price"])
+@kernel
+def price_terms(tables: Floats, situation: Situation) -> None:
+    lane(tables[0], situation)
+    goal(tables[1], situation)
+    keep_right(tables[2], situation)
+    speed(tables[3], situation)
+    offset(tables[4], situation)
+    comfort(tables[5], situation)
+    gap(tables[6], situation)
+    lane_end(tables[7], situation)
+    road(tables[8], situation)
+    follower(tables[9], situation)
+    passing(tables[10], situation)
+    proposal(tables[11], situation)
 
 
-price_terms, price_mode_terms = _in_turn(TERMS, "situation"), _in_turn(MODE_TERMS, "situation, slot, index")
+@kernel
+def price_mode_terms(tables: Floats, situation: Situation, slot: int, index: int) -> None:
+    margin(tables[0], situation, slot, index)
+    headway(tables[1], situation, slot, index)
+    courtesy(tables[2], situation, slot, index)

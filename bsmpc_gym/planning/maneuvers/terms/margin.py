@@ -7,8 +7,8 @@ does least harm.
 import math
 
 from bsmpc_gym.compiler.compiled import kernel
-from bsmpc_gym.planning.maneuvers.candidates import Candidates, Situation
-from bsmpc_gym.planning.margins import (
+from bsmpc_gym.planning.beliefs.margins import (
+    ASPECT,
     FIRST_FREE_STEP,
     LAYER_FACTOR,
     gap_across,
@@ -16,16 +16,17 @@ from bsmpc_gym.planning.margins import (
     gap_along,
     intrusion,
     is_in_line,
+    part_beside,
 )
-from bsmpc_gym.planning.modes import LIKELIEST
-from bsmpc_gym.planning.scene import Mode, Occupancy
+from bsmpc_gym.planning.beliefs.modes import LIKELIEST
+from bsmpc_gym.planning.beliefs.scene import Mode, Occupancy
+from bsmpc_gym.planning.maneuvers.candidates import Candidates, Situation
 from bsmpc_gym.planning.settings import Settings
 from bsmpc_gym.world.conventions import Array, Floats
 
 INTRUSION_COST = 1e5  # per m: the 5 cm by which a plan may miss a margin cost as much as the hardest braking
 HARMFUL_IMPACT = 10.0  # m/s at which an intrusion counts double; the risk of injury climbs from there
-WAVERING = 3.0  # times less harm that another escape must promise: half the step from one layer of a margin to the next
-ALONG, IMPACT = range(2)  # the rows of scratch space
+ALONG, IMPACT, MIDDLE, HALF = range(4)  # the rows of scratch space
 
 
 @kernel
@@ -33,19 +34,14 @@ def margin(table: Floats, situation: Situation, slot: int, index: int) -> None:
     """`INTRUSION_COST` per weighted metre.
 
     A mode that is not its SV's likeliest costs a tenth of that, and of one metre at most, so the ego never avoids it
-    by running into something that is expected. In an emergency another escape than the last step's has to be clearly
-    better, since to waver between two is worse than either.
+    by running into something that is expected.
     """
-    candidates, aim, mode = situation.candidates, situation.aim, situation.scene.modes[slot, index]
-    _find_intrusions(candidates, mode, situation.scene.paths[slot, index], situation.settings, situation.scratch, table)
+    mode, path = situation.scene.modes[slot, index], situation.scene.paths[slot, index]
+    _find_intrusions(situation.candidates, mode, path, situation.settings, situation.scratch, table)
     is_expected = index == LIKELIEST or mode.makes_room
-    for t, target in enumerate(candidates.targets):
-        row = table[t]
+    for row in table:
         for j in range(len(row)):
             row[j] *= INTRUSION_COST if is_expected else INTRUSION_COST / LAYER_FACTOR / (1 + row[j])
-        for j in range(len(row) if is_expected and aim.escape_lane >= 0 else 0):
-            if target.lane != aim.escape_lane or (candidates.speeds[j] < candidates.v[0, j]) != aim.escape_brakes:
-                row[j] *= WAVERING
 
 
 @kernel
@@ -78,7 +74,9 @@ def _find_intrusions(
         if candidates.s[k, -1] < at.s - reach or at.s + reach < candidates.s[k, 0]:
             continue
         for j in range(n_paces):
-            scratch[ALONG, j] = intrusion(gap_along(at, mode.radius, candidates.s[k, j], settings))
+            along = gap_along(at, mode.radius, candidates.s[k, j], settings)
+            scratch[ALONG, j] = intrusion(along)
+            scratch[MIDDLE, j], scratch[HALF, j] = part_beside(at, along, candidates.s[k, j], settings)
             closing = (candidates.v[k, j] - at.speed) * math.copysign(1.0, at.s - candidates.s[k, j])
             scratch[IMPACT, j] = 1 + (max(closing, 0.0) / HARMFUL_IMPACT) ** 2
             deepest = max(deepest, scratch[ALONG, j])
@@ -105,10 +103,12 @@ def _cross(
         while end < len(steps) and steps[end] == step:
             end += 1
         along, impact = scratch[ALONG, first:end], scratch[IMPACT, first:end]
+        middle, half = scratch[MIDDLE, first:end], scratch[HALF, first:end]
         for t in range(len(table) if end > first + 1 or along[0] > 0 else 0):
-            across = intrusion(gap_across(at, radius, candidates.d[step, t], candidates.heading[step, t], settings))
-            if across > 0:
-                row = table[t, first:end]
+            d, heading, row = candidates.d[step, t], candidates.heading[step, t], table[t, first:end]
+            if intrusion(gap_across(at, radius, d, settings.length / 2 * abs(heading), settings)) > 0:
                 for j in range(end - first):
-                    row[j] = max(row[j], impact[j] * along[j] * across / (along[j] + across))
+                    beside = gap_across(at, radius, d + middle[j] * heading, half[j] * abs(heading), settings)
+                    across = ASPECT * intrusion(beside)
+                    row[j] = max(row[j], impact[j] * along[j] * across / (along[j] + across + 1e-12))
         first = end

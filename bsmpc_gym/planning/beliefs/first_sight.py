@@ -1,8 +1,8 @@
-"""A prior for a car that has only just been seen.
+"""The stage that gives a prior to a car that has only just been seen.
 
 A filter starts with all modes equally likely, and takes up to a second to forget that. Taken at its word, every new
 neighbour is about to cut in, and the ego begins each drive with a swerve. Such a start is ignorance and no evidence,
-so from the second sighting on the planner weighs the modes by how seldom cars change lane. A car that the ego can stay
+so the planner weighs the modes by how seldom cars change lane. A car that the ego can stay
 behind in comfort is left as it is while nobody follows, since caution then costs only a moment.
 """
 
@@ -13,30 +13,42 @@ import numpy as np
 
 from bsmpc_gym.compiler.compiled import jit, kernel
 from bsmpc_gym.compiler.records import record_dtype
-from bsmpc_gym.planning.modes import RESOLUTION, SAME_LANE
+from bsmpc_gym.planning.beliefs.base import view_of
+from bsmpc_gym.planning.beliefs.modes import RESOLUTION, SAME_LANE, total_of
+from bsmpc_gym.planning.plan import Plan
 from bsmpc_gym.planning.settings import Settings
 from bsmpc_gym.prediction.base import Prediction
+from bsmpc_gym.prediction.crossing import CROSSING_FROM
 from bsmpc_gym.world.conventions import DT, S_RATE, SPEED, Array, D, Floats, S
-from bsmpc_gym.world.observation import View
+from bsmpc_gym.world.observation import Observation, View
 
 FORGETTING_TIME = 1.5  # s after which a filter's start no longer shows: half as long again as on US101's rough tracks
 
 
 class Sighting:
     id: int  # of the SV that has this slot; -1 for none
-    age: float  # s since it was first seen; infinite if it takes no prior
+    since: float  # s, the time at which it was first seen; -infinity if it takes no prior
     least_odds: Annotated[Floats, 2]  # the lowest odds of a change to the right and to the left, since then
 
 
 SIGHTING = record_dtype(Sighting)
 
 
-def no_sightings(n_slots: int) -> Array:
-    return np.array([(-1, 0.0, 1.0)] * n_slots, SIGHTING)
+class FirstSight:
+    def __init__(self, settings: Settings, n_slots: int) -> None:
+        self._settings, self._sightings = settings, np.array([(-1, -math.inf, 1.0)] * n_slots, SIGHTING)
+        self._ids, self._until = b"", math.inf  # the cars of the last step, and the time until which one is new
+
+    def __call__(self, obs: Observation, given: Prediction, plan: Plan | None) -> Prediction:
+        if (ids := obs["vehicle_ids"].tobytes()) != self._ids:
+            self._ids, self._until = ids, obs["time"][0] + FORGETTING_TIME
+        if obs["time"][0] >= self._until:
+            return given
+        return _with_prior(given, view_of(obs), self._sightings, self._settings)
 
 
 @jit
-def with_prior(prediction: Prediction, view: View, sightings: Array, elapsed: float, settings: Settings) -> Prediction:
+def _with_prior(prediction: Prediction, view: View, sightings: Array, settings: Settings) -> Prediction:
     """Only what the odds of a change have risen by since their lowest counts as evidence for it.
 
     As the filter's own odds fall to `lane_change_prior`, that leaves them as they are.
@@ -44,22 +56,22 @@ def with_prior(prediction: Prediction, view: View, sightings: Array, elapsed: fl
     weights, is_free = np.empty(prediction.probabilities.shape), _is_free_to_slow(view, settings)
     for slot, sighting in enumerate(sightings):
         given, means = prediction.probabilities[slot], prediction.means[slot]
-        sighting.age += elapsed
-        if sighting.id != view.vehicle_ids[slot]:
+        if view.vehicle_present[slot] and sighting.id != view.vehicle_ids[slot]:
             is_blank = _is_uniform(given, means) and not (
                 is_free and _can_stay_behind(view, prediction, slot, settings)
             )
-            sighting.id, sighting.age = view.vehicle_ids[slot], 0.0 if is_blank else math.inf
+            sighting.id, sighting.since = view.vehicle_ids[slot], view.time[0] if is_blank else -math.inf
             sighting.least_odds[0] = sighting.least_odds[1] = 1.0
         for mode in range(len(given)):
             weights[slot, mode] = given[mode]
-        if 0 < sighting.age < FORGETTING_TIME:
-            _reweigh(weights[slot], means, sighting, settings)
+        age = view.time[0] - sighting.since
+        if age < FORGETTING_TIME:
+            _reweigh(weights[slot], means, sighting, age, settings)
     return Prediction(weights, prediction.means, prediction.covariances)
 
 
 @kernel
-def _reweigh(weights: Floats, means: Floats, sighting: Sighting, settings: Settings) -> None:
+def _reweigh(weights: Floats, means: Floats, sighting: Sighting, age: float, settings: Settings) -> None:
     totals = _by_side(weights, means)
     for place, side in enumerate((-1, 1)):
         if totals[1] > 0 and totals[1 + side] > 0:
@@ -67,7 +79,10 @@ def _reweigh(weights: Floats, means: Floats, sighting: Sighting, settings: Setti
             ratio = min(settings.lane_change_prior / sighting.least_odds[place], 1.0)
             for mode in range(len(weights)):
                 if _side(means, weights, mode) == side:
-                    weights[mode] *= ratio ** (1 - (sighting.age / FORGETTING_TIME) ** 2)
+                    weights[mode] *= ratio ** (1 - (age / FORGETTING_TIME) ** 2)
+    total = max(total_of(weights), RESOLUTION)
+    for mode in range(len(weights)):
+        weights[mode] /= total
 
 
 @kernel
@@ -111,10 +126,12 @@ def _by_side(weights: Floats, means: Floats) -> tuple[float, float, float]:
 
 @kernel
 def _side(means: Floats, weights: Floats, mode: int) -> int:
-    """Where a mode ends, against the one that moves least across the road."""
+    """Where a mode ends, against the one that moves least across the road. To cross it is no lane change."""
     steadiest = math.inf
     for other in range(len(weights)):
         moved = means[other, -1, D] - means[other, 0, D]
         steadiest = moved if weights[other] > 0 and abs(moved) < abs(steadiest) else steadiest
     further = means[mode, -1, D] - means[mode, 0, D] - steadiest
+    if abs(further) > SAME_LANE + CROSSING_FROM * abs(means[mode, -1, S] - means[mode, 0, S]):
+        return 0
     return int(further > SAME_LANE / 2) - int(further < -SAME_LANE / 2)

@@ -1,4 +1,4 @@
-"""The built-in stage: each car in the lane that the ego wants may make room, with a belief that asking updates."""
+"""The built-in reactions: each car in the lane that the ego wants may make room, with a belief that asking updates."""
 
 import math
 
@@ -6,14 +6,15 @@ import numpy as np
 
 from bsmpc_gym.compiler.compiled import jit, kernel
 from bsmpc_gym.compiler.records import record_dtype
-from bsmpc_gym.planning.margins import REACTION_TIME
-from bsmpc_gym.planning.modes import ABSENT, SAME_LANE
+from bsmpc_gym.planning.beliefs.base import view_of
+from bsmpc_gym.planning.beliefs.margins import REACTION_TIME
+from bsmpc_gym.planning.beliefs.modes import ABSENT, SAME_LANE, likeliest_of
 from bsmpc_gym.planning.plan import Plan
 from bsmpc_gym.planning.settings import Settings
 from bsmpc_gym.prediction.base import Prediction
 from bsmpc_gym.world.conventions import DT, HEADING, Array, D, Floats, S
 from bsmpc_gym.world.lanes import Lanes, edge_at, lane_at
-from bsmpc_gym.world.observation import View
+from bsmpc_gym.world.observation import Observation, View
 
 ENTERING_TIME = 1.0  # s from leaning on the line to being in the way: the lateral LQR's first third of a lane change
 NOTICED_WITHIN = 0.5  # m between the ego's side and the line, from which a driver can tell that it is being asked
@@ -28,7 +29,6 @@ class Driver:
     evidence: float  # the log-likelihood ratio of "makes room" to "does not", over all that it did while asked
     asked_for: float  # s for which it has been asked and would have had to slow
     usual_speed: float  # m/s that it drove before that
-    leaders_speed: float  # m/s of the car ahead of it then; -1 if there was none
 
 
 DRIVER = record_dtype(Driver)
@@ -41,21 +41,15 @@ class MakingRoom:
     and down if it does not.
     """
 
-    def __init__(self) -> None:
-        self._drivers = np.zeros(0, DRIVER)
+    def __init__(self, settings: Settings, n_slots: int) -> None:
+        self._settings, self._drivers, self._time = settings, np.zeros(n_slots, DRIVER), 0.0
 
-    def reset(self) -> None:
-        self._drivers = np.zeros(0, DRIVER)
-
-    def predict(
-        self, view: View, given: Prediction, plan: Plan | None, elapsed: float, settings: Settings
-    ) -> Prediction:
+    def __call__(self, obs: Observation, given: Prediction, plan: Plan | None) -> Prediction:
+        elapsed, self._time = float(obs["time"][0] - self._time), obs["time"][0]
         if plan is None or plan.wanted_lane is None:
             return given
-        if len(self._drivers) != len(view.vehicles):
-            self._drivers = np.zeros(len(view.vehicles), DRIVER)
-        asked, path = plan.asked[0] if plan.asked else ABSENT, plan.branches[0].states
-        return _add_answers(view, view.lanes, given, path, plan.wanted_lane, asked, elapsed, self._drivers, settings)
+        view, request = view_of(obs), (plan.wanted_lane, plan.asked[0] if plan.asked else ABSENT, elapsed)
+        return _add_answers(view, view.lanes, given, plan.branches[0].states, request, self._drivers, self._settings)
 
 
 @jit
@@ -64,38 +58,31 @@ def _add_answers(
     lanes: Lanes,
     given: Prediction,
     path: Floats,
-    lane: int,
-    asked: int,
-    elapsed: float,
+    request: tuple[int, int, float],
     drivers: Array,
     settings: Settings,
 ) -> Prediction:
-    n_slots, n_modes, steps, _ = given.means.shape
-    out = Prediction(
-        np.zeros((n_slots, n_modes + 1)),
-        np.zeros((n_slots, n_modes + 1, steps, 2)),
-        np.zeros((n_slots, n_modes + 1, steps, 2, 2)),
-    )
+    (lane, asked, elapsed), (n_slots, n_modes, steps, _) = request, given.means.shape
+    size = (n_slots, n_modes + 1)
+    out = Prediction(np.zeros(size), np.zeros((*size, steps, 2)), np.zeros((*size, steps, 2, 2)))
     for slot, driver in enumerate(drivers):
-        if not view.vehicle_present[slot]:
+        likeliest, means, covariances = likeliest_of(given.probabilities[slot]), out.means[slot], out.covariances[slot]
+        if given.probabilities[slot, likeliest] == 0:
             continue
-        if driver.id != view.vehicle_ids[slot]:
+        if view.vehicle_present[slot] and driver.id != view.vehicle_ids[slot]:
             driver.id, driver.evidence, driver.asked_for = view.vehicle_ids[slot], 0.0, 0.0
-        likeliest, means, covariances = _likeliest(given.probabilities[slot]), out.means[slot], out.covariances[slot]
         _copy(given.means[slot].reshape(-1), means.reshape(-1))
         _copy(given.covariances[slot].reshape(-1), covariances.reshape(-1))
         belief, own = 0.0, means[likeliest]
-        if lane_at(lanes, own[-1, S], own[-1, D]) == lane:
+        if lane_at(lanes, own[-1, S], own[-1, D]) == lane and own[-1, S] >= own[0, S]:
             touching = (view.vehicle_sizes[slot, 0] + settings.length) / 2
-            is_behind = own[0, S] + touching < view.ego[S]
-            if slot == asked and is_behind:
-                _make_no_room(given.probabilities[slot], means, covariances)
+            is_asked = slot == asked and own[0, S] + touching < view.ego[S]
+            if is_asked:
+                _make_no_room(means[:-1], covariances)
             _copy(covariances[likeliest].reshape(-1), covariances[-1].reshape(-1))
             slows = _make_room(own, view.ego[S] - path[0, S] - touching, path, settings, means[-1])
-            if slot == asked and is_behind and slows and _is_noticed(view.ego, lanes, lane, settings):
-                _observe(
-                    driver, _speed(given.means[slot, likeliest]), _leaders_speed(view, given, slot, settings), elapsed
-                )
+            if is_asked and slows and _is_noticed(view.ego, lanes, lane, settings):
+                _observe(driver, _speed(given.means[slot, likeliest]), elapsed)
             belief = _posterior(settings.cooperation, driver.evidence)
         _weigh(given.probabilities[slot], means, belief, view.ego[D] - own[0, D], out.probabilities[slot])
     return out
@@ -106,10 +93,8 @@ def _weigh(given: Floats, means: Floats, belief: float, towards_ego: float, out:
     """The given modes share what the belief leaves. Few drivers move into the lane that the ego has to leave."""
     total = 0.0
     for mode, probability in enumerate(given):
-        moves_over = (
-            belief > 0 and (means[mode, -1, D] - means[-1, -1, D]) * math.copysign(1.0, towards_ego) > SAME_LANE / 2
-        )
-        out[mode] = probability * (INTO_A_WORSE_LANE if moves_over else 1.0)
+        moved = (means[mode, -1, D] - means[-1, -1, D]) * math.copysign(1.0, towards_ego)
+        out[mode] = probability * (INTO_A_WORSE_LANE if belief > 0 and moved > SAME_LANE / 2 else 1.0)
         total += out[mode]
     for mode in range(len(given)):
         out[mode] *= (1 - belief) / total
@@ -117,14 +102,14 @@ def _weigh(given: Floats, means: Floats, belief: float, towards_ego: float, out:
 
 
 @kernel
-def _make_no_room(probabilities: Floats, means: Floats, covariances: Floats) -> None:
+def _make_no_room(means: Floats, covariances: Floats) -> None:
     """An asked driver may stop slowing at any moment. Once the ego is in its way and it has reacted, it keeps clear.
 
     So no mode is slower than the present speed, and from that moment on the uncertainty along the road grows no more.
     """
     reacted = int((ENTERING_TIME + REACTION_TIME) / DT)
-    for mode in range(len(probabilities)):
-        path, spread, speed = means[mode], covariances[mode], _speed(means[mode])
+    for mode, path in enumerate(means):
+        spread, speed = covariances[mode], _speed(path)
         for k in range(len(path)):
             path[k, S] = max(path[k, S], path[0, S] + speed * k * DT)
             if k > reacted and spread[k, S, S] > spread[reacted, S, S]:
@@ -148,14 +133,13 @@ def _make_room(otherwise: Floats, offset: float, ego: Floats, settings: Settings
 
 
 @kernel
-def _observe(driver: Driver, speed: float, leaders_speed: float, elapsed: float) -> None:
-    """Weigh how much slower it is than before, beyond what its own leader has slowed."""
+def _observe(driver: Driver, speed: float, elapsed: float) -> None:
+    """Weigh how much slower it is than before."""
     if driver.asked_for == 0:
-        driver.usual_speed, driver.leaders_speed = speed, leaders_speed
+        driver.usual_speed = speed
     driver.asked_for += elapsed
     expected = SLOWING * min(max(driver.asked_for / REACTION_TIME - 1, 0.0) / 2, 1.0)
-    held_up = max(driver.leaders_speed - leaders_speed, 0.0) if leaders_speed >= 0 else 0.0
-    slower = min(max(driver.usual_speed - held_up - speed, -SLOWING), 2 * SLOWING)
+    slower = min(max(driver.usual_speed - speed, -SLOWING), 2 * SLOWING)
     gain = expected * (slower - expected / 2) / SPEED_SPREAD**2 * elapsed / SPREAD_TIME
     driver.evidence = min(max(driver.evidence + gain, -SUREST), SUREST)
 
@@ -172,30 +156,8 @@ def _is_noticed(ego: Floats, lanes: Lanes, lane: int, settings: Settings) -> boo
 
 
 @kernel
-def _leaders_speed(view: View, given: Prediction, slot: int, settings: Settings) -> float:
-    """Of the car that this SV follows; -1 if none is near."""
-    own, speed = view.vehicles[slot], -1.0
-    nearest = settings.pull_out_gap + 2 * settings.headway * _speed(
-        given.means[slot, _likeliest(given.probabilities[slot])]
-    )
-    for index, other in enumerate(view.vehicles):
-        in_line = abs(other[D] - own[D]) < view.vehicle_sizes[slot, 1]
-        if view.vehicle_present[index] and in_line and 0 < other[S] - own[S] < nearest:
-            nearest, speed = other[S] - own[S], _speed(given.means[index, _likeliest(given.probabilities[index])])
-    return speed
-
-
-@kernel
 def _speed(path: Floats) -> float:
     return max(path[1, S] - path[0, S], 0.0) / DT
-
-
-@kernel
-def _likeliest(probabilities: Floats) -> int:
-    best = 0
-    for mode, probability in enumerate(probabilities):
-        best = mode if probability > probabilities[best] else best
-    return best
 
 
 @kernel

@@ -3,13 +3,7 @@
 import math
 
 from bsmpc_gym.compiler.compiled import kernel
-from bsmpc_gym.planning.settings import Settings
 from bsmpc_gym.world.conventions import ACCELERATION, DT, HEADING, JERK, SPEED, STEERING, STEERING_RATE, D, Floats, S
-from bsmpc_gym.world.lanes import Lanes, curvature_at, edge_at
-
-EDGE_CLEARANCE = 0.12  # m from the side of the road: twice what an Euler step misses by at the steering rate limit
-PEAK_ACCELERATION = 0.2  # times bandwidth^2 times distance: the peak of the lateral LQR's step response
-RINGING_BANDWIDTH = 1 / (3 * DT)  # 1/s; beyond it the discrete lateral loop rings
 
 Angles = tuple[float, float, float]  # the cosine and sine of the heading, and the tangent of the steering angle
 
@@ -46,29 +40,3 @@ def pose_jacobian(
     out[HEADING, D], out[HEADING, HEADING] = -curvature * out[S, D], -curvature * out[S, HEADING]
     out[HEADING, SPEED] = DT * tan / wheelbase - curvature * out[S, SPEED]
     out[HEADING, STEERING] = DT * v * (1 + tan**2) / wheelbase - curvature * out[S, STEERING]
-
-
-@kernel
-def largest_acceleration(speed: float, settings: Settings) -> float:
-    """m/s^2, by the tyres and by the engine's power."""
-    return min(settings.max_acceleration, settings.max_power / max(speed, 1e-9))
-
-
-@kernel
-def corridor(lanes: Lanes, s: float, settings: Settings) -> tuple[float, float]:
-    """The d between which the ego's axis keeps the car on the road."""
-    half = settings.length / 2
-    margin = settings.width / 2 + EDGE_CLEARANCE + abs(curvature_at(lanes, s)) * half**2 / 2
-    behind, ahead = s - half, s + half + lanes.spacing / 2  # an edge may bend anywhere between two samples
-    right = max(edge_at(lanes, 0, behind), edge_at(lanes, 0, ahead))
-    left = min(edge_at(lanes, -1, behind), edge_at(lanes, -1, ahead))
-    return right + margin, left - margin
-
-
-@kernel
-def fastest_bandwidth(distance: float, speed: float, settings: Settings) -> float:
-    """The lateral LQR's bandwidth at which a step of this distance just meets the car's grip and steering rate."""
-    distance = max(distance, 1e-3)
-    by_grip = math.sqrt(settings.max_lateral_acceleration / (PEAK_ACCELERATION * distance))
-    by_steering = (speed**2 / settings.wheelbase * settings.max_steering_rate / distance) ** (1 / 3)
-    return min(by_grip, by_steering, RINGING_BANDWIDTH)

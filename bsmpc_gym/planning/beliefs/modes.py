@@ -23,28 +23,23 @@ class Merged(NamedTuple):
 
 
 @jit
-def merge_modes(
-    prediction: Prediction, present: Array, horizon: int, likeliest_only: bool, reacts: bool, asked: int
-) -> Merged:
+def merge_modes(prediction: Prediction, horizon: int, likeliest_only: bool, reacts: bool, asked: int) -> Merged:
     """Merge the modes that say the same, and sort them, the likeliest first.
 
     If ``reacts``, the last mode may be an SV's answer to a request for room. It is kept only for the slot that is
     ``asked``, and stays last however likely it is, so that the planner never takes it for granted.
     """
     n_slots, n_modes = prediction.probabilities.shape
-    merged = Prediction(
-        np.zeros((n_slots, n_modes)),
-        np.zeros((n_slots, n_modes, horizon + 1, 2)),
-        np.zeros((n_slots, n_modes, horizon + 1, 2, 2)),
-    )
+    size = (n_slots, n_modes, horizon + 1, 2)
+    merged = Prediction(np.zeros((n_slots, n_modes)), np.zeros(size), np.zeros((*size, 2)))
     places, totals, beliefs = np.empty((n_slots, n_modes), np.int64), np.empty(n_modes), np.zeros(n_slots)
     labels: Array = np.empty(n_modes, np.int64)
     room = ABSENT
     for slot in range(n_slots):
         weights, means = prediction.probabilities[slot], prediction.means[slot]
         covariances = prediction.covariances[slot]
-        beliefs[slot] = _belief(weights, means, horizon) if reacts and present[slot] else 0.0
-        _label(weights, means, horizon, (present[slot] != 0) * (n_modes - (beliefs[slot] > 0)), labels)
+        beliefs[slot] = _belief(weights, means, horizon) if reacts else 0.0
+        _label(weights, means, horizon, n_modes - int(beliefs[slot] > 0), labels)
         _add_up(weights, labels, totals)
         for mode, label in enumerate(labels):
             place = ABSENT if label == ABSENT else _rank(totals, means, horizon, label)
@@ -64,14 +59,28 @@ def merge_modes(
 
 
 @kernel
+def total_of(probabilities: Floats) -> float:
+    total = 0.0
+    for probability in probabilities:
+        total += probability
+    return total
+
+
+@kernel
+def likeliest_of(probabilities: Floats) -> int:
+    best = 0
+    for mode, probability in enumerate(probabilities):
+        best = mode if probability > probabilities[best] else best
+    return best
+
+
+@kernel
 def _belief(weights: Floats, means: Floats, horizon: int) -> float:
     """The probability of the last mode if that makes room: it follows the likeliest other one, and is not ahead."""
-    likeliest, total = 0, weights[-1]
-    for mode in range(len(weights) - 1):
-        likeliest, total = mode if weights[mode] > weights[likeliest] else likeliest, total + weights[mode]
+    likeliest = likeliest_of(weights[:-1])
     own, other = means[-1, horizon], means[likeliest, horizon]
     makes_room = weights[likeliest] > 0 and own[S] <= other[S] + SAME_PATH and abs(own[D] - other[D]) <= SAME_LANE
-    return weights[-1] / total if makes_room else 0.0
+    return weights[-1] / total_of(weights) if makes_room else 0.0
 
 
 @kernel
