@@ -24,9 +24,9 @@ class Tracker:
             _, d, heading, speed, acceleration, steering = states.T
             wanted, pace = guess.states[:, k + 1].T, np.maximum(speed, 3.0)
             sideways = 3 * (wanted[1] - d) + 3 * pace * (wanted[2] - heading)  # m/s^2
-            goals = np.column_stack([wanted[4] + wanted[3] - speed, problem.wheelbase * sideways / pace**2])
+            goals = np.column_stack([wanted[4] + wanted[3] - speed, wanted[5] + problem.wheelbase * sideways / pace**2])
             goals = np.clip(goals, problem.lower[:, k + 1, 4:], problem.upper[:, k + 1, 4:])
-            rates = np.clip((goals - states[:, 4:]) * [1, 0.5] / DT, -problem.input_limits, problem.input_limits)
+            rates = np.clip((goals - states[:, 4:]) / DT, -problem.input_limits, problem.input_limits)
             if k <= problem.branching_step:
                 rates[:] = np.average(rates, axis=0, weights=problem.branch_weights)
             inputs[:, k] = rates

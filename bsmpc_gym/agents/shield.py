@@ -40,7 +40,7 @@ AS_THE_TRACKER = {
     "speed_weight": 2.0,
     "acceleration_weight": 1.2,
     "jerk_weight": 0.08,
-    "lateral_weight": 2.0,
+    "lateral_weight": 0.4,
     "lateral_velocity_weight": 1.6,
     "lateral_acceleration_weight": 0.2,
     "lateral_jerk_weight": 0.04,

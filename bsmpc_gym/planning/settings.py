@@ -10,7 +10,7 @@ import numpy as np
 from bsmpc_gym.compiler.records import with_attributes
 from bsmpc_gym.support.checks import Checked, Within, convert
 from bsmpc_gym.world import conventions
-from bsmpc_gym.world.delay import Delay
+from bsmpc_gym.world.delay import Delay, delay_steps
 
 Share = Annotated[float, Within(0, 1)]
 Weight = Annotated[float, Within(1e-3, 1e3)]
@@ -121,6 +121,10 @@ class Settings(Checked):
     max_jerk: Limit = conventions.MAX_JERK  # m/s^3
     max_steering: Annotated[float, Within(0.01, 1.2)] = conventions.MAX_STEERING  # rad
     max_steering_rate: Limit = conventions.MAX_STEERING_RATE  # rad/s
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        delay_steps(self.delay)
 
     @property
     def acceleration_lag(self) -> float:

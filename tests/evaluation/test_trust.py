@@ -19,14 +19,15 @@ QUICK = {"episodes": 1, "duration": 0.2, "progress": False}
 
 
 @pytest.fixture(autouse=True)
-def files(bsmpc, monkeypatch):
-    monkeypatch.delitem(sys.modules, "stranger", raising=False)
+def files(bsmpc):
     Path("scenes").mkdir()
     Path("stranger.py").write_text(STRANGER)
     Path("agent.toml").write_text('agent = "stranger:Agent"')
     Path("scenes/plain.toml").write_text("[ego]")
     for name, agent in (("class", "stranger:Agent"), ("file", "../agent.toml")):
         Path(f"scenes/{name}.toml").write_text(f'[ego]\n[[vehicles]]\ns = 50\nlane = 0\nspeed = 25\nagent = "{agent}"')
+    yield
+    sys.modules.pop("stranger", None)
 
 
 def test_files_that_name_code_are_refused_or_left_out_of_a_folder(bsmpc):

@@ -98,7 +98,13 @@ def test_drivers_who_begin_to_make_room_and_then_do_not_are_never_hit(merges):
 def test_whenever_a_branch_counts_on_room_another_is_safe_without(merges):
     """It shares the trunk, is no mere way out, and stays clear of that car's footprint at its predicted place."""
     hopes = 0
-    for steps in merges() + merges(cooperation=0, duration=20) + merges(drivers="fickle", duration=20):
+    for steps in (
+        merges()
+        + merges(speed=3)
+        + merges(speed=12)
+        + merges(cooperation=0, duration=20)
+        + merges(drivers="fickle", duration=20)
+    ):
         for before, step in pairwise(steps):
             plan, obs = step.plan, before.obs
             for hope, slot in ((branch, slot) for branch in plan.branches for slot in branch.room_from):

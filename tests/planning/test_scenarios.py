@@ -27,7 +27,8 @@ def combinations(mask):
 def test_every_mode_is_answered_or_hedged(study_observations, crowded_observations, risk, max_branches):
     hedges = 0
     for obs in study_observations + crowded_observations:
-        plan, probabilities = Planner(risk=risk, max_branches=max_branches).plan(obs), obs["mode_probabilities"]
+        plan = Planner(risk=risk, max_branches=max_branches).plan(obs)
+        probabilities = plan.prediction.probabilities
         answered = probabilities > 0
         for mode in plan.hedged:
             answered[mode] = False
@@ -70,9 +71,10 @@ def test_without_clustering_each_scenario_has_its_product_and_the_cheapest_maneu
             (number,) = (number for number, mask in enumerate(scenarios.modes) if mask[chosen].all())
             costs = maneuvers.common + maneuvers.by_mode[maneuvers.rows[chosen]].sum(axis=0)
             target, speed = np.unravel_index(costs.argmin(), costs.shape)
+            ties = candidates.targets["d"][np.isclose(costs[:, speed], costs[target, speed], rtol=1e-12)]
             assert scenarios.probabilities[number] == pytest.approx(weights[chosen].prod())
             assert scenarios.speeds[number] == candidates.speeds[speed]
-            assert scenarios.offsets[number] == candidates.targets["d"][target]
+            assert scenarios.offsets[number] in ties
 
 
 def test_a_maneuver_that_runs_into_a_likeliest_mode_costs_more_than_any_preference(study_observations, stages):

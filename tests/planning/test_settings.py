@@ -73,9 +73,9 @@ FREE, FROM_REST = scene(4, 24), scene(5, 0)
 FOLLOWING, QUEUE = scene(12, 20, car(30, 0, 20), road=ONE_LANE), scene(15, 8, car(40, 0, 0), road=ONE_LANE)
 FIRM_STOP, HARD_STOP = (scene(3, 22, car(s, 0, 0), road=ONE_LANE) for s in (95, 60))
 PASSING, BESIDE = scene(5, 28, car(40, 0, 20), lane=1), scene(1.5, 28, car(3, 0, 26), lane=1)
-OVERTAKING, BLOCKED = scene(8, 26, car(60, 0, 20)), scene(14, 10, car(60, 0, 0), car(60, 1, 0))
+BLOCKED = scene(14, 10, car(60, 0, 0), car(60, 1, 0))
 ASIDE = replace(scene(3, 20), ego={"speed": 20, "offset": 0.8})
-SWERVE, PULLING_OUT = scene(2, 22, car(38, 0, 0)), scene(6, 0, car(11, 0, 0))
+PULLING_OUT = scene(6, 0, car(11, 0, 0))
 LEFT_LANE, CHASED = scene(10, 28, lane=1), scene(3, 28, car(-12, 0, 28), road=ONE_LANE)
 EXIT = scene(5, 20, goal={"lane": 1, "time": (4.5, 5), "s": (0, 500)})
 CUTTING_IN = scene(5, 20, car(45, 0, 10), car(-14, 1, 22))
@@ -137,7 +137,7 @@ EFFECTS = {
     "lane_hysteresis": (scene(2, 26, car(40, 0, 15)), 30, 0, leftwards),
     "lane_patience": (scene(5, 26, car(60, 0, 24)), 100, 1.5, leftwards),
     "offset_cost": (PASSING, 1000, 6, leftwards),
-    "discomfort_cost": (FIRM_STOP, 1000, 0, braking),
+    "discomfort_cost": (HARD_STOP, 0, 1000, of_plans(lambda plan: plan.costs["comfort"])),
     "headway_cost": (FOLLOWING, 80, 0, distance),
     "courtesy_cost": (CUTTING_IN, 100, 0, leftwards),
     "follower_cost": (CHASED, 0, 40, distance),
@@ -149,13 +149,18 @@ EFFECTS = {
     "jerk_weight": (FREE, 10, 0.5, of_ego(4, steepest)),
     "lateral_weight": (ASIDE, 1.5, 0.1, leftwards),
     "lateral_velocity_weight": (ASIDE, 1.5, 50, leftwards),
-    "lateral_acceleration_weight": (ASIDE, 0.4, 50, leftwards),
+    "lateral_acceleration_weight": (
+        PASSING,
+        500,
+        0.4,
+        of_plans(lambda plan: 100 * peak(plan.branches[0].states[:, 5])),
+    ),
     "lateral_jerk_weight": (ASIDE, 0.5, 10, leftwards),
-    "slack_weight": (STUDY, 1e4, 1, of_plans(lambda plan: plan.slack)),
+    "slack_weight": (load_scenario("cut-in"), 1e4, 1, distance),
     "hedge_weight": (PASSING, 1000, 1, distance),
     "length": (QUEUE, 8, 4.6, distance),
     "width": (FOLLOWING, 1.5, 2.5, side_margin),
-    "wheelbase": (ASIDE, 2, 4, of_ego(5, peak)),
+    "wheelbase": (scene(2, 10, road={"curvature": 0.01}), 2, 4, of_plans(lambda plan: plan.branches[0].states[-1, 5])),
     "rear_to_centre": (ASIDE, 8, 0.1, of_plans(lambda plan: plan.branches[0].states[5, 1], lambda values: values[0])),
     "max_acceleration": (FROM_REST, 1, 3, speed),
     "max_braking": (HARD_STOP, 6, 8, braking),

@@ -35,7 +35,7 @@ def test_a_constraint_that_cannot_be_kept_shows_in_the_plan_and_warns(alone):
 
 
 def test_a_term_whose_gradient_is_not_a_number_counts_as_no_answer(alone):
-    with pytest.warns(UserWarning, match="no valid answer .Invalid_Number_Detected"):
+    with pytest.warns(UserWarning, match="no valid answer .*Invalid_Number_Detected"):
         failed = plan(alone, lambda program: program.add_cost((-program.branches[0].states[-1, 3]) ** 0.5))
     assert failed.fallback
 

@@ -3,10 +3,9 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from bsmpc_gym.prediction.recall import Recall
 
 from bsmpc_gym import IAIMMKF, ConstantVelocity, Scenario
-from bsmpc_gym.world.observation import read_view
+from bsmpc_gym.planning.beliefs.unseen import Unseen
 
 KEEPER = {"s": 200, "lane": 0, "speed": 20}
 CHANGER = {"s": 40, "lane": 0, "speed": 20, "maneuvers": [{"at": 2.0, "lane": 1}, {"at": 1.0, "speed": 12, "rate": 2}]}
@@ -44,24 +43,18 @@ def test_after_more_than_a_second_it_starts_anew(observations):
     np.testing.assert_allclose(found.means, anew.means)
 
 
-def test_an_agent_recalls_a_car_for_a_second_on_its_last_prediction(observations):
-    recall, predictor, last = Recall(), ConstantVelocity(), observations[5]["vehicles"]
+def test_the_planner_recalls_a_car_for_a_second_on_its_last_prediction(observations):
+    stage, predictor, last = Unseen(), ConstantVelocity(), observations[5]["vehicles"]
     for step, obs in enumerate(observations[:18]):
         obs = obs if step <= 5 else unseen(obs)
-        view, prediction = recall.complete(read_view(obs), predictor.predict(obs))
-        assert view.vehicle_present.tolist() == [step <= 15] * 2
+        prediction = stage(obs, predictor.predict(obs), None)
+        assert prediction.probabilities[:, 0].tolist() == [step <= 15] * 2
         if 5 < step <= 15:
-            assert not obs["vehicle_present"].any()
-            assert view.vehicle_ids.tolist() == [0, 1]
-            np.testing.assert_allclose(view.vehicles[:, :2], last[:, :2] + 0.1 * (step - 5) * last[:, 2:4])
-            np.testing.assert_allclose(prediction.means[:, 0, -1], view.vehicles[:, :2] + 3 * last[:, 2:4])
+            np.testing.assert_allclose(prediction.means[:, 0, -1], last[:, :2] + (3 + (step - 5) / 10) * last[:, 2:4])
 
 
-def test_nothing_is_recalled_from_another_episode_or_twice(observations):
-    def present_after(first, then):
-        recall = Recall()
-        return [recall.complete(read_view(obs), ConstantVelocity().predict(obs)) for obs in (first, then)][1][0][3]
-
+def test_a_car_that_has_moved_to_another_slot_is_not_recalled_as_well(observations):
     moved = observations[6] | {"vehicle_present": np.array([0, 1]), "vehicle_ids": np.array([-1, 0])}
-    assert present_after(observations[5], moved).tolist() == [0, 1]
-    assert present_after(observations[5], unseen(observations[0])).tolist() == [0, 0]
+    stage = Unseen()
+    _, prediction = (stage(obs, ConstantVelocity().predict(obs), None) for obs in (observations[5], moved))
+    assert prediction.probabilities[:, 0].tolist() == [0, 1]

@@ -193,7 +193,7 @@ def test_a_keep_out_region_has_the_shape_of_its_constraint(hedging, mode, rectan
         )
         return (on != off).any(axis=2)[:, 400:].sum()
 
-    assert covered(mode, rectangles) / covered(-1, True) == pytest.approx(area / 80, abs=0.03)
+    assert covered(mode, rectangles) / covered(mode, True) == pytest.approx(area / 80, abs=0.03)
 
 
 def test_a_mode_that_a_baseline_leaves_out_is_called_ignored(hedging):

@@ -50,10 +50,11 @@ def reconsidered(aim: Aim, lanes: Array, request: tuple[int, int], elapsed: floa
         return Aim(own.number, own.number, NO_GAINS, ABSENT, ABSENT, ABSENT)
     for lane in lanes:
         aimed = lane if lane.number == aim.lane else aimed
+    a, b, c = aim.gains
     gains = (
-        _gained(aim.gains[0], aimed.loss - lanes[0].loss, elapsed, settings),
-        _gained(aim.gains[1], aimed.loss - lanes[1].loss, elapsed, settings),
-        _gained(aim.gains[2], aimed.loss - lanes[2].loss, elapsed, settings),
+        _gained(a, aimed, lanes[0], elapsed, settings),
+        _gained(b, aimed, own, elapsed, settings),
+        _gained(c, aimed, lanes[-1], elapsed, settings),
     )
     best, wanted = aimed, _wanted_lane(aim.wanted_lane, lanes, settings)
     for side, lane in enumerate(lanes):
@@ -63,8 +64,10 @@ def reconsidered(aim: Aim, lanes: Array, request: tuple[int, int], elapsed: floa
 
 
 @kernel
-def _gained(before: float, rate: float, elapsed: float, settings: Settings) -> float:
-    return max(before + (min(rate, 2 * settings.lane_hysteresis + 1) - SMALLEST_GAIN) * elapsed, 0.0)
+def _gained(before: float, aimed: Prospect, lane: Prospect, elapsed: float, settings: Settings) -> float:
+    """A lane that leaves the ego less than a walking pace gains nothing, as the change would end half-way."""
+    rate = min(aimed.loss - lane.loss, 2 * settings.lane_hysteresis + 1) * (lane.speed > settings.walking_pace)
+    return max(before + (rate - SMALLEST_GAIN) * elapsed, 0.0)
 
 
 @kernel

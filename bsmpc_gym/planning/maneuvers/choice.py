@@ -59,7 +59,7 @@ def plan_maneuvers(scene: Scene, aim: Aim, settings: Settings) -> Maneuvers:
     lanes = survey_lanes(scene, leaders, wanted, goal_d(scene, settings), settings)
     request = seek_gap(scene, aim, lanes, leaders, settings)
     lanes[OWN_SIDE].d = request.d
-    find_leaders(scene, lanes, leaders, request.lane >= 0, settings)
+    find_leaders(scene, lanes, leaders, request.lane >= 0, request.asked >= 0, settings)
     goal_side = side_of(scene, goal_lane(scene))
     goal = goal_place(scene, leaders[lanes[goal_side].leader], settings)
 

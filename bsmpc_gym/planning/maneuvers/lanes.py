@@ -24,7 +24,7 @@ from bsmpc_gym.world.lanes import (
     width_at,
 )
 
-IN_A_QUEUE = 1 / 3  # of `pull_out_gap`, from which the car gets out at full lock
+IN_A_QUEUE, LEANING = 1 / 3, 2 / 3  # of `pull_out_gap`: to get out at full lock, and what is left after leaning out
 
 
 class Lane:
@@ -81,7 +81,7 @@ def survey_lanes(scene: Scene, leaders: Array, wanted: float, goal_d: float, set
 
 
 @kernel
-def find_leaders(scene: Scene, lanes: Array, leaders: Array, wants_out: bool, settings: Settings) -> None:
+def find_leaders(scene: Scene, lanes: Array, leaders: Array, wants_out: bool, leans: bool, settings: Settings) -> None:
     """The speed that each leader allows, and each lane's strictest.
 
     The ego leaves room to steer round an obstacle, and round whatever stops while it ``wants_out`` of its lane.
@@ -94,7 +94,8 @@ def find_leaders(scene: Scene, lanes: Array, leaders: Array, wants_out: bool, se
         else:
             standing = min(max(1 - scene.paths[index, LIKELIEST, -1].speed / CRAWL, 0.0), 1.0)
         if leader.slot >= 0 or (index >= n_slots and leader.end < NO_END / 2):
-            room = settings.pull_out_gap * (1.0 if wants_out or leader.is_obstacle else IN_A_QUEUE) * can_pass
+            share = LEANING if leans else 1.0 if wants_out or leader.is_obstacle else IN_A_QUEUE
+            room = settings.pull_out_gap * share * can_pass
             leader.standing_gap += standing * max(room - settings.standing_gap, 0.0)
             leader.allowed = follow(scene.paths, leader, 0, ego[S], ego[SPEED], ego[ACCELERATION], settings)
     for side, lane in enumerate(lanes):
