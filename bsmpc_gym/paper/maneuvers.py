@@ -24,7 +24,7 @@ class Box(NamedTuple):
 
     def meets(self, other: "Box") -> Array:
         """Eq. 10b: whether a box holds any of the other's maneuvers."""
-        return ((self.low < other.high) & (self.high > other.low)).all(axis=-1)
+        return np.all((self.low < other.high) & (self.high > other.low), axis=-1)
 
 
 class ManeuverPlanner:

@@ -1,6 +1,7 @@
 """Section 3.1: the bicycle that the AV is planned with, and the point mass that drives a maneuver."""
 
 from functools import cache
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -12,14 +13,13 @@ from bsmpc_gym.world.conventions import DT, Floats
 # eq. 5 has the same, so a maneuver is what the AV would do if nothing were in its way.
 WEIGHTS = np.array([[0.0, 1.0, 1.0, 0.5], [2.0, 1.5, 0.4, 0.5]])
 CRAWL = 5.0  # m/s; a slower AV is steered as if it had this speed
-
 A = np.array([[1, DT, DT**2 / 2], [0, 1, DT], [0, 0, 1]])
 B = np.array([[DT**3 / 6], [DT**2 / 2], [DT]])
 TRACKED = np.array([[0, 1, 0], [1, 0, 0]])  # a maneuver sets the velocity along the road, and the position across it
 
 
-def bicycle(xi: ca.SX, u: ca.SX, L: ca.SX) -> ca.SX:
-    """Eq. 2 and 3: the next state. Each column of ``xi`` and ``u`` is a step."""
+def bicycle(xi: Any, u: Any, L: Any) -> Any:
+    """Eq. 2 and 3: the next state, of CasADi's symbols or numbers. Each column of ``xi`` and ``u`` is a step."""
     _, _, psi, v, a, delta = ca.vertsplit(xi)
     return xi + DT * ca.vertcat(v * ca.cos(psi), v * ca.sin(psi), v * ca.tan(delta) / L, a, u)
 

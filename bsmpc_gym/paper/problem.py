@@ -31,7 +31,7 @@ def weights(v: float, L: float) -> Floats:
 def program(n_branches: int, n_ellipses: int, N: int) -> ca.Function:
     """Eq. 9, for all problems of one size. A branch's variables are a column (xi, u) for each step."""
     L, R, S = ca.SX.sym("L"), ca.SX.sym("R", 6), ca.SX.sym("S", 2)
-    variables, parameters, cost, dynamics, shared, chance = [], [L, R, S], 0, [], [], []
+    variables, parameters, cost, dynamics, shared, chance = [], [L, R, S], ca.SX(0), [], [], []
     for _ in range(n_branches):
         variables.append(ca.SX.sym("z", 8, N + 1))
         xi, u = variables[-1][:6, :], variables[-1][6:, :N]
@@ -83,7 +83,7 @@ def solve(now: Situation, drafts: list[Branch], k_branch: int, guess: list[Float
     ellipses = [draft.keep_out.shapes[draft.keep_out.modes != RECTANGLE] for draft in drafts]
     B, E, N = len(drafts), max(map(len, ellipses)), len(drafts[0].inputs)
     spare = np.tile([now.xi[0], 100.0, 100.0, 10.0], (E, N + 1, 1))  # off the road, for branches with fewer than E
-    parameters = [now.size.wheelbase, weights(now.xi[SPEED], now.size.wheelbase)]
+    parameters: list = [now.size.wheelbase, weights(now.xi[SPEED], now.size.wheelbase)]
     for draft, reference, own in zip(drafts, references, ellipses, strict=True):
         parameters += [draft.probability, reference, own, spare[len(own) :]]
     dynamics, chance = np.zeros(B * N * 6), np.zeros(B * E * (N + 1 - FIRST_MOVED))

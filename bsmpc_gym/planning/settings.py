@@ -165,7 +165,7 @@ class Settings(Checked):
 
         ``ego_size`` is the observation's. It takes the place of the default size, but not of one that was set.
         """
-        unset = {
+        unset: dict[str, Any] = {
             name: value for name, value in zip(SIZE, ego_size, strict=True) if vars(self)[name] == vars(Settings)[name]
         }
         sized = replace(self, **unset) if ego_size != conventions.CAR else self

@@ -39,7 +39,7 @@ def choose_stages(settings: Settings, reactions: Any, clustering: Any, branching
         raise InputError(f"solver must be a name, or an object with solve(problem, guess), not {solver!r}")
 
     by_speed = partial(by_dbscan, settings.cluster_speed)
-    usual_clustering = {"clustered": by_speed, "listed": one_each}.get(settings.scenarios, all_in_one)
+    usual_clustering: Any = {"clustered": by_speed, "listed": one_each}.get(settings.scenarios, all_in_one)
     step = settings.horizon if settings.branch_limit == 1 else settings.branching_step
     usual_time = partial(by_dtw, settings.dtw_threshold) if step is None else partial(fixed_step, step)
     chosen = make_solver(settings.solver) if solver is None else solver

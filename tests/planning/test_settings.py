@@ -79,6 +79,7 @@ PULLING_OUT = scene(6, 0, car(11, 0, 0))
 LEFT_LANE, CHASED = scene(10, 28, lane=1), scene(3, 28, car(-12, 0, 28), road=ONE_LANE)
 EXIT = scene(5, 20, goal={"lane": 1, "time": (4.5, 5), "s": (0, 500)})
 CUTTING_IN = scene(5, 20, car(45, 0, 10), car(-14, 1, 22))
+SWERVE = scene(2, 25, car(0, 0, 25, maneuvers=[{"at": 0, "lane": 1, "duration": 3}]), lane=1)
 STUDY, MERGE = load_scenario("overtake"), replace(load_scenario("dense-merge:cooperation=1"), duration=9)
 
 
@@ -150,13 +151,13 @@ EFFECTS = {
     "lateral_weight": (ASIDE, 1.5, 0.1, leftwards),
     "lateral_velocity_weight": (ASIDE, 1.5, 50, leftwards),
     "lateral_acceleration_weight": (
-        PASSING,
+        SWERVE,
         500,
         0.4,
         of_plans(lambda plan: 100 * peak(plan.branches[0].states[:, 5])),
     ),
     "lateral_jerk_weight": (ASIDE, 0.5, 10, leftwards),
-    "slack_weight": (load_scenario("cut-in"), 1e4, 1, distance),
+    "slack_weight": (SWERVE, 1e4, 1, of_plans(lambda plan: plan.slack)),
     "hedge_weight": (PASSING, 1000, 1, distance),
     "length": (QUEUE, 8, 4.6, distance),
     "width": (FOLLOWING, 1.5, 2.5, side_margin),

@@ -40,7 +40,7 @@ _PLAN: dict[str, list[Stroke]] = {
         _shape(CIRCLE * (8, 4) + (6, 0), theme.SHARED, theme.Look(fill=0.46)),
     ],
     "hedged mode": [_shape(CIRCLE * (10, 5), theme.WAY_OUT, theme.HEDGED)],
-    "keep-out": [_shape(outlines.box((0, 0), (12, 6), (7, 5)), theme.BRANCHES[1], theme.KEEP_OUT)],
+    "keep-out": [_shape(_BOX, theme.BRANCHES[1], theme.KEEP_OUT)],
     "ego then": [_shape(7 * CIRCLE, theme.BRANCHES[1], theme.RING)],
     "occupancy": [_shape(_BOX, theme.TEXT, theme.OCCUPANCY)],
 }
