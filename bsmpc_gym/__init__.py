@@ -104,3 +104,4 @@ gymnasium.register(
     entry_point="bsmpc_gym.learning.env:HighwayOvertakeRLEnv",
     vector_entry_point="bsmpc_gym.learning.env:HighwayOvertakeRLVectorEnv",
 )
+gymnasium.register("UrbanDrive-v0", entry_point="bsmpc_gym.envs.urban:UrbanDriveEnv")

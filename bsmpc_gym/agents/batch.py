@@ -2,7 +2,7 @@
 
 from bsmpc_gym.compiler.compiled import jit
 from bsmpc_gym.world.lanes import Lanes
-from bsmpc_gym.world.observation import ROAD_SPACING, Observation, View, read_view
+from bsmpc_gym.world.observation import Observation, View, read_view, spacing_of
 
 
 def batch_of_one(obs: Observation) -> View:
@@ -12,5 +12,5 @@ def batch_of_one(obs: Observation) -> View:
 
 @jit
 def lanes_of(view: View, env: int) -> Lanes:
-    start = view.road_s[env, 0]
-    return Lanes(start, ROAD_SPACING, view.road_curvature[env], view.lane_edges[env], view.speed_limits[env])
+    start, spacing = view.road_s[env, 0], spacing_of(view.road_s.shape[1])
+    return Lanes(start, spacing, view.road_curvature[env], view.lane_edges[env], view.speed_limits[env])

@@ -12,7 +12,7 @@ from bsmpc_gym.commonroad.strands import Strand
 from bsmpc_gym.support.checks import InputError
 from bsmpc_gym.world.conventions import EGO_LENGTH, Array, Floats
 from bsmpc_gym.world.frame import SPACING, RoadFrame
-from bsmpc_gym.world.lanes import USABLE_WIDTH, Lanes
+from bsmpc_gym.world.lanes import WIDEST_SHOULDER, Lanes
 from bsmpc_gym.world.road import MAX_LANES
 from bsmpc_gym.world.roadway import Roadway
 
@@ -22,7 +22,6 @@ GORE_TIP = 5  # samples beyond a closing gap, where the map may still have slive
 OBLIQUE = 8  # samples; lanes that begin or end this near to the map's border do so because the map does
 SHORTEST_LANE = 9  # samples
 SHOULDER_GAP = 0.05  # m, the widest gap between a lane and its shoulder
-WIDEST_SHOULDER = USABLE_WIDTH - 0.1  # m, so that no agent takes it for a lane
 
 NO_LANE = "the lanelets at the ego's start do not form a lane"
 

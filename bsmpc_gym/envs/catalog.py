@@ -98,8 +98,8 @@ def configure_scenario(
     if duration is not None:
         base = replace(base, duration=duration)
     if n_lanes is not None:
-        if not isinstance(base.road, Road):
-            raise InputError("n_lanes cannot change a recorded road")
+        if base.is_town or not isinstance(base.road, Road):
+            raise InputError(f"n_lanes cannot change {'a town' if base.is_town else 'a recorded road'}")
         lanes = convert("n_lanes", n_lanes, Annotated[int, Within(1, MAX_LANES)])
         base = replace(base, road=replace(base.road, lanes=lanes))
     if reactive is not None and base.recording is not None:

@@ -1,4 +1,4 @@
-"""Another simulator in the place of ours."""
+"""A simulation that steps one episode at a time: another simulator's, or a town's."""
 
 from typing import Any
 
@@ -22,13 +22,14 @@ from bsmpc_gym.world.scenario import Scenario
 class ExternalSimulator(Simulator):
     """Serves a single env. The reward and the seeds are ours."""
 
-    def __init__(self, scenario: ExternalScenario) -> None:
-        self.scenario, self.simulation, self.remarks = scenario, scenario.connect(), {}
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario, self.remarks = scenario, {}
+        self.simulation = _connect(scenario)
         self.episodes, self.n_slots = np.zeros(1, EPISODE), scenario.n_vehicles
         self._waiting = np.zeros((1, delay_steps(scenario.delay), N_INPUTS))
 
     def observation_space(self) -> spaces.Dict:
-        return self.simulation.builder.observation_space
+        return self.simulation.observation_space
 
     def move(self, moves: Array, actions: Floats | None = None) -> Floats:
         """Start the episode; `drive_one` drives it."""
@@ -50,13 +51,16 @@ class ExternalSimulator(Simulator):
         driven, terms = self.simulation.step(action), np.zeros((1, len(TERMS)))
         self.remarks = {"driven": driven} if isinstance(action, HandOver) or self.scenario.delay else {}
         self._copy_truth()
-        score(self.simulation.builder.roadway.lanes, self.episodes[0], driven, terms[0])
+        score(self.simulation.truth.lanes or self.scenario.roadway.lanes, self.episodes[0], driven, terms[0])
         return terms
 
     def redraw(self, generator: np.random.Generator) -> None:
-        if not (self.crashed | self.episodes["truncated"])[0]:
+        seed = int(generator.integers(2**63))
+        if not isinstance(self.scenario, ExternalScenario):
+            self.simulation.redraw(seed)
+        elif not (self.crashed | self.episodes["truncated"])[0]:
             raise InputError(f"np_random cannot change an episode that runs in {self.scenario.name}; seed its reset")
-        self.episodes["seed"] = generator.integers(2**63)
+        self.episodes["seed"] = seed
 
     def observe_one(self) -> dict[str, Array]:
         return self.simulation.obs
@@ -74,9 +78,17 @@ class ExternalSimulator(Simulator):
         episode["goal_reached"] = truth.goal_reached
 
 
+def _connect(scenario: Scenario) -> Any:
+    if isinstance(scenario, ExternalScenario):
+        return scenario.connect()
+    from bsmpc_gym.envs.town.simulation import TownSimulation
+
+    return TownSimulation(scenario)
+
+
 def make_simulator(scenario: Scenario, n_slots: int = 1) -> Simulator:
     """The simulator of a single env."""
-    if isinstance(scenario, ExternalScenario):
+    if isinstance(scenario, ExternalScenario) or scenario.is_town:
         return ExternalSimulator(scenario)
     return FleetSimulator(scenario, n_slots) if scenario.has_agents else Simulator(scenario, 1, n_slots)
 

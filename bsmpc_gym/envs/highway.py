@@ -44,18 +44,19 @@ class HighwayOvertakeEnv(gymnasium.Env[dict[str, Array], Array]):
     """
 
     metadata = {"render_modes": ["human", "rgb_array"], "render_fps": round(1 / DT)}  # noqa: RUF012
+    title, takes_towns = "HighwayOvertake", False
     shows_itself = True  # `PlanOverlay` turns this off, and shows the frames of "human" in the env's place
     fixed_spaces = True  # `FeatureWrapper` turns this off: the spaces may then change with the scenario
 
     def __init__(self, scenario: ScenarioSource | None = None, render_mode: str | None = None, **keywords: Any) -> None:
         if render_mode is not None:
             self.render_mode = choose("render_mode", str(render_mode), self.metadata["render_modes"])
-        self._scenario, self._keywords = configure_scenario(scenario, **keywords), keywords
+        self._scenario, self._keywords = self._taken(configure_scenario(scenario, **keywords)), keywords
         self._simulator = make_simulator(self.scenario)
         self._started = False
         self._renderer, self._trail = Renderer(), Trail(self.scenario, "")
         self.action_space = action_space()
-        self.observation_space: gymnasium.Space = self._simulator.observation_space()
+        self.observation_space: gymnasium.Space = self._space()
 
     @property
     def scenario(self) -> Scenario:
@@ -64,7 +65,7 @@ class HighwayOvertakeEnv(gymnasium.Env[dict[str, Array], Array]):
 
     @scenario.setter
     def scenario(self, source: ScenarioSource) -> None:
-        self._scenario = self._simulator.fitting(later_scenario(source, self._keywords), self.fixed_spaces)
+        self._scenario = self._simulator.fitting(self._taken(later_scenario(source, self._keywords)), self.fixed_spaces)
 
     @gymnasium.Env.np_random.setter  # type: ignore[attr-defined]
     def np_random(self, generator: np.random.Generator) -> None:
@@ -79,21 +80,21 @@ class HighwayOvertakeEnv(gymnasium.Env[dict[str, Array], Array]):
         require_known_keywords(options or (), RESET_OPTIONS)
         super().reset(seed=None if seed is None else read_seed(seed))
         if options and "scenario" in options:
-            scenario = later_scenario(options["scenario"], self._keywords | options)
+            scenario = self._taken(later_scenario(options["scenario"], self._keywords | options))
             self._scenario = self._simulator.fitting(scenario, self.fixed_spaces)
         if self._scenario is not (old := self._simulator).scenario:
             old.close()
             self._simulator = make_simulator(self._scenario, old.n_slots if self.fixed_spaces else 1)
             self._simulator.episodes["seed"] = old.episodes["seed"]
             if not self.fixed_spaces:
-                self.observation_space = self._simulator.observation_space()
+                self.observation_space = self._space()
         continues = seed is None and self._started
         if not continues:
             self._simulator.episodes["seed"] = self.np_random.integers(2**63) if seed is None else read_seed(seed)
         self._started = True
         obs, info = self._outcome(self._simulator.move(np.array([START_NEXT if continues else START])))
         if self.render_mode is not None:
-            self._trail = Trail(self.scenario, "HighwayOvertake", info["seed"], annotated=False)
+            self._trail = Trail(self.scenario, self.title, info["seed"], annotated=False)
             self._show()
         return obs, info
 
@@ -133,6 +134,14 @@ class HighwayOvertakeEnv(gymnasium.Env[dict[str, Array], Array]):
             raise InputError("an episode can only go on under a scenario with as many vehicles and lanes")
         self._scenario = scenario
         self._simulator.divert(scenario)
+
+    def _taken(self, scenario: Scenario) -> Scenario:
+        if scenario.is_town and not self.takes_towns:
+            raise InputError(f"{scenario.name!r} is a town, whose observation has further keys; use UrbanDrive-v0")
+        return scenario
+
+    def _space(self) -> gymnasium.spaces.Dict:
+        return self._simulator.observation_space()
 
     def _show(self) -> None:
         if self.render_mode == "human" and self.shows_itself:

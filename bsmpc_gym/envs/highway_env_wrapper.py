@@ -7,8 +7,8 @@ import gymnasium
 from bsmpc_gym.envs.external import read_action
 from bsmpc_gym.envs.simulator import read_seed
 from bsmpc_gym.simulators.base import SENSOR_RANGE
-from bsmpc_gym.simulators.builder import SLOTS, Sensor
 from bsmpc_gym.simulators.highway_env import HighwayEnvScenario, HighwayEnvSimulation
+from bsmpc_gym.simulators.slots import SLOTS, Sensor
 from bsmpc_gym.simulators.spaces import action_space
 from bsmpc_gym.support.checks import InputError
 from bsmpc_gym.world.conventions import DT, Array

@@ -46,6 +46,8 @@ class Simulator:
                 f"{scenario.name} runs in {scenario.simulator}, which steps one env at a time; "
                 "make several with gym.make_vec(..., vectorization_mode='async')"
             )
+        if scenario.is_town:
+            raise InputError(f"{scenario.name!r} is a town; make several envs with gym.make_vec('UrbanDrive-v0', ...)")
         self.n_slots = n_slots = max(scenario.n_vehicles, n_slots)
         self.scenario = scenario
         self.remarks: dict[str, Any] = {}  # on the latest move, for its ``info``
@@ -57,7 +59,9 @@ class Simulator:
 
     def fitting(self, scenario: Scenario, fixed_spaces: bool) -> Scenario:
         """The scenario, unless its observations would not lie in the spaces and those cannot change."""
-        old, new = ((each.n_lanes, isinstance(each, ExternalScenario)) for each in (self.scenario, scenario))
+        old, new = (
+            (each.n_lanes, isinstance(each, ExternalScenario), each.is_town) for each in (self.scenario, scenario)
+        )
         fewest = self.n_slots if isinstance(scenario, ExternalScenario) else 0
         if fixed_spaces and not (old == new and fewest <= scenario.n_vehicles <= self.n_slots):
             raise InputError(

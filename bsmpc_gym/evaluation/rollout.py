@@ -14,6 +14,7 @@ from bsmpc_gym.agents.base import Agent
 from bsmpc_gym.envs.catalog import ScenarioSource
 from bsmpc_gym.envs.highway import HighwayOvertakeEnv
 from bsmpc_gym.envs.simulator import read_seed
+from bsmpc_gym.envs.urban import env_for
 from bsmpc_gym.evaluation.oracle import Oracle
 from bsmpc_gym.planning.plan import Plan
 from bsmpc_gym.prediction.base import Predictor
@@ -72,7 +73,7 @@ def make_env(
 
     ``horizon`` is for a built-in predictor. Any other has its own. ``wrapper`` goes beneath the predictor.
     """
-    env = HighwayOvertakeEnv(scenario, render_mode, **env_keywords)
+    env = env_for(scenario, render_mode, **env_keywords)
     made = _make_predictor(predictor, env, horizon) if isinstance(predictor, str) else predictor
     return PredictorWrapper(env if wrapper is None else _wrapped(env, wrapper), made)
 

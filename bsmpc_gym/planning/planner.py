@@ -24,6 +24,7 @@ from bsmpc_gym.planning.tree.clustering import Clustering, all_in_one, cluster
 from bsmpc_gym.planning.tree.scenarios import list_scenarios, require_listable
 from bsmpc_gym.support.checks import InputError
 from bsmpc_gym.world.observation import Observation, read_ego_size, read_view
+from bsmpc_gym.world.town.observation import read_town
 
 STAGE_KEYWORDS = ("reactions", "clustering", "branching_time", "solver", "costs")
 
@@ -84,17 +85,18 @@ class Planner:
     def plan(self, obs: Observation, proposal: Proposal | None = None) -> Plan:
         """``proposal`` is a lane and a speed to drive if they are safe, in place of the planner's own choice."""
         clock, view, size, state = [perf_counter()], read_view(obs), read_ego_size(obs), self._state
+        town = read_town(obs, view)
         if state is None or not state.leads_to(view, size):
             self.reset()
-            state = first_state(view, size, self._settings, self._stages.reactions)
+            state = first_state(view, town is not None, size, self._settings, self._stages.reactions)
         obs, stages, settings = {**obs, **view._asdict()}, self._stages, state.numbers
 
         given = prediction = checked_prediction(obs)  # eq. 1
         for stage in state.beliefs:
             prediction = stage(obs, prediction, state.plan)
-        moment = perceive(state, view, given, prediction, checked_proposal(proposal))
+        moment = perceive(state, view, town, given, prediction, checked_proposal(proposal))
         scene, modes = moment.scene, moment.scene.modes
-        maneuvers = plan_maneuvers(scene, state.aim, settings)  # eq. 10
+        maneuvers = plan_maneuvers(scene, moment.rules, state.aim, settings)  # eq. 10
         maneuvers, own_terms = with_own_terms(self._costs, maneuvers, obs)
         clock.append(perf_counter())
         scenarios, hedged, prospects = list_scenarios(modes, maneuvers, settings)  # eq. 12

@@ -12,17 +12,20 @@ from bsmpc_gym.prediction.interaction import ROAD_USER, describe_ego, describe_v
 from bsmpc_gym.prediction.models import N_MODES, Models, build_models, without_measurements
 from bsmpc_gym.prediction.parameters import US101, Parameters, read_parameters
 from bsmpc_gym.prediction.roughness import MOST_EVIDENCE, ROUGH_FROM, first_evidence, vote
+from bsmpc_gym.prediction.town.forecast import PathFilter
 from bsmpc_gym.prediction.tracking import NO_TRACK, coast, empty_tracks, follow
 from bsmpc_gym.support.checks import Within, convert
 from bsmpc_gym.world.conventions import DT, HORIZON, Array, Floats
 from bsmpc_gym.world.lanes import Lanes
-from bsmpc_gym.world.observation import ROAD_SPACING, Observation, View, read_view
+from bsmpc_gym.world.observation import ROAD_SPACING, Observation, View, is_town, read_view
+from bsmpc_gym.world.town.observation import read_town
 
 
 class IAIMMKF:
     """Predicts three modes for each SV: keep its lane (0), change to the left (1), change to the right (2).
 
-    For somebody who crosses the road, the mode of that side goes on across it, and mode 0 stops.
+    For somebody who crosses the road, the mode of that side goes on across it, and mode 0 stops. In a town it
+    predicts six modes for 80 steps: mode 2 p goes along path p, and mode 2 p + 1 stops on it.
 
     It takes the observations of one env, or the batched ones of a vector env, where it starts an env afresh
     whenever its time is 0. They may be any whole number of steps apart. ``process_noise`` scales how erratic it
@@ -43,7 +46,7 @@ class IAIMMKF:
         horizon: int = HORIZON,
         parameters: str | os.PathLike[str] | Parameters | None = None,
     ) -> None:
-        noise = convert("process_noise", process_noise, Annotated[float, Within(0.1, 10)])
+        self._noise = noise = convert("process_noise", process_noise, Annotated[float, Within(0.1, 10)])
         self.horizon = check_horizon(horizon)
         self._steps = max(self.horizon, HORIZON)  # drivers look this far ahead, however little of it is wanted
         if parameters is None:
@@ -56,10 +59,13 @@ class IAIMMKF:
     def reset(self) -> None:
         self._tracks, self._estimates = empty_tracks((0, 0))
         self._last: tuple[View, Prediction] | None = None
+        self._paths: PathFilter | None = None
 
     def predict(self, obs: Observation) -> Prediction:
         batch = np.shape(obs["ego"])[:-1] if isinstance(obs, dict) and "ego" in obs else ()
         view = read_view(obs, batch)
+        if is_town(obs):
+            return self._in_town(obs, view)
         if not batch:
             view = View._make([array[None] for array in view])
         shape = view.vehicle_present.shape
@@ -74,6 +80,13 @@ class IAIMMKF:
         if self.horizon < self._steps:
             out = Prediction(out.probabilities, *(array[:, :, :, : self.horizon + 1].copy() for array in out[1:]))
         return out if batch else Prediction._make([array[0] for array in out])
+
+    def _in_town(self, obs: Observation, view: View) -> Prediction:
+        town = read_town(obs, view)
+        assert town is not None
+        if self._paths is None or len(self._paths.tracks) != len(view.vehicles):
+            self._paths = PathFilter(len(view.vehicles), self._noise)
+        return self._paths.predict(view, town)
 
     def _step(self, view: View, envs: Array | slice = slice(None), measured: bool = True) -> Prediction:
         """One cycle of the filter for some of the envs, of which alone ``view`` is."""

@@ -12,11 +12,20 @@ from gymnasium import spaces
 from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
-from bsmpc_gym.prediction.base import KEYS, Prediction, Predictor, check_horizon, modes_and_horizon, prediction_shapes
+from bsmpc_gym.prediction.base import (
+    KEYS,
+    MAX_HORIZON,
+    Prediction,
+    Predictor,
+    check_horizon,
+    modes_and_horizon,
+    prediction_shapes,
+)
 from bsmpc_gym.prediction.iaimm import IAIMMKF
+from bsmpc_gym.prediction.town.forecast import TOWN_MODES
 from bsmpc_gym.support.checks import InputError
 from bsmpc_gym.world.conventions import HORIZON, Array
-from bsmpc_gym.world.observation import LARGEST, Observation, View
+from bsmpc_gym.world.observation import LARGEST, Observation, View, is_town
 
 # For the id of each predictor that is in the middle of an episode, the wrapper whose episode that is.
 _IN_USE: weakref.WeakValueDictionary[int, Any] = weakref.WeakValueDictionary()
@@ -36,7 +45,6 @@ class PredictorWrapper(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs)
         super().__init__(env)
         self.predictor = _checked(predictor, env.observation_space)
         _claim(self)
-        self._size = _size(self.predictor, env)
         self._fit_spaces()
         _release(self)
 
@@ -62,7 +70,7 @@ class PredictorWrapper(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs)
 
     def _fit_spaces(self) -> None:
         self._inner_space = self.env.observation_space
-        self.observation_space = _with_prediction(self._inner_space, *self._size)
+        self.observation_space = _with_prediction(self._inner_space, *_size(self.predictor, self.env))
         self._shapes = [self.observation_space[key].shape for key in KEYS]
 
 
@@ -77,9 +85,11 @@ class VectorPredictorWrapper(VectorWrapper):
         if env.metadata.get("autoreset_mode", AutoresetMode.NEXT_STEP) != AutoresetMode.NEXT_STEP:
             raise InputError("VectorPredictorWrapper needs autoreset_mode=NEXT_STEP")
         self.predictor = _checked(predictor, env.single_observation_space)
-        if not getattr(self.predictor, "batched", False):
+        by_paths = isinstance(self.predictor, IAIMMKF) and is_town(env.single_observation_space.spaces)  # type: ignore[attr-defined]
+        if by_paths or not getattr(self.predictor, "batched", False):
             self.predictor = _OnePerEnv(self.predictor, env.num_envs)
-        self.single_observation_space = _with_prediction(env.single_observation_space, *_size(self.predictor, env))
+        size = (TOWN_MODES, MAX_HORIZON) if by_paths else _size(self.predictor, env)
+        self.single_observation_space = _with_prediction(env.single_observation_space, *size)
         self.observation_space = batch_space(self.single_observation_space, env.num_envs)
         self._shapes = [self.observation_space[key].shape for key in KEYS]  # type: ignore[index]
 
@@ -156,6 +166,8 @@ def _size(predictor: Predictor, env: gymnasium.Env | VectorEnv) -> tuple[int, in
 
     One that states only ``n_modes`` has the default horizon.
     """
+    if isinstance(predictor, IAIMMKF) and is_town(env.observation_space.spaces):  # type: ignore[attr-defined]
+        return TOWN_MODES, MAX_HORIZON
     if n_modes := getattr(predictor, "n_modes", None):
         return int(n_modes), check_horizon(getattr(predictor, "horizon", HORIZON))
     twin = copy.deepcopy(env.unwrapped)

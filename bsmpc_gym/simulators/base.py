@@ -6,9 +6,11 @@ from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+from gymnasium import spaces
 
-from bsmpc_gym.simulators.builder import ObservationBuilder, Sensor
+from bsmpc_gym.simulators.builder import ObservationBuilder
 from bsmpc_gym.simulators.cars import Car
+from bsmpc_gym.simulators.slots import Sensor
 from bsmpc_gym.support.checks import Checked, InputError
 from bsmpc_gym.world.conventions import ACCELERATION, DT, INPUT_LIMITS, SPEED, STEERING, Array, EgoSize, Floats, S
 from bsmpc_gym.world.observation import Observation
@@ -90,6 +92,10 @@ class Simulation(ABC):
         self._handed_over: bool | None = None
         self._arrived = False
 
+    @property
+    def observation_space(self) -> spaces.Dict:
+        return self.builder.observation_space
+
     def reset(self, seed: int) -> None:
         self.builder.reset(seed)
         self._handed_over, self._arrived = None, False
@@ -130,11 +136,20 @@ class Simulation(ABC):
 
     def _take(self, outcome: Outcome) -> None:
         self.obs = self.builder.build(outcome.ego, outcome.cars)
-        truth, goal, lanes = self.builder.snapshot(), self.scenario.goal, self.builder.roadway.lanes
-        if goal is not None:
-            self._arrived |= bool(goal.reached(lanes, truth.ego[None], truth.ego_pose[None], np.array([truth.time]))[0])
-            self.obs["goal"], self.obs["goal_active"][0] = goal.bounds(lanes), not self._arrived
-        self.truth = replace(truth, collision=outcome.collision, goal_reached=self._arrived, lanes=lanes)
+        truth = replace(self.builder.snapshot(), collision=outcome.collision, lanes=self.builder.roadway.lanes)
+        self.truth = with_goals(self.scenario, self.obs, truth, self._arrived)
+        self._arrived = self.truth.goal_reached
         front_next = truth.ego[S] + truth.ego_size.length / 2 + 2 * truth.ego[SPEED] * DT
         out_of_time = truth.time >= self.scenario.duration - 1e-6
         self.truncated = bool(outcome.over or out_of_time or front_next >= self.scenario.roadway.end)
+
+
+def with_goals(scenario: Scenario, obs: dict[str, Array], truth: Snapshot, reached: bool) -> Snapshot:
+    """Write the scenario's goal into an observation, and note in the truth whether any goal has been ``reached``."""
+    if scenario.goal is None or truth.lanes is None:
+        return truth
+    moment = truth.ego[None], np.append(truth.ego_pose, truth.ego[SPEED:])[None], np.array([truth.time])
+    for goal in (scenario.goal, *scenario.other_goals) if truth.time > 0 else ():
+        reached = reached or bool(goal.reached(truth.lanes, *moment)[0])
+    obs["goal"], obs["goal_active"][0] = scenario.goal.bounds(truth.lanes), not reached
+    return replace(truth, goal_reached=reached)

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
@@ -11,9 +10,9 @@ from gymnasium import spaces
 from bsmpc_gym.prediction.base import KEYS, Predictor
 from bsmpc_gym.simulators.cars import Car, Cars, read_cars, read_ego
 from bsmpc_gym.simulators.roads import RoadSource, read_road
-from bsmpc_gym.simulators.slots import Slots
+from bsmpc_gym.simulators.slots import SLOTS, Sensor, Slots
 from bsmpc_gym.simulators.spaces import observation_space
-from bsmpc_gym.support.checks import Checked, InputError, Within, convert
+from bsmpc_gym.support.checks import InputError, Within, convert
 from bsmpc_gym.world.conventions import (
     D_RATE,
     DT,
@@ -36,20 +35,9 @@ from bsmpc_gym.world.goal import ANY
 from bsmpc_gym.world.lanes import Lanes, edge_at
 from bsmpc_gym.world.observation import MEASUREMENT_NOISE, ROAD_BEHIND, ROAD_SAMPLES, ROAD_SPACING, View
 from bsmpc_gym.world.recording import Snapshot
-from bsmpc_gym.world.scenario import MAX_VEHICLES
 
-SLOTS = 32
 ROADSIDE = 3.0  # m beside the road within which a car's centre counts: one that is further out is on another road
 SEARCH = 500.0  # m ahead and behind within which a car is matched to the nearest part of a winding road
-
-
-@dataclass(frozen=True)
-class Sensor(Checked):
-    """What the ego sees of the other cars."""
-
-    slots: Annotated[int, Within(1, MAX_VEHICLES)] = SLOTS
-    sensor_range: Annotated[float, Within(1, 10_000)] | None = None  # m to a car's nearest point; None is any distance
-    noise: Annotated[float, Within(0, 10)] = 0.0  # a factor on the noise of ``HighwayOvertake-v0``
 
 
 class ObservationBuilder:

@@ -8,7 +8,7 @@ from typing import Any
 import gymnasium
 
 from bsmpc_gym.simulators.base import SENSOR_RANGE, ExternalScenario
-from bsmpc_gym.simulators.builder import Sensor
+from bsmpc_gym.simulators.slots import Sensor
 from bsmpc_gym.support.checks import InputError
 from bsmpc_gym.support.paths import user_path
 

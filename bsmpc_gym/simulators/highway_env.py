@@ -11,9 +11,9 @@ import gymnasium
 import numpy as np
 
 from bsmpc_gym.simulators.base import ExternalScenario, Outcome, Simulation
-from bsmpc_gym.simulators.builder import Sensor
 from bsmpc_gym.simulators.cars import Car
 from bsmpc_gym.simulators.roads import read_road
+from bsmpc_gym.simulators.slots import Sensor
 from bsmpc_gym.support.checks import InputError, choose, convert
 from bsmpc_gym.support.imports import require_extra
 from bsmpc_gym.world.bicycle import drive

@@ -8,10 +8,9 @@ import numpy as np
 
 from bsmpc_gym.support.checks import Checked, InputError, Within, convert
 from bsmpc_gym.world.conventions import Array, Floats
-from bsmpc_gym.world.lanes import Lanes
-from bsmpc_gym.world.observation import LARGEST
-from bsmpc_gym.world.polyline import distances, points_at
-from bsmpc_gym.world.road import MAX_DISTANCE, MAX_LANES, Lane, Road
+from bsmpc_gym.world.lanes import Lanes, tabulate
+from bsmpc_gym.world.polyline import checked_points, distances, points_at
+from bsmpc_gym.world.road import MAX_LANES, Lane, Road
 from bsmpc_gym.world.roadway import Roadway
 
 RoadSource: TypeAlias = Mapping[str, Any] | Sequence[Mapping[str, Any]] | Road | Roadway
@@ -32,15 +31,7 @@ class MapLane(Checked):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        try:
-            points = np.array(self.centre, float)
-        except (TypeError, ValueError):
-            points = np.zeros(0)
-        if points.ndim != 2 or points.shape[1] != 2 or not (np.abs(points) < LARGEST).all():
-            raise InputError("centre must be a list of finite points (x, y)")
-        if not 0 < distances(points)[-1] <= MAX_DISTANCE:
-            raise InputError(f"centre must be longer than 0 and at most {MAX_DISTANCE / 1000:g} km; are these metres?")
-        object.__setattr__(self, "centre", points)
+        object.__setattr__(self, "centre", checked_points("centre", self.centre))
 
 
 def read_road(road: RoadSource) -> Roadway:
@@ -95,16 +86,6 @@ def _joined(rights: Floats, lefts: Floats, own: int) -> Array:
     seams = rights[:, 1:] - np.fmax.accumulate(lefts, axis=1)[:, :-1]
     road = np.cumsum(np.pad(seams >= WIDEST_SEAM, [(0, 0), (1, 0)]), axis=1)
     return np.isfinite(rights) & (road == road[:, [own]])
-
-
-def tabulate(rights: Floats, lefts: Floats, limits: Floats) -> tuple[Floats, Floats]:
-    """The edges and limits of `Lanes`, from (samples, lanes) arrays. ``rights`` is NaN where a lane is absent."""
-    present, nothing = np.isfinite(rights), np.full((len(rights), 1), np.nan)
-    of_right_lane = np.fmax.accumulate(np.hstack([nothing, np.where(present, lefts, np.nan)]), axis=1)
-    of_left_lane = np.fmin.accumulate(np.hstack([rights, nothing])[:, ::-1], axis=1)[:, ::-1]
-    nearest = np.maximum.accumulate(np.where(present, range(present.shape[1]), present.argmax(axis=1)[:, None]), axis=1)
-    edges = np.maximum.accumulate(np.nanmean([of_right_lane, of_left_lane], axis=0), axis=1)
-    return edges, np.take_along_axis(limits, nearest, axis=1)
 
 
 def resample(points: Floats, spacing: float) -> Floats:

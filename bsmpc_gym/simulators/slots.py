@@ -1,8 +1,24 @@
-"""Which car has which row of the observation."""
+"""The ego's sensor, and which car has which row of the observation."""
 
 import numbers
 from collections import deque
 from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Annotated
+
+from bsmpc_gym.support.checks import Checked, Within
+from bsmpc_gym.world.vehicles import MAX_VEHICLES
+
+SLOTS = 32
+
+
+@dataclass(frozen=True)
+class Sensor(Checked):
+    """What the ego sees of the other cars."""
+
+    slots: Annotated[int, Within(1, MAX_VEHICLES)] = SLOTS
+    sensor_range: Annotated[float, Within(1, 10_000)] | None = None  # m to a car's nearest point; None is any distance
+    noise: Annotated[float, Within(0, 10)] = 0.0  # a factor on the noise of ``HighwayOvertake-v0``
 
 
 class Slots:

@@ -2,10 +2,13 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from bsmpc_gym.compiler.compiled import kernel
 from bsmpc_gym.world.conventions import Floats
 
 USABLE_WIDTH = 2.3  # m; where a lane is narrower, it has not yet begun or has ended
+WIDEST_SHOULDER = USABLE_WIDTH - 0.1  # m, so that no agent takes it for a lane
 NO_END = 1e9  # m, where a lane ends that does not
 
 
@@ -92,3 +95,13 @@ def lane_end(lanes: Lanes, lane: int, s: float, reach: float) -> float:
         if lanes.edges[sample, lane + 1] - lanes.edges[sample, lane] < USABLE_WIDTH:
             return lanes.start + (sample - 1) * lanes.spacing
     return NO_END
+
+
+def tabulate(rights: Floats, lefts: Floats, limits: Floats) -> tuple[Floats, Floats]:
+    """The edges and limits of `Lanes`, from (samples, lanes) arrays. ``rights`` is NaN where a lane is absent."""
+    present, nothing = np.isfinite(rights), np.full((len(rights), 1), np.nan)
+    of_right_lane = np.fmax.accumulate(np.hstack([nothing, np.where(present, lefts, np.nan)]), axis=1)
+    of_left_lane = np.fmin.accumulate(np.hstack([rights, nothing])[:, ::-1], axis=1)[:, ::-1]
+    nearest = np.maximum.accumulate(np.where(present, range(present.shape[1]), present.argmax(axis=1)[:, None]), axis=1)
+    edges = np.maximum.accumulate(np.nanmean([of_right_lane, of_left_lane], axis=0), axis=1)
+    return edges, np.take_along_axis(limits, nearest, axis=1)

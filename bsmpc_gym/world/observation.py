@@ -25,6 +25,7 @@ Layout: TypeAlias = list[tuple[str, tuple[int, ...], np.dtype]]  # the key, shap
 ROAD_SPACING = 5.0  # m between the samples of the road
 ROAD_SAMPLES = 48
 ROAD_BEHIND = 40.0  # m, at least, that the samples reach behind the ego
+TOWN_SPACING, TOWN_SAMPLES = 1.0, 256  # in a town, whose turns are a few metres long
 LARGEST = 1e7  # no observed number is larger in size
 OVERFLOWING = 1e100  # a number of this size would become infinite on the way
 MEASUREMENT_NOISE = (0.15, 0.08, 0.15, 0.08, 0.01)  # one sigma of each column of ``vehicles``
@@ -49,7 +50,8 @@ class View(NamedTuple):
 
     @property
     def lanes(self) -> Lanes:
-        return Lanes(float(self.road_s[0]), ROAD_SPACING, self.road_curvature, self.lane_edges, self.speed_limits)
+        spacing = TOWN_SPACING if len(self.road_s) == TOWN_SAMPLES else ROAD_SPACING
+        return Lanes(float(self.road_s[0]), spacing, self.road_curvature, self.lane_edges, self.speed_limits)
 
 
 DTYPES: dict[str, np.dtype] = {
@@ -60,7 +62,7 @@ DTYPES: dict[str, np.dtype] = {
 }
 
 
-def shapes(n_slots: int, n_lanes: int) -> dict[str, tuple[int, ...]]:
+def shapes(n_slots: int, n_lanes: int, n_samples: int = ROAD_SAMPLES) -> dict[str, tuple[int, ...]]:
     """The shape of each array, in the order of `View`."""
     return {
         "ego": (N_STATES,),
@@ -68,10 +70,10 @@ def shapes(n_slots: int, n_lanes: int) -> dict[str, tuple[int, ...]]:
         "vehicle_sizes": (n_slots, 2),
         "vehicle_present": (n_slots,),
         "vehicle_ids": (n_slots,),
-        "road_s": (ROAD_SAMPLES,),
-        "road_curvature": (ROAD_SAMPLES,),
-        "lane_edges": (ROAD_SAMPLES, n_lanes + 1),
-        "speed_limits": (ROAD_SAMPLES, n_lanes),
+        "road_s": (n_samples,),
+        "road_curvature": (n_samples,),
+        "lane_edges": (n_samples, n_lanes + 1),
+        "speed_limits": (n_samples, n_lanes),
         "goal": (5, 2),
         "goal_active": (1,),
         "time": (1,),
@@ -85,7 +87,7 @@ def read_view(obs: Observation, batch: tuple[int, ...] = ()) -> View:
         raise InputError(f"an observation is a dict of arrays, not a {type(obs).__name__}{hint}")
     try:
         n_slots, n_lanes = last_length(obs["vehicle_present"]), max(last_length(obs["speed_limits"]), 1)
-        view = View._make(read_arrays(obs, _layout(batch, n_slots, n_lanes)))
+        view = View._make(read_arrays(obs, _layout(batch, n_slots, n_lanes, is_town(obs))))
     except KeyError:
         missing = [repr(key) for key in View._fields if key not in obs]
         raise InputError(f"the observation has no {', '.join(missing)}") from None
@@ -95,9 +97,15 @@ def read_view(obs: Observation, batch: tuple[int, ...] = ()) -> View:
     return view
 
 
+def is_town(obs: Mapping[str, Any]) -> bool:
+    """Of an observation, or of its space."""
+    return "paths" in obs.keys() and np.shape(obs.get("road_s"))[-1:] == (TOWN_SAMPLES,)  # noqa: SIM118
+
+
 @lru_cache
-def _layout(batch: tuple[int, ...], n_slots: int, n_lanes: int) -> Layout:
-    return [(key, batch + shape, DTYPES[key]) for key, shape in shapes(n_slots, n_lanes).items()]
+def _layout(batch: tuple[int, ...], n_slots: int, n_lanes: int, in_town: bool) -> Layout:
+    sizes = shapes(n_slots, n_lanes, TOWN_SAMPLES if in_town else ROAD_SAMPLES)
+    return [(key, batch + shape, DTYPES[key]) for key, shape in sizes.items()]
 
 
 def _require_sense(view: View, crossed: bool, no_length: bool, uneven: bool, out_of_reach: bool) -> None:
@@ -107,8 +115,8 @@ def _require_sense(view: View, crossed: bool, no_length: bool, uneven: bool, out
     if no_length:
         raise InputError("the observation's 'vehicle_sizes' gives no length for a vehicle that is present")
     if uneven:
-        steps = np.diff(view.road_s).ravel()
-        fault = f"rise in steps of {ROAD_SPACING:g} m, not {steps[np.abs(steps - ROAD_SPACING).argmax()]:g}"
+        steps, spacing = np.diff(view.road_s).ravel(), spacing_of(view.road_s.shape[-1])
+        fault = f"rise in steps of {spacing:g} m, not {steps[np.abs(steps - spacing).argmax()]:g}"
     elif out_of_reach:
         fault = "reach from behind the ego's s to ahead of it"
     else:
@@ -119,9 +127,15 @@ def _require_sense(view: View, crossed: bool, no_length: bool, uneven: bool, out
 
 
 @kernel
+def spacing_of(n_samples: int) -> float:
+    return TOWN_SPACING if n_samples == TOWN_SAMPLES else ROAD_SPACING
+
+
+@kernel
 def _find_faults(view: View) -> tuple[bool, bool, bool, bool, bool]:
     """Whether some number is not finite, and then the faults of `_require_sense`."""
-    edges, road_s = view.lane_edges.reshape(view.road_s.size, -1), view.road_s.reshape(-1, ROAD_SAMPLES)
+    edges, road_s = view.lane_edges.reshape(view.road_s.size, -1), view.road_s.reshape(-1, view.road_s.shape[-1])
+    count, spacing = road_s.shape[1], spacing_of(road_s.shape[1])
     present, sizes, egos = (
         view.vehicle_present.reshape(-1),
         view.vehicle_sizes.reshape(-1, 2),
@@ -136,9 +150,9 @@ def _find_faults(view: View) -> tuple[bool, bool, bool, bool, bool]:
     for slot in range(len(present)):
         no_length |= present[slot] != 0 and sizes[slot, 0] <= 0
     for env in range(len(egos)):
-        for sample in range(ROAD_SAMPLES - 1):
-            uneven |= abs(road_s[env, sample + 1] - road_s[env, sample] - ROAD_SPACING) > ROUNDING
-        out_of_reach |= not 0 <= egos[env, S] - road_s[env, 0] <= (ROAD_SAMPLES - 1) * ROAD_SPACING
+        for sample in range(count - 1):
+            uneven |= abs(road_s[env, sample + 1] - road_s[env, sample] - spacing) > ROUNDING
+        out_of_reach |= not 0 <= egos[env, S] - road_s[env, 0] <= (count - 1) * spacing
     return not finite, crossed, no_length, uneven, out_of_reach
 
 
@@ -160,6 +174,10 @@ def read_arrays(obs: Observation, layout: Layout) -> list[Array]:
     for key, shape, dtype in layout:
         try:
             array = np.ascontiguousarray(obs[key], dtype)
+        except KeyError:
+            raise InputError(
+                f"the observation has no {', '.join(repr(own) for own, *_ in layout if own not in obs)}"
+            ) from None
         except (TypeError, ValueError, OverflowError):
             raise InputError(f"the observation's {key!r} is not an array of numbers") from None
         if array.shape != shape:

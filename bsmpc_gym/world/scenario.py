@@ -17,9 +17,11 @@ from bsmpc_gym.world.delay import Delay, delay_steps
 from bsmpc_gym.world.footprint import Footprint, overlap
 from bsmpc_gym.world.goal import Goal
 from bsmpc_gym.world.lanes import NO_END, USABLE_WIDTH, centre_at, edge_at, lane_end, width_at
-from bsmpc_gym.world.recording import Recording
+from bsmpc_gym.world.recording import RecordedTown, Recording, Snapshot
 from bsmpc_gym.world.road import Lane, Position, Road, Speed
 from bsmpc_gym.world.roadway import Roadway
+from bsmpc_gym.world.town.description import Town
+from bsmpc_gym.world.town.observation import TOWN_SLOTS
 from bsmpc_gym.world.vehicles import (
     CAR_LENGTH,
     CAR_WIDTH,
@@ -80,9 +82,17 @@ class Scenario(Checked):
     queue: Queue | None = None
     delay: Delay = 0.0  # s from each action of the ego to its effect
     trust: bool = False  # whether the agent files and policies of its vehicles may run code
+    town: Town | RecordedTown | None = None  # in place of the road and, unless it is recorded, the ego and the SVs
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        delay_steps(self.delay)
+        if isinstance(self.town, Town):
+            for name in ("road", "ego", "vehicles", "traffic", "queue", "recording", "goal"):
+                if getattr(self, name) != getattr(Scenario, name):
+                    raise InputError(f"{name} does not apply to a town, whose own table has its layout, ego and users")
+        if self.is_town:
+            return
         if self.ego is None and (self.traffic is None or self.vehicles or self.queue):
             raise InputError("ego is missing; only a scenario with random traffic alone can leave it out")
         if self.recording is not None and (self.vehicles or self.traffic or self.queue):
@@ -93,7 +103,6 @@ class Scenario(Checked):
             raise InputError("other_goals needs a goal as well")
         if self.n_vehicles > MAX_VEHICLES:
             raise InputError(f"{self.n_vehicles} vehicles are more than the limit of {MAX_VEHICLES}")
-        delay_steps(self.delay)
         self._check_lanes()
         self._check_starts()
 
@@ -136,7 +145,18 @@ class Scenario(Checked):
 
     @cached_property
     def roadway(self) -> Roadway:
+        """Of a town in which each episode draws its route, that of the first route."""
+        if isinstance(self.town, Town):
+            return self.town.plan.course(*self.town.ends(self.town.ego)[0]).roadway
         return self.road.build() if isinstance(self.road, Road) else self.road
+
+    def roadway_of(self, snapshot: Snapshot) -> Roadway:
+        """The road of the episode that a snapshot is of."""
+        return self.roadway if snapshot.town is None else snapshot.town.course.roadway
+
+    @property
+    def is_town(self) -> bool:
+        return self.town is not None
 
     @property
     def n_lanes(self) -> int:
@@ -144,6 +164,8 @@ class Scenario(Checked):
 
     @property
     def n_vehicles(self) -> int:
+        if self.is_town:
+            return TOWN_SLOTS
         if self.recording is not None:
             return len(self.recording.ids)
         return len(self.vehicles) + sum(part.count for part in (self.queue, self.traffic) if part)

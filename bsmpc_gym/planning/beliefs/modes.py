@@ -23,8 +23,10 @@ class Merged(NamedTuple):
 
 
 @jit
-def merge_modes(prediction: Prediction, horizon: int, likeliest_only: bool, reacts: bool, asked: int) -> Merged:
-    """Merge the modes that say the same, and sort them, the likeliest first.
+def merge_modes(
+    prediction: Prediction, horizon: int, reach: int, likeliest_only: bool, reacts: bool, asked: int
+) -> Merged:
+    """Merge the modes that say the same up to step ``reach``, and sort them, the likeliest first.
 
     If ``reacts``, the last mode may be an SV's answer to a request for room. It is kept only for the slot that is
     ``asked``, and stays last however likely it is, so that the planner never takes it for granted.
@@ -39,7 +41,7 @@ def merge_modes(prediction: Prediction, horizon: int, likeliest_only: bool, reac
         weights, means = prediction.probabilities[slot], prediction.means[slot]
         covariances = prediction.covariances[slot]
         beliefs[slot] = _belief(weights, means, horizon) if reacts else 0.0
-        _label(weights, means, horizon, n_modes - int(beliefs[slot] > 0), labels)
+        _label(weights, means, reach, n_modes - int(beliefs[slot] > 0), labels)
         _add_up(weights, labels, totals)
         for mode, label in enumerate(labels):
             place = ABSENT if label == ABSENT else _rank(totals, means, horizon, label)

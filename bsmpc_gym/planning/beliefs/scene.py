@@ -14,7 +14,7 @@ from bsmpc_gym.prediction.base import Prediction
 from bsmpc_gym.world.conventions import DT, SPEED, STEEPEST_DRIFT, SV_HEADING, Array, D, Floats, S
 from bsmpc_gym.world.goal import GOAL_TIME, HIGH, LOW
 from bsmpc_gym.world.lanes import Lanes, lane_at
-from bsmpc_gym.world.observation import View
+from bsmpc_gym.world.observation import TOWN_SAMPLES, View
 
 LENGTH, WIDTH, TURNED = range(3)  # the columns of a body: its size, and its heading against the road
 CRAWL = 1.0  # m/s; below it, the measured heading says more than the path's direction (7 sigmas of a measured speed)
@@ -30,6 +30,11 @@ class Mode:
     settled_d: float  # m, where it is heading across the road
     follower: bool  # it comes from straight behind, so keeping clear is its task: a cost, not a constraint
     makes_room: bool  # the ego is asking its SV for room, and this mode is the answer yes
+    # Only a town sets the rest.
+    has_priority: bool  # the ego must give way to it
+    queues: bool  # if it stands, it is waiting at a line
+    crosses: bool  # it does not go along the ego's road, and bounds only its s
+    hold: float  # m, the s at which the ego's centre would wait for it; infinite if there is no need
 
 
 class Occupancy:
@@ -83,7 +88,8 @@ def build_scene(
         if view.vehicle_present[slot]:
             body[LENGTH], body[WIDTH] = view.vehicle_sizes[slot]
             body[TURNED] = view.vehicles[slot, SV_HEADING]
-    merged = merge_modes(prediction, settings.horizon, settings.likeliest_only > 0, reacts, asked)
+    reach = prediction.means.shape[2] - 1 if len(view.road_s) == TOWN_SAMPLES else settings.horizon
+    merged = merge_modes(prediction, settings.horizon, reach, settings.likeliest_only > 0, reacts, asked)
     modes, paths = _describe_modes(merged, asked, ego, bodies, settings)
     has_goal = view.goal_active[0] != 0 and goal[GOAL_TIME, HIGH] > 0 and ego[S] <= goal[S, HIGH]
     lane = lane_at(lanes, ego[S], ego[D])
@@ -120,6 +126,7 @@ def _describe_modes(merged: Merged, asked: int, ego: Floats, bodies: Floats, set
         answers = slot == asked and merged.room != ABSENT
         for index, mode in enumerate(modes[slot]):
             mode.probability, path = prediction.probabilities[slot, index], paths[slot, index]
+            mode.hold = math.inf
             if mode.probability > 0:
                 mode.makes_room = answers and index == merged.room
                 given_answer = 1.0 if mode.makes_room else mode.probability / (1 - answers * merged.beliefs[slot])
@@ -135,14 +142,13 @@ def _describe_modes(merged: Merged, asked: int, ego: Floats, bodies: Floats, set
 @kernel
 def _trace(means: Floats, body: Floats, own_speed: float, settings: Settings, path: Array) -> None:
     """The mean, the footprint, which turns with the path, and the clearance."""
-    crawl_s, crawl_d = CRAWL * math.cos(body[TURNED]), CRAWL * math.sin(body[TURNED])
+    cos, sin = abs(math.cos(body[TURNED])), abs(math.sin(body[TURNED]))
     for k, at in enumerate(path):
         later = max(k, 1)
         at.s, at.d = means[k, S], means[k, D]
         at.speed, drift = (means[later, S] - means[later - 1, S]) / DT, (means[later, D] - means[later - 1, D]) / DT
-        forwards, sideways = (at.speed, drift) if math.hypot(at.speed, drift) > CRAWL else (crawl_s, crawl_d)
-        norm = math.sqrt(forwards**2 + sideways**2)
-        cos, sin = abs(forwards) / norm, abs(sideways) / norm
+        norm = math.sqrt(at.speed**2 + drift**2)
+        cos, sin = (abs(at.speed) / norm, abs(drift) / norm) if norm > CRAWL else (cos, sin)
         at.half_length = (body[LENGTH] * cos + body[WIDTH] * sin + settings.length) / 2
         at.half_width = (body[LENGTH] * sin + body[WIDTH] * cos + settings.width) / 2
         moving = min(max(norm / CRAWL - 1, own_speed / settings.walking_pace - 1, 0.0), 1.0)

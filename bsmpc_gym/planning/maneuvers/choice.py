@@ -14,12 +14,23 @@ from bsmpc_gym.planning.maneuvers.following import describe_leaders
 from bsmpc_gym.planning.maneuvers.gaps import seek_gap
 from bsmpc_gym.planning.maneuvers.goals import goal_d, goal_lane, goal_place, goal_speed, least_speed
 from bsmpc_gym.planning.maneuvers.lanes import find_leaders, free_speed, side_of, survey_lanes
-from bsmpc_gym.planning.maneuvers.paces import N_PACES, TO_GAP, roll_out_paces
+from bsmpc_gym.planning.maneuvers.paces import FOLLOWING, N_PACES, TO_GAP, roll_out_paces
 from bsmpc_gym.planning.maneuvers.tables import add_up
 from bsmpc_gym.planning.maneuvers.targets import roll_out_targets
-from bsmpc_gym.planning.maneuvers.terms.listing import N_MODE_TERMS, N_TERMS, N_WISHES, price_mode_terms, price_terms
+from bsmpc_gym.planning.maneuvers.terms.listing import (
+    CROSSING,
+    N_MODE_TERMS,
+    N_TERMS,
+    N_WISHES,
+    TURNS_AND_LINES,
+    price_mode_terms,
+    price_terms,
+)
 from bsmpc_gym.planning.maneuvers.terms.margin import is_within_reach
 from bsmpc_gym.planning.settings import Settings
+from bsmpc_gym.planning.town.pacing import ceiling
+from bsmpc_gym.planning.town.rules import Rules
+from bsmpc_gym.planning.town.terms import crossing, go_on, turns_and_lines
 from bsmpc_gym.world.conventions import Array, Floats
 
 FREE = 0  # the row of `Maneuvers.by_mode` for each mode that costs no candidate anything
@@ -49,36 +60,40 @@ class Choice(NamedTuple):
 
 
 @jit
-def plan_maneuvers(scene: Scene, aim: Aim, settings: Settings) -> Maneuvers:
+def plan_maneuvers(scene: Scene, rules: Rules | None, aim: Aim, settings: Settings) -> Maneuvers:
     """What the ego wants, what lies ahead in each lane, the candidates that come of both, and their costs."""
     proposed = scene.proposal.lane >= 0
-    limit = free_speed(scene, scene.proposal.speed if proposed else least_speed(scene, settings), settings)
+    limit = free_speed(scene, rules, scene.proposal.speed if proposed else least_speed(scene, settings), settings)
     wanted = min(scene.proposal.speed, limit) if proposed else goal_speed(scene, limit, settings)
 
     leaders = describe_leaders(scene, N_SIDES, limit, settings)
-    lanes = survey_lanes(scene, leaders, wanted, goal_d(scene, settings), settings)
+    lanes = survey_lanes(scene, rules, leaders, wanted, goal_d(scene, settings), settings)
     request = seek_gap(scene, aim, lanes, leaders, settings)
     lanes[OWN_SIDE].d = request.d
     find_leaders(scene, lanes, leaders, request.lane >= 0, request.asked >= 0, settings)
     goal_side = side_of(scene, goal_lane(scene))
     goal = goal_place(scene, leaders[lanes[goal_side].leader], settings)
 
-    paces = roll_out_paces(scene, lanes, leaders, wanted, request.place, goal, goal_side, settings)
+    paces = roll_out_paces(scene, rules, lanes, leaders, wanted, request.place, goal, goal_side, settings)
     candidates = Candidates(*paces[:], *roll_out_targets(scene, lanes, goal_side, goal.time, settings))
     lining_up = paces.speeds[TO_GAP] if request.place.s < math.inf and not proposed else math.inf
     scratch = np.empty(candidates.s.shape)
     situation = Situation(scene, candidates, lanes, leaders, request, wanted, limit, lining_up, settings, scratch)
-    return _price(situation, aim)
+    return _price(situation, rules, aim)
 
 
 @jit
-def _price(situation: Situation, aim: Aim) -> Maneuvers:
+def _price(situation: Situation, rules: Rules | None, aim: Aim) -> Maneuvers:
     """Each candidate with every term."""
     scene, modes, settings = situation.scene, situation.scene.modes, situation.settings
     candidates, lanes, request = situation.candidates, situation.lanes, situation.request
     shape = (len(candidates.targets), N_PACES)
     terms, common, wishes = np.zeros((N_TERMS, *shape)), np.empty(shape), np.empty(shape)
     price_terms(terms, situation)
+    if rules is not None:
+        turns_and_lines(terms[TURNS_AND_LINES], scene, rules, candidates.s, candidates.v, settings)
+        leader, lawful = situation.leaders[lanes[OWN_SIDE].leader].slot, FOLLOWING + OWN_SIDE
+        onward = go_on(scene, rules, candidates.s, candidates.v, leader, situation.wanted, settings)
     add_up(terms, common)
     add_up(terms[:N_WISHES], wishes)
 
@@ -88,9 +103,13 @@ def _price(situation: Situation, aim: Aim) -> Maneuvers:
     mode_terms[FREE].reshape(-1).fill(0.0)
     for slot in range(len(modes)):
         for index, mode in enumerate(modes[slot]):
-            if binds(mode) and is_within_reach(candidates, mode, scene.paths[slot, index], settings):
+            is_awaited = mode.hold < math.inf
+            if binds(mode) and (is_awaited or is_within_reach(candidates, mode, scene.paths[slot, index], settings)):
                 mode_terms[count].reshape(-1).fill(0.0)
                 price_mode_terms(mode_terms[count], situation, slot, index)
+                if rules is not None and is_awaited:
+                    table, band = mode_terms[count, CROSSING], rules.bands[slot, index]
+                    crossing(table, mode, band, onward, candidates.v, lawful, settings)
                 costs_anything = add_up(mode_terms[count], by_mode[count])
                 if mode.makes_room and index != LIKELIEST:
                     _make_no_dearer(by_mode, mode_terms, count, rows[slot, LIKELIEST])
@@ -102,6 +121,10 @@ def _price(situation: Situation, aim: Aim) -> Maneuvers:
         hysteresis[side] = (
             settings.lane_hysteresis * abs(side - side_of(scene, aim.lane)) * (lane.index != request.lane)
         )
+    if rules is not None:  # a maneuver's speed is what the turns and lines leave of it
+        for j in range(N_PACES):
+            most = ceiling(scene.lanes, rules, rules.shut, candidates.s[0, j], candidates.v[0, j], settings)
+            candidates.speeds[j] = min(candidates.speeds[j], candidates.v[0, j] + settings.speed_lag * most)
     asking = request.follower, request.asked
     return Maneuvers(candidates, lanes, asking, common, wishes, by_mode[:count], rows, hysteresis, terms, mode_terms)
 

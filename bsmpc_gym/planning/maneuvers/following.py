@@ -61,7 +61,8 @@ def describe_leaders(scene: Scene, n_ends: int, limit: float, settings: Settings
 def _look_past(scene: Scene, leader: Leader, settings: Settings) -> None:
     """A slower car ahead of the leader counts by its nearness: with 1/e at a third of the outlook's travel."""
     now, last = scene.paths[leader.slot, LIKELIEST, _preview(settings)], scene.paths[leader.slot, LIKELIEST, -1]
-    slowing, queues, sight = 0.0, False, max(now.speed, CRAWL) * settings.outlook / 3
+    slowing, queues = 0.0, scene.modes[leader.slot, LIKELIEST].queues
+    sight = max(now.speed, CRAWL) * settings.outlook / 3
     for slot in range(len(scene.modes)):
         mode, other = scene.modes[slot, LIKELIEST], scene.paths[slot, LIKELIEST, _preview(settings)]
         in_line = abs(mode.settled_d - scene.modes[leader.slot, LIKELIEST].settled_d) < other.half_width

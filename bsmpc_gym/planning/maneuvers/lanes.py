@@ -12,6 +12,7 @@ from bsmpc_gym.planning.maneuvers.aim import N_SIDES, OWN_SIDE
 from bsmpc_gym.planning.maneuvers.following import follow
 from bsmpc_gym.planning.maneuvers.limits import corridor
 from bsmpc_gym.planning.settings import Settings
+from bsmpc_gym.planning.town.rules import Rules
 from bsmpc_gym.world.conventions import ACCELERATION, DT, QUEUE_SPEED, SPEED, Array, S
 from bsmpc_gym.world.lanes import (
     NO_END,
@@ -24,6 +25,7 @@ from bsmpc_gym.world.lanes import (
     width_at,
 )
 
+ONCOMING_WORTH = 0.75  # of a free lane: better than following a cyclist, and worse than any lane of one's own
 IN_A_QUEUE, LEANING = 1 / 3, 2 / 3  # of `pull_out_gap`: to get out at full lock, and what is left after leaning out
 
 
@@ -44,8 +46,11 @@ LANE = record_dtype(Lane)
 
 
 @kernel
-def free_speed(scene: Scene, at_least: float, settings: Settings) -> float:
-    """The desired speed or the limit, lowered in time for lower limits and for half the lateral grip in bends."""
+def free_speed(scene: Scene, rules: Rules | None, at_least: float, settings: Settings) -> float:
+    """The desired speed or the limit, lowered in time for lower limits and for half the lateral grip in bends.
+
+    A town's turns are too short for one target speed, so its ``rules`` have a pace for each metre.
+    """
     ego, lanes, desired = scene.ego, scene.lanes, settings.desired_speed
     lane, speed = scene.lane, math.inf
     for sample in range(len(lanes.curvature)):
@@ -54,13 +59,16 @@ def free_speed(scene: Scene, at_least: float, settings: Settings) -> float:
         if sample == 0 or is_usable(lanes, lane, s):
             limit = max(desired if desired is not None and desired >= 0 else speed_limit_at(lanes, lane, s), at_least)
             in_bend = settings.max_lateral_acceleration / 2 / max(abs(curvature_at(lanes, s)), 1e-9)
+            in_bend = in_bend if rules is None else math.inf
             slowing = 2 * settings.comfortable_braking * max(distance - 2 * settings.speed_lag * ego[SPEED], 0.0)
             speed = min(speed, math.sqrt(min(limit**2, in_bend) + slowing))
     return speed
 
 
 @jit
-def survey_lanes(scene: Scene, leaders: Array, wanted: float, goal_d: float, settings: Settings) -> Array:
+def survey_lanes(
+    scene: Scene, rules: Rules | None, leaders: Array, wanted: float, goal_d: float, settings: Settings
+) -> Array:
     """The lane on each side. Those beyond count too, since the next lane may lead to a better one."""
     lanes, ahead = np.zeros(N_SIDES + 2, LANE), scene.ego[S] + settings.speed_lag * scene.ego[SPEED]
     for place, lane in enumerate(lanes):
@@ -68,9 +76,13 @@ def survey_lanes(scene: Scene, leaders: Array, wanted: float, goal_d: float, set
         for _ in range(abs(away)):
             lane.index = next_lane(scene.lanes, lane.index, away // abs(away), ahead) if lane.index >= 0 else -1
         lane.end = NO_END
+        if rules is not None and away != 0 and rules.oncoming[lane.index] and not rules.may_pass:
+            lane.index = -1
         if lane.index >= 0:
             _locate(scene, ahead, goal_d, settings, lane)
             _judge(scene, leaders, wanted, settings, lane)
+            if rules is not None and rules.oncoming[lane.index]:
+                lane.speed = min(lane.speed, wanted * ONCOMING_WORTH)
     for place in range(1, N_SIDES + 1):  # a blocked lane is as good as the next only while there is twice the outlook
         lane, other = lanes[place], max(lanes[place - 1].speed, lanes[place + 1].speed)
         lane.loss = wanted - min(lane.speed, max(lane.blocked_at / settings.outlook - other, 0.0))
@@ -146,7 +158,7 @@ def _judge(scene: Scene, leaders: Array, wanted: float, settings: Settings, lane
     lane.speed = min(wanted, lane.blocked_at / outlook)
     for slot in range(len(scene.modes)):
         now, last = scene.paths[slot, LIKELIEST, 0], scene.paths[slot, LIKELIEST, -1]
-        if scene.modes[slot, LIKELIEST].probability == 0 or now.s <= ego[S]:
+        if scene.modes[slot, LIKELIEST].probability == 0 or scene.modes[slot, LIKELIEST].crosses or now.s <= ego[S]:
             continue
         centre = centre_at(scene.lanes, lane.index, now.s)
         is_there = abs(now.d - centre) < last.half_width + settings.side_clearance

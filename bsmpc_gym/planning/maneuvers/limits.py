@@ -25,14 +25,20 @@ def largest_acceleration(speed: float, settings: Settings) -> float:
 
 
 @kernel
+def bend_at(lanes: Lanes, s: float, settings: Settings) -> float:
+    """The curvature of the rear axle's path, for a centre that follows the road at ``s``."""
+    return curvature_at(lanes, s - settings.rear_to_centre)
+
+
+@kernel
 def corridor(lanes: Lanes, s: float, settings: Settings) -> tuple[float, float]:
     """The d between which the ego's axis keeps the car on the road."""
     half = settings.length / 2
-    margin = settings.width / 2 + EDGE_CLEARANCE + abs(curvature_at(lanes, s)) * half**2 / 2
+    margin, sag = settings.width / 2 + EDGE_CLEARANCE, curvature_at(lanes, s) * half**2 / 2  # of the ends, outwards
     behind, ahead = s - half, s + half + lanes.spacing / 2  # an edge may bend anywhere between two samples
     right = max(edge_at(lanes, 0, behind), edge_at(lanes, 0, ahead))
     left = min(edge_at(lanes, -1, behind), edge_at(lanes, -1, ahead))
-    return right + margin, left - margin
+    return right + margin + max(sag, 0.0), left - margin + min(sag, 0.0)
 
 
 @kernel

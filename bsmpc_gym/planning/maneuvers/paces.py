@@ -16,6 +16,8 @@ from bsmpc_gym.planning.maneuvers.following import Leader, follow
 from bsmpc_gym.planning.maneuvers.limits import largest_acceleration
 from bsmpc_gym.planning.maneuvers.places import NO_PLACE, Place, approach
 from bsmpc_gym.planning.settings import Settings
+from bsmpc_gym.planning.town.pacing import ceiling, for_stop
+from bsmpc_gym.planning.town.rules import Rules
 from bsmpc_gym.world.conventions import ACCELERATION, DT, SPEED, Array, Floats, S
 
 # m/s from the present speed: 0.4 apart near it, and so far at the ends that the limits of comfort hold for 3 s.
@@ -25,7 +27,8 @@ SPEED_CHANGES = 2.0 * np.sinh(0.2 * np.arange(-14, 11))
 GRID = 5
 WANTED = GRID + len(SPEED_CHANGES)
 FOLLOWING = WANTED + 1  # one for each side
-TO_GAP = FOLLOWING + N_SIDES
+HOLDING = FOLLOWING + N_SIDES  # it follows, and in a town it also waits for the nearest crosser
+TO_GAP = HOLDING + 1
 TO_GOAL, BRISKLY_TO_GOAL, SPRINT, FULL_SPRINT, N_PACES = range(TO_GAP + 1, TO_GAP + 6)
 
 
@@ -46,11 +49,13 @@ class Limits(NamedTuple):
     braking: Floats  # m/s^2
     acceleration: Floats  # m/s^2
     jerk: Floats  # m/s^3
+    ceiling: Floats  # m/s^2 that a town's turns and lines allow at the present step
 
 
 @jit
 def roll_out_paces(
     scene: Scene,
+    rules: Rules | None,
     lanes: Array,
     leaders: Array,
     wanted: float,
@@ -62,14 +67,17 @@ def roll_out_paces(
     shape = (settings.horizon + 1, N_PACES)
     speeds, brisk = np.empty(N_PACES), np.zeros(N_PACES, np.bool_)
     paces = Paces(speeds, brisk, np.empty(shape), np.empty(shape), np.empty(shape), np.zeros(shape, np.int64))
-    limits = Limits(np.empty(N_PACES), np.empty(N_PACES), np.empty(N_PACES))
+    limits = Limits(np.empty(N_PACES), np.empty(N_PACES), np.empty(N_PACES), np.empty(N_PACES))
     targets, steps = np.empty(N_PACES), np.zeros(N_PACES)
     _begin(scene.ego, wanted, settings, paces, limits, targets)
     for k in range(settings.horizon):
-        for j in range(FOLLOWING, TO_GAP):
+        for j in range(FOLLOWING, HOLDING):
             leader = leaders[lanes[j - FOLLOWING].leader]
             targets[j] = min(wanted, _law(scene.paths, leader, NO_PLACE, k, j, paces, settings))
         own = leaders[lanes[OWN_SIDE].leader]
+        targets[HOLDING] = targets[FOLLOWING + OWN_SIDE]
+        if rules is not None:
+            targets[HOLDING] = _hold(scene, rules, own, wanted, k, settings, paces, limits)
         targets[TO_GAP] = min(wanted, _law(scene.paths, own, gap, k, TO_GAP, paces, settings))
         for j in range(TO_GOAL, SPRINT if goal.s < math.inf else TO_GOAL):
             targets[j] = approach(goal, k * DT, paces.s[k, j], paces.v[k, j], settings)
@@ -79,6 +87,19 @@ def roll_out_paces(
             speeds[j] = targets[j]
         _advance(k, targets, limits, settings, paces, steps)
     return paces
+
+
+@kernel
+def _hold(
+    scene: Scene, rules: Rules, leader: Leader, wanted: float, k: int, settings: Settings, paces: Paces, limits: Limits
+) -> float:
+    """Set each pace's ceiling for this step, and return the target speed of the one that waits."""
+    for j in range(N_PACES):
+        line = min(rules.shut, rules.hold) if j == HOLDING else rules.shut
+        limits.ceiling[j] = ceiling(scene.lanes, rules, line, paces.s[k, j], paces.v[k, j], settings)
+    s, v = paces.s[k, HOLDING], paces.v[k, HOLDING]
+    waiting = v + settings.speed_lag * for_stop(rules.hold, s, v, settings)
+    return min(wanted, waiting, _law(scene.paths, leader, NO_PLACE, k, HOLDING, paces, settings))
 
 
 @kernel
@@ -101,7 +122,7 @@ def _begin(ego: Floats, wanted: float, settings: Settings, paces: Paces, limits:
         limits.acceleration[j] = (
             settings.max_acceleration if brisk and j != SPRINT else settings.comfortable_acceleration
         )
-        limits.jerk[j] = settings.max_jerk if brisk else settings.comfortable_jerk
+        limits.jerk[j], limits.ceiling[j] = settings.max_jerk if brisk else settings.comfortable_jerk, math.inf
         if j < GRID:
             limits.braking[j] += (settings.firm_braking - settings.max_braking) * j / (GRID - 1)
             targets[j] = ego[SPEED] - reach * limits.braking[j]
@@ -118,7 +139,7 @@ def _advance(k: int, targets: Floats, limits: Limits, settings: Settings, paces:
         v, a = paces.v[k, j], paces.a[k, j]
         most = min(limits.acceleration[j], largest_acceleration(v, settings))
         wanted = min((targets[j] - v) / settings.speed_lag, math.inf if paces.brisk[j] else most)  # no abrupt end
-        jerk = (wanted - a) / settings.acceleration_lag
+        jerk = (min(wanted, limits.ceiling[j]) - a) / settings.acceleration_lag
         jerk = min(max(jerk, (-limits.braking[j] - a) / DT), (most - a) / DT)
         after = a + DT * min(max(jerk, -limits.jerk[j]), limits.jerk[j])
         paces.s[k + 1, j], paces.v[k + 1, j] = paces.s[k, j] + DT * v, max(v + DT * a, 0.0)

@@ -7,10 +7,10 @@ import numpy as np
 from bsmpc_gym.compiler.compiled import jit, kernel
 from bsmpc_gym.compiler.records import record_dtype
 from bsmpc_gym.planning.beliefs.scene import Scene
-from bsmpc_gym.planning.maneuvers.limits import STEEPEST, clip, corridor, fastest_bandwidth
+from bsmpc_gym.planning.maneuvers.limits import STEEPEST, bend_at, clip, corridor, fastest_bandwidth
 from bsmpc_gym.planning.settings import Settings
 from bsmpc_gym.world.conventions import DT, HEADING, SPEED, STEERING, Array, D, Floats, S
-from bsmpc_gym.world.lanes import NO_END, centre_at, curvature_at, width_at
+from bsmpc_gym.world.lanes import NO_END, centre_at, width_at
 from bsmpc_gym.world.point_mass import lateral_jerk
 
 # A lane's targets, as shares of the room in it or, for a swerve, of its width. The first two go by way of a goal.
@@ -68,7 +68,7 @@ def roll_out_targets(
 @kernel
 def _roll_out(scene: Scene, target: Target, settings: Settings, path: Floats, headings: Floats, turns: Floats) -> None:
     """Eq. 4 and 5 across the road. The point mass is the rear axle, which moves the way that the car is heading."""
-    ego, bandwidth, bend = scene.ego, settings.lateral_bandwidth, curvature_at(scene.lanes, scene.ego[S])
+    ego, bandwidth, bend = scene.ego, settings.lateral_bandwidth, bend_at(scene.lanes, scene.ego[S], settings)
     pace, heading = max(ego[SPEED], settings.walking_pace), math.sin(ego[HEADING] + settings.rear_to_centre * bend)
     d, turn = ego[D] - settings.rear_to_centre * heading, math.tan(ego[STEERING]) / settings.wheelbase - bend
     if target.swerve:

@@ -44,6 +44,8 @@ def keep_clear(scene: Scene, branches: Branches, b: int, guess: Floats, settings
                 in_line = is_in_line(cluster.d, mode, path[-1], settings)
                 stays_out = slot == scene.asked and expected and not in_line
                 _avoid(mode.radius, path, expected, stays_out, guess, settings, b, problem)
+                if mode.hold < math.inf and not cluster.way_out:
+                    _stay_able_to_wait(mode.hold, guess[-1], settings, b, problem)
                 if in_line:
                     _leave_room_to_brake(path[-1], mode.radius, guess[-1], settings, b, problem)
 
@@ -133,5 +135,18 @@ def _leave_room_to_brake(
         return
     reserve = braking_reserve(max(state[SPEED] - last.speed, 2 * CRAWL), settings)
     line = state[S] + room(gap_along(last, radius, state[S], settings)) + reserve * last.speed
+    _draw_line(line, reserve, state, b, problem)
+
+
+@kernel
+def _stay_able_to_wait(hold: float, state: Floats, settings: Settings, b: int, problem: Problem) -> None:
+    """A branch whose guess ends able to wait for a crosser ends so too, whatever the trunk would rather do."""
+    reserve = max(state[SPEED], 2 * CRAWL) / (settings.comfortable_braking + settings.firm_braking)
+    if state[S] < hold:
+        _draw_line(max(hold, state[S] + reserve * state[SPEED]), reserve, state, b, problem)
+
+
+@kernel
+def _draw_line(line: float, reserve: float, state: Floats, b: int, problem: Problem) -> None:
     if line - reserve * state[SPEED] < problem.stop_line[b] - problem.reserve[b] * state[SPEED]:
         problem.reserve[b], problem.stop_line[b] = reserve, line

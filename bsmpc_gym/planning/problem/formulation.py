@@ -13,7 +13,7 @@ from bsmpc_gym.compiler.compiled import jit, kernel
 from bsmpc_gym.planning.beliefs.margins import FIRST_FREE_STEP, LAYER_FACTOR, N_LAYERS, ROAD
 from bsmpc_gym.planning.beliefs.scene import Scene
 from bsmpc_gym.planning.maneuvers.candidates import Candidates
-from bsmpc_gym.planning.maneuvers.limits import STEEPEST, clip, corridor, largest_acceleration
+from bsmpc_gym.planning.maneuvers.limits import STEEPEST, bend_at, clip, corridor, largest_acceleration
 from bsmpc_gym.planning.problem.arrays import FAR, Problem, Trajectories
 from bsmpc_gym.planning.problem.constraints import keep_clear
 from bsmpc_gym.planning.settings import Settings
@@ -135,7 +135,7 @@ def drive_candidate(
     for k in range(1, len(states)):
         step, state, before = candidates.lateral_step[k, j], states[k], states[k - 1]
         state[S], state[SPEED], state[ACCELERATION] = candidates.s[k, j], candidates.v[k, j], candidates.a[k, j]
-        slower, bend = pace / max(state[SPEED], settings.walking_pace), curvature_at(scene.lanes, state[S])
+        slower, bend = pace / max(state[SPEED], settings.walking_pace), bend_at(scene.lanes, state[S], settings)
         course = math.asin(clip(slower * candidates.heading[step, t], STEEPEST))
         state[D], state[HEADING] = candidates.d[step, t], course - settings.rear_to_centre * bend
         steering = math.atan(settings.wheelbase * (bend + slower**2 * candidates.turn[max(step, 1), t]))

@@ -1,7 +1,8 @@
 """The rule for risk: every mode is answered or hedged.
 
 An answered mode has the paper's chance constraint. Modes up to a total probability of ``risk`` are hedged instead,
-those that cost most to answer first. An SV's likeliest mode is always answered, and so is a mode that costs nothing.
+those that cost most to answer first. An SV's likeliest mode is always answered, and so is a mode that costs nothing
+or that has the right of way.
 For an SV that is asked for room, the likeliest mode is that in which it makes none, whatever the belief.
 """
 
@@ -39,7 +40,7 @@ def hedge_modes(modes: Array, costs: Floats, settings: Settings) -> Array:
         dearest, most = (0, LIKELIEST), 0.0
         for slot in range(len(modes)):
             for index, mode in enumerate(modes[slot]):
-                may_be_hedged = not (hedged[slot, index] or mode.makes_room)
+                may_be_hedged = not (hedged[slot, index] or mode.makes_room or mode.has_priority)
                 if costs[slot, index] > most and may_be_hedged and mode.probability <= left - RESOLUTION / 2:
                     dearest, most = (slot, index), costs[slot, index]
         if most == 0:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from bsmpc_gym.simulators.builder import Sensor
+from bsmpc_gym.simulators.slots import Sensor
 from bsmpc_gym.simulators.sumo.process import SumoProcess
 from bsmpc_gym.simulators.sumo.route import EgoRoute
 from bsmpc_gym.simulators.sumo.simulation import SUBLANE, SumoScenario

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
-from bsmpc_gym.simulators.builder import Sensor
+from bsmpc_gym.simulators.slots import Sensor
 from bsmpc_gym.simulators.sumo.ego import EGO, EgoChoice
 from bsmpc_gym.simulators.sumo.inputs import LARGEST_FILE, Inputs, digests
 from bsmpc_gym.simulators.sumo.process import SumoProcess

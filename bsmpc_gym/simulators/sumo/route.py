@@ -15,12 +15,11 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.spatial import KDTree
 
-from bsmpc_gym.simulators.roads import tabulate
 from bsmpc_gym.support.checks import InputError
 from bsmpc_gym.world.conventions import Array, Floats, X, Y
 from bsmpc_gym.world.footprint import half_extents
 from bsmpc_gym.world.frame import SPACING
-from bsmpc_gym.world.lanes import Lanes, edge_at
+from bsmpc_gym.world.lanes import Lanes, edge_at, tabulate
 from bsmpc_gym.world.polyline import distances, points_at
 from bsmpc_gym.world.road import MAX_LANES
 from bsmpc_gym.world.roadway import Roadway

@@ -10,10 +10,16 @@ from bsmpc_gym.planning.maneuvers.terms.road import lane_end, road
 from bsmpc_gym.world.conventions import Floats
 
 WISHES = ("lane", "goal", "keep_right")  # they say which lane the ego wants, whether or not there is room in it
-TERMS = (*WISHES, "speed", "offset", "comfort", "gap", "lane_end", "road", "follower", "passing", "proposal")
-MODE_TERMS = ("margin", "headway", "courtesy")  # these count in the scenarios that hold that mode of that SV
+TERMS = (*WISHES, "speed", "offset", "comfort", "gap", "lane_end", "road", "follower", "passing", "proposal", "rules")
+MODE_TERMS = (
+    "margin",
+    "headway",
+    "courtesy",
+    "crossing",
+)  # these count in the scenarios that hold that mode of that SV
 NAMES = TERMS + MODE_TERMS
 N_WISHES, N_TERMS, N_MODE_TERMS = len(WISHES), len(TERMS), len(MODE_TERMS)
+TURNS_AND_LINES, CROSSING = N_TERMS - 1, N_MODE_TERMS - 1  # the last of each list is priced only in a town
 
 
 @kernel

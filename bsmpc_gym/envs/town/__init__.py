@@ -1,0 +1,1 @@
+"""Towns in the env: simulated road users, or recorded ones."""

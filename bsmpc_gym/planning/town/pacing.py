@@ -1,0 +1,28 @@
+"""How the candidates slow for turns and lines: each has a ceiling on its acceleration."""
+
+import math
+
+from bsmpc_gym.compiler.compiled import kernel
+from bsmpc_gym.planning.settings import Settings
+from bsmpc_gym.planning.town.rules import Rules
+from bsmpc_gym.world.lanes import Lanes, locate
+
+SHORT_OF_LINE = 0.7  # m before a line at which the ego comes to rest
+
+
+@kernel
+def ceiling(lanes: Lanes, rules: Rules, line: float, s: float, v: float, settings: Settings) -> float:
+    """The acceleration that meets the pace of the road a moment ahead, and stops before a line."""
+    lag = 2 * settings.acceleration_lag  # the shortest that does not ring
+    pace = min(rules.paces[locate(lanes, s + lag * v)[0]], rules.paces[locate(lanes, s + lag * v / 2)[0]])
+    return min((pace - v) / lag, for_stop(line, s, v, settings))
+
+
+@kernel
+def for_stop(line: float, s: float, v: float, settings: Settings) -> float:
+    """The acceleration that stops before a line in comfort or, if it is too late for that, with no more than it takes."""
+    if line == math.inf:
+        return math.inf
+    lag, gap = 2 * settings.acceleration_lag, line - SHORT_OF_LINE - s
+    on_ramp = (math.sqrt(2 * settings.comfortable_braking * max(gap - lag * v - SHORT_OF_LINE / 2, 0.0)) - v) / lag
+    return max(on_ramp, -(v**2) / max(2 * gap - lag * v, 1e-3)) if v > SHORT_OF_LINE else min(on_ramp, gap)

@@ -1,0 +1,84 @@
+"""The terms of a maneuver's cost that only a town has."""
+
+import math
+
+import numpy as np
+
+from bsmpc_gym.compiler.compiled import jit, kernel
+from bsmpc_gym.planning.beliefs.margins import FIRST_FREE_STEP, LAYER_FACTOR, braking_reserve
+from bsmpc_gym.planning.beliefs.modes import LIKELIEST
+from bsmpc_gym.planning.beliefs.scene import CRAWL, Mode, Scene
+from bsmpc_gym.planning.settings import Settings
+from bsmpc_gym.planning.town.crossers import HIGH
+from bsmpc_gym.planning.town.rules import Rules
+from bsmpc_gym.prediction.base import MAX_HORIZON
+from bsmpc_gym.world.conventions import DT, Floats
+from bsmpc_gym.world.lanes import locate
+
+BEFORE, AFTER = 10, 3  # steps to spare before somebody with the right of way, and after them; a third for anybody else
+JOINING = 15  # steps after which somebody who has turned into the ego's lane is its leader
+CROSSING_COST = 100.0  # per m that is missing: 1.5 m weigh as much as stopping from 12 m/s
+
+
+@jit
+def go_on(scene: Scene, rules: Rules, s: Floats, v: Floats, leader: int, wanted: float, settings: Settings) -> Floats:
+    """(81 + `AFTER`, paces) the s of each pace, which after its horizon sets off at what the road and a leader allow."""
+    onward, horizon = np.empty((MAX_HORIZON + 1 + AFTER, s.shape[1])), len(s) - 1
+    last = scene.paths[max(leader, 0), LIKELIEST, -1]
+    for j in range(s.shape[1]):
+        speed = v[horizon, j]
+        for k in range(len(onward)):
+            if k <= horizon:
+                onward[k, j] = s[k, j]
+                continue
+            pace = min(wanted, rules.paces[locate(scene.lanes, onward[k - 1, j])[0]])
+            speed = min(
+                speed + DT * 0.8 * settings.comfortable_acceleration, max(pace, speed - DT * settings.firm_braking)
+            )
+            most = (
+                last.s + last.speed * ((k - horizon) * DT - settings.headway) - last.half_length
+                if leader >= 0
+                else math.inf
+            )
+            onward[k, j] = max(min(onward[k - 1, j] + DT * speed, most, rules.shut), onward[k - 1, j])
+    return onward
+
+
+@kernel
+def shortfall(band: Floats, mode: Mode, onward: Floats, j: int, fastest: int) -> float:
+    """The metres by which pace j is neither before a crosser nor after them. It counts on no more than pace ``fastest``."""
+    before, after = (BEFORE, AFTER) if mode.has_priority else (BEFORE // 3, AFTER // 3)
+    late = early = 0.0
+    first = -1
+    for k, (low, high) in enumerate(band):
+        if low < math.inf:
+            first, then = k if first < 0 else first, max(k - before, 0)
+            late = max(late, high - min(onward[then, j], onward[then, fastest]))
+            if k < first + JOINING or abs(high - band[k - JOINING, HIGH]) < 2 * CRAWL:
+                early = max(early, onward[k + after, j] - low)
+    return min(late, early)
+
+
+@kernel
+def crossing(
+    table: Floats, mode: Mode, band: Floats, onward: Floats, v: Floats, fastest: int, settings: Settings
+) -> None:
+    """`CROSSING_COST` per m by which a pace ends neither able to wait for a crosser, nor on its way past them."""
+    for j in range(table.shape[1]):
+        overshoot = (
+            onward[len(v) - 1, j] + v[-1, j] ** 2 / (settings.comfortable_braking + settings.firm_braking) - mode.hold
+        )
+        missing = min(LAYER_FACTOR * overshoot, shortfall(band, mode, onward, j, fastest)) if overshoot > 0 else 0.0
+        for t in range(len(table)):
+            table[t, j] += CROSSING_COST * missing * (1 + missing)
+
+
+@kernel
+def turns_and_lines(table: Floats, scene: Scene, rules: Rules, s: Floats, v: Floats, settings: Settings) -> None:
+    """Where comfort does not do: `discomfort_cost` per m/s beyond the grip of a turn, and ten times per m past a line."""
+    for j in range(table.shape[1]):
+        excess = LAYER_FACTOR * max(s[-1, j] + v[-1, j] * braking_reserve(v[-1, j], settings) / 2 - rules.shut, 0.0)
+        for k in range(len(s) - 1, FIRST_FREE_STEP, -FIRST_FREE_STEP):
+            excess += max(v[k, j] - math.sqrt(2) * rules.paces[locate(scene.lanes, s[k, j])[0]], 0.0)
+        for t in range(len(table)):
+            table[t, j] += settings.discomfort_cost * excess

@@ -1,0 +1,1 @@
+"""Towns: the road network, the ego's route through it, and the built-in layouts."""

@@ -1,0 +1,84 @@
+"""The reference line of a route: as smooth as it can be while it stays in its lane."""
+
+from collections.abc import Sequence
+from typing import TypeAlias
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import solveh_banded
+
+from bsmpc_gym.support.checks import InputError
+from bsmpc_gym.world.conventions import YAW, Floats, X, Y
+from bsmpc_gym.world.polyline import distances, points_at
+from bsmpc_gym.world.town.chart import points_of
+from bsmpc_gym.world.town.network import TIGHTEST_TURN, Network
+
+Section: TypeAlias = list[
+    int
+]  # side-by-side links, from the one by which the route enters to the one that it leaves by
+
+SMOOTHING = 3.0  # m over which a change of curvature is spread, about a car's wheelbase
+TUBE = 0.35  # m that the line may stray from the lane's centre: half of the room that a car has in a narrow lane
+RUN_OUT = 15  # m that the line is continued straight at both ends while it is smoothed
+ROUNDS = 12
+SHORTEST = 3.0  # m
+
+
+def split_route(network: Network, route: Sequence[int]) -> list[Section]:
+    sections = [[route[0]]]
+    for link in route[1:]:
+        before, name = network.links[sections[-1][-1]], network.links[link].id
+        if name in before.successors:
+            sections.append([link])
+        elif name in (before.left, before.right):
+            sections[-1].append(link)
+        else:
+            raise InputError(f"the route breaks: link {name!r} neither follows {before.id!r} nor lies beside it")
+    return sections
+
+
+def reference_line(network: Network, sections: list[Section]) -> tuple[Floats, Floats, Floats]:
+    """The (samples, 3) poses at whole metres, the curvature there, and the s at which each section and the last ends."""
+    pieces = [_piece(network, own[0] if index else own[-1], own[-1]) for index, own in enumerate(sections)]
+    guide = np.concatenate(pieces)
+    along = distances(guide)
+    if along[-1] < SHORTEST:
+        raise InputError(f"the ego's route is shorter than {SHORTEST:g} m")
+    marks = np.linspace(0, along[-1], round(along[-1]) + 1)
+    smooth = _smoothed(points_at(guide, marks))
+    yaws = np.unwrap(np.arctan2(*np.gradient(smooth, axis=0).T[[Y, X]]))
+    length = distances(smooth)
+    length, s = length - length[RUN_OUT], np.arange(0.0, length[-1 - RUN_OUT] - length[RUN_OUT] + 0.5)
+    line = np.column_stack([np.interp(s, length, column) for column in (*smooth.T, yaws)])
+    curvature = np.interp(s, length, np.gradient(yaws, length))
+    curvature[[0, -1]] = 0.0  # beyond its ends, the line goes straight on
+    borders = along[[0, *np.cumsum([len(piece) for piece in pieces]) - 1]]
+    return line, curvature, np.interp(borders, marks, length[RUN_OUT:-RUN_OUT])
+
+
+def _piece(network: Network, entry: int, exit_: int) -> Floats:
+    """Where the route changes lane, its line moves over along the whole section."""
+    old, new = (points_of(network.chart, link)[:, :YAW] for link in (entry, exit_))
+    share = np.linspace(0, 1, len(new))
+    old = points_at(old, share * distances(old)[-1])
+    return old + (share**2 * (3 - 2 * share))[:, None] * (new - old)
+
+
+def _smoothed(guide: Floats) -> Floats:
+    """Whittaker's smoother on the third differences. A point that strays weighs more, unless the turn is too tight."""
+    steps = np.arange(1, RUN_OUT + 1)[:, None]
+    before, after = guide[0] + steps[::-1] * (guide[0] - guide[1]), guide[-1] + steps * (guide[-1] - guide[-2])
+    origin, guide = guide[0], np.concatenate([before, guide, after]) - guide[0]
+    third = sparse.diags_array([-1.0, 3.0, -3.0, 1.0], offsets=range(4), shape=(len(guide) - 3, len(guide)))
+    penalty = SMOOTHING**6 * (third.T @ third)
+    bands, weights = np.array([np.pad(penalty.diagonal(k), (0, k)) for k in range(4)]), np.ones(len(guide))
+    for _ in range(ROUNDS):
+        smooth = solveh_banded(bands + np.outer([1, 0, 0, 0], weights), weights[:, None] * guide, lower=True)
+        tangents = np.gradient(smooth, axis=0) @ (1, 1j)
+        strays = np.abs((((smooth - guide) @ (1, 1j)) / tangents * np.abs(tangents)).imag) > TUBE
+        is_tight = np.abs(np.gradient(np.unwrap(np.angle(tangents))) / tangents) > 0.75 * TIGHTEST_TURN
+        strays &= np.convolve(is_tight, np.ones(RUN_OUT), "same") == 0
+        if not strays.any():
+            break
+        weights[np.convolve(strays, np.ones(5), "same") > 0] *= 2
+    return smooth + origin
