@@ -8,7 +8,9 @@ import gymnasium
 import numpy as np
 
 from bsmpc_gym.agents.base import Clock, PredictMixin
+from bsmpc_gym.agents.lookout import Advice, Lookout
 from bsmpc_gym.agents.tracker import track_acceleration, track_lane
+from bsmpc_gym.planning.town.rules import with_space
 from bsmpc_gym.support.checks import Checked, Within
 from bsmpc_gym.world.conventions import (
     CAR,
@@ -16,6 +18,7 @@ from bsmpc_gym.world.conventions import (
     HEADING,
     MAX_ACCELERATION,
     MAX_BRAKING,
+    MAX_JERK,
     S_RATE,
     SPEED,
     Array,
@@ -26,6 +29,7 @@ from bsmpc_gym.world.conventions import (
 from bsmpc_gym.world.delay import Delay, PendingActions
 from bsmpc_gym.world.lanes import NO_END, centre_at, is_usable, lane_at, lane_end, next_lane
 from bsmpc_gym.world.observation import Observation, View, read_ego_size, read_view
+from bsmpc_gym.world.town.observation import read_town
 
 ANTICIPATION = 2.5  # s of an SV's sideways motion that count as occupied, as a driver notices a cut-in ...
 LONGEST_DRIFT = 2.0  # m; ... up to this, so that a lane change is not taken for two
@@ -33,6 +37,7 @@ SIDE_MARGIN = 0.35  # m between doors, below which another car is in the way
 SETTLED = 0.6  # m from the lane's centre at which a lane change is over
 STANDING = 0.6  # m/s, below which a measured car may be parked
 PULL_OUT_ROOM = 7.0  # m more that a car leaves before a standing obstacle, to be able to steer round it later
+TOWN_JERK = 4.0  # m/s^3, but in an emergency
 BEND_ACCELERATION = 3.0  # m/s^2 sideways that the driver accepts
 
 
@@ -63,7 +68,7 @@ class Car(NamedTuple):
 class IDMAgent(PredictMixin):
     """Follows by IDM and changes lane by MOBIL. The keywords are the fields of `IDMSettings`.
 
-    It pursues no goal.
+    In a town it also stops at lines, and accepts gaps as a `Lookout` tells it. It pursues no goal.
     """
 
     needs_predictions = False
@@ -75,14 +80,22 @@ class IDMAgent(PredictMixin):
     def reset(self) -> None:
         """Forget the target lane. `act` does so by itself when the time has not moved on."""
         self._lane, self._clock, self._pending = 0, Clock(), PendingActions(self.settings.delay)
+        self._lookout: Lookout | None = None
 
     def act(self, obs: Observation) -> Array:
         seen, size = read_view(obs), read_ego_size(obs)
         view = self._pending.view_when_due(seen, size)
-        situation = _Situation(view, size, self.settings)
-        continues = self._clock.advance(float(seen.time[0]))
+        continues, advice = self._clock.advance(float(seen.time[0])), None
+        if (town := read_town(obs, seen)) is not None:
+            if not continues or self._lookout is None:
+                self._lookout = Lookout(len(view.vehicles), size, self.settings.acceleration, self.settings.braking)
+            advice = self._lookout.advise(seen, view, town, self._lane, self._pending.steps)
+            view = with_space(view, town)
+        situation = _Situation(view, size, self.settings, advice)
         self._lane, period = situation.choose_lane(self._lane if continues else situation.lane), self._clock.period
         jerk = track_acceleration(view.ego, situation.acceleration_towards(self._lane), period)
+        if advice and advice.ceiling > -2 * self.settings.braking:  # a ceiling comes and goes at once
+            jerk = min(max(jerk, -TOWN_JERK / MAX_JERK), TOWN_JERK / MAX_JERK)
         action = np.array([jerk, track_lane(view.lanes, view.ego, self._lane, 0.0, period, size)], np.float32)
         self._pending.send(seen.time[0], action)
         return action
@@ -96,11 +109,13 @@ class IDMAgent(PredictMixin):
 class _Situation:
     """One observation, as the two models see it."""
 
-    def __init__(self, view: View, size: EgoSize, settings: IDMSettings) -> None:
+    def __init__(self, view: View, size: EgoSize, settings: IDMSettings, advice: Advice | None) -> None:
+        self.advice = advice
         self.view, self.size, self.settings, self.lanes = view, size, settings, view.lanes
         self.ego = Car(view.ego[S], view.ego[SPEED], size.length)
         self.lane = lane_at(self.lanes, self.ego.s, view.ego[D])
-        present = view.vehicle_present != 0
+        present = (view.vehicle_present != 0) & ~(advice.crosses if advice else np.False_)
+        self.waiting = set(view.vehicles[advice.queues, S].tolist()) if advice else set()
         vehicles, (lengths, widths) = view.vehicles[present], view.vehicle_sizes[present].T
         speeds, backwards = vehicles[:, S_RATE], vehicles[:, S_RATE] < -STANDING
         self.cars = np.column_stack([vehicles[:, S], np.where(backwards, speeds, speeds.clip(0)), lengths])
@@ -123,14 +138,14 @@ class _Situation:
         """IDM behind the leader of the target lane, and behind whatever is still in front of the ego's nose."""
         nose = self.view.ego[D] + self.size.length / 2 * math.sin(self.view.ego[HEADING])
         in_the_way = self._follow(self.ego, self._neighbours(nose)[0], self._desired_speed(lane))
-        wanted = min(self._own_acceleration(lane), in_the_way)
+        wanted = min(self._own_acceleration(lane), in_the_way, self.advice.ceiling if self.advice else math.inf)
         if self.ego.speed < STANDING:  # once stopped, do not creep on the noise of the measured gap
             wanted = wanted if wanted > 0.2 * self.settings.acceleration else min(wanted, -0.5)
         return max(wanted, -MAX_BRAKING)
 
     def _is_safe(self, lane: int) -> bool:
         """MOBIL's safety criterion: neither the ego nor its new follower would have to brake hard."""
-        if not is_usable(self.lanes, lane, self.ego.s):
+        if not is_usable(self.lanes, lane, self.ego.s) or (self._is_oncoming(lane) and not self.advice.may_pass):  # type: ignore[union-attr]
             return False
         leader, follower = self._neighbours(self._centre(lane))
         worst = min(self._interaction(self.ego, leader), self._interaction(follower, self.ego))
@@ -139,7 +154,11 @@ class _Situation:
     def _incentive(self, lane: int) -> float:
         """MOBIL's incentive: the ego's gain in acceleration, plus a share of its old and new followers' gains."""
         courtesy = self._hindrance(self.lane) - self._hindrance(lane)
-        return self._own_acceleration(lane) - self._own_acceleration(self.lane) + self.settings.politeness * courtesy
+        gain = self._own_acceleration(lane) - self._own_acceleration(self.lane) + self.settings.politeness * courtesy
+        return gain + 2 * self.settings.change_threshold * (self._is_oncoming(self.lane) - self._is_oncoming(lane))
+
+    def _is_oncoming(self, lane: int) -> bool:
+        return self.advice is not None and bool(self.advice.oncoming[lane])
 
     def _hindrance(self, lane: int) -> float:
         """The acceleration that the follower in this lane loses by having the ego before it."""
@@ -150,7 +169,7 @@ class _Situation:
         """IDM in this lane, whose end counts as a standing car."""
         leader, desired_speed = self._neighbours(self._centre(lane))[0], self._desired_speed(lane)
         room = PULL_OUT_ROOM * self.size.wheelbase / CAR.wheelbase
-        if leader and leader.speed < STANDING and self.view.speed_limits.shape[1] > 1:
+        if leader and leader.speed < STANDING and leader.s not in self.waiting and self.view.speed_limits.shape[1] > 1:
             leader = leader._replace(length=leader.length + 2 * room)
         end = Car(lane_end(self.lanes, lane, self.ego.s, NO_END) - room, 0.0, 0.0)
         return min(self._follow(self.ego, leader, desired_speed), self._follow(self.ego, end, desired_speed))

@@ -41,9 +41,9 @@ def least_goal_speed(source: Source) -> float:
     return min((_range(state, "velocity")[0] for state in _states(source)), default=0.0)
 
 
-def read_goals(source: Source, frame: RoadFrame, roadway: Roadway) -> list[Goal]:
-    """The goal states that lie on the road and not in the past, in the file's order."""
-    goals = [_read_goal(source, state, frame, roadway) for state in _states(source)]
+def read_goals(source: Source, frame: RoadFrame, roadway: Roadway, start: float = 0.0) -> list[Goal]:
+    """The goal states that lie on the road and not in the past, in the file's order. ``start`` is the ego's s."""
+    goals = [_read_goal(source, state, frame, roadway, start) for state in _states(source)]
     return [goal for goal in goals if goal is not None and goal.time[1] >= 0]
 
 
@@ -51,11 +51,11 @@ def _states(source: Source) -> list[Any]:
     return source.problem.goal.state_list
 
 
-def _read_goal(source: Source, state: Any, frame: RoadFrame, roadway: Roadway) -> Goal | None:
+def _read_goal(source: Source, state: Any, frame: RoadFrame, roadway: Roadway, start: float) -> Goal | None:
     outlines, s, d = [], (ANY[0], roadway.end - END_MARGIN), ANY  # without a place: anywhere before the map ends
     if state.has_value("position"):
         outlines = [shapely.get_coordinates(polygon.exterior) for polygon in polygons(state.position)]
-        ranges = _inner_ranges(covered_area(state.position), frame, roadway)
+        ranges = _inner_ranges(covered_area(state.position), frame, roadway, start)
         if ranges is None:
             return None
         (first, last), d = ranges
@@ -64,7 +64,7 @@ def _read_goal(source: Source, state: Any, frame: RoadFrame, roadway: Roadway) -
     return Goal(
         s=s,
         d=d,
-        heading=ANY if yaw == ANY else _headings(yaw, s, frame),
+        heading=ANY if yaw == ANY else _headings(yaw, (max(s[0], start), s[1]), frame),
         speed=_range(state, "velocity"),
         time=(source.seconds(state.time_step.start), source.seconds(state.time_step.end)),
         region=MapRegion(tuple(outlines), yaw, source.scenario.dt),
@@ -80,18 +80,20 @@ def _range(state: Any, name: str) -> Range:
 
 def _headings(yaw: Range, s: Range, frame: RoadFrame) -> Range:
     """The headings against the road that meet ``yaw`` all along the stretch ``s``, or else at its middle."""
-    road = np.interp(np.linspace(max(s[0], 0.0), s[1], 21), frame.s, frame.line[:, YAW])
+    road = np.interp(np.linspace(*s, 21), frame.s, frame.line[:, YAW])
     half = (yaw[1] - yaw[0]) / 2
     middle = math.remainder(yaw[0] + half - (road.min() + road.max()) / 2, math.tau)
     half = half - np.ptp(road) / 2 if np.ptp(road) < 2 * half else half
     return middle - half, middle + half
 
 
-def _inner_ranges(area: shapely.Geometry, frame: RoadFrame, roadway: Roadway) -> tuple[Range, Range] | None:
+def _inner_ranges(
+    area: shapely.Geometry, frame: RoadFrame, roadway: Roadway, start: float
+) -> tuple[Range, Range] | None:
     """The s and d of the largest box in the road frame that lies in the area, on the road, and not behind the ego."""
     lanes = roadway.lanes
     s, d, _ = frame.project(shapely.get_coordinates(area.segmentize(max(1.0, area.length / 1e4))))
-    s_low, s_high = max(s.min(), -EGO_LENGTH), min(s.max(), roadway.end)
+    s_low, s_high = max(s.min(), start - EGO_LENGTH), min(s.max(), roadway.end)
     d_low, d_high = max(d.min(), lanes.edges.min()), min(d.max(), lanes.edges.max())
     if s_low >= s_high or d_low >= d_high:
         return None

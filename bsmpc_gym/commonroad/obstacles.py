@@ -21,8 +21,10 @@ from bsmpc_gym.commonroad.source import Source
 from bsmpc_gym.support.checks import InputError
 from bsmpc_gym.world.conventions import YAW, Floats
 from bsmpc_gym.world.roadway import Roadway, points_to_map
+from bsmpc_gym.world.town.observation import CAR, CYCLIST, PERSON, TRUCK
 
 FASTEST = 150.0  # m/s; anything faster is a flaw of the recording
+KINDS = {"TRUCK": TRUCK, "BUS": TRUCK, "TRAIN": TRUCK, "BICYCLE": CYCLIST, "PEDESTRIAN": PERSON}
 TILE = 20  # samples of the road
 OWN_CAR = 0.5  # m; a vehicle that starts this near to the ego is the recorded car that the ego replaces
 
@@ -58,6 +60,11 @@ def standing_tracks(source: Source, roadway: Roadway, duration: float) -> list[T
             own_id = spare_id + len(tracks) if index else obstacle.obstacle_id
             tracks.append(_track(own_id, np.array([0.0, duration]), np.array([box, box]), np.zeros(2)))
     return tracks
+
+
+def kinds_of(source: Source) -> dict[int, int]:
+    """By id, of the dynamic obstacles."""
+    return {own.obstacle_id: KINDS.get(own.obstacle_type.name, CAR) for own in source.scenario.dynamic_obstacles}
 
 
 def recorded_states(obstacle: StaticObstacle | DynamicObstacle) -> list[Any]:

@@ -4,6 +4,7 @@ import copy
 import itertools
 
 from commonroad.common.common_lanelet import LaneletType
+from commonroad.scenario.obstacle import ObstacleType
 from lxml.etree import SubElement, _Element, strip_elements
 
 from bsmpc_gym.support.checks import InputError
@@ -14,17 +15,18 @@ MAX_STATIC_SHAPES = 20_000
 
 _OBSTACLES = {"obstacle", "staticObstacle", "dynamicObstacle"}
 _UNUSED = {  # by the reader and by the official checker alike, so no flaw in them should stop a file
-    *("location", "scenarioTags", "intersection", "trafficLight", "environmentObstacle", "phantomObstacle"),
-    *("lineMarking", "stopLine", "userOneWay", "userBidirectional", "initialSignalState", "signalSeries"),
+    *("location", "scenarioTags", "intersection", "environmentObstacle", "phantomObstacle"),
+    *("userOneWay", "userBidirectional", "initialSignalState", "signalSeries"),
 }
+_OF_TOWNS = ("trafficLight", "trafficLightRef", "lineMarking")  # nor should these stop a highway
 
 
-def repair(root: _Element) -> None:
+def repair(root: _Element, for_town: bool) -> None:
     """Change a tidied scenario in place, keeping its meaning."""
     for element in root.xpath("//*[@id or @ref]"):
         if not (name := element.get("id", element.get("ref"))).removeprefix("-").isdecimal() or len(name) > 15:
             raise InputError(f"line {element.sourceline}: an id must be a whole number of at most 15 digits")
-    _drop_unused(root)
+    _drop_unused(root, for_town)
     _split_shape_groups(root)
     for element in root:
         if element.tag in _OBSTACLES:
@@ -49,13 +51,16 @@ def _require(element: _Element, *paths: str) -> None:
             raise InputError(f"{element.tag} {element.get('id')} has no {path.removesuffix('/*')}")
 
 
-def _drop_unused(root: _Element) -> None:
-    lanelets, kinds = root.findall("lanelet"), {kind.value for kind in LaneletType}
+def _drop_unused(root: _Element, for_town: bool) -> None:
+    lanelets, enums = root.findall("lanelet"), {"laneletType": LaneletType, "type": ObstacleType}
+    kinds = {(tag, kind.value.lower()): kind.value for tag, enum in enums.items() for kind in enum}
     if len(lanelets) > MAX_LANELETS:
         raise InputError(f"{len(lanelets)} lanelets are more than the limit of {MAX_LANELETS}")
-    strip_elements(root, *_UNUSED)
-    for kind in root.findall("*/type") + [kind for kind in root.iter("laneletType") if kind.text not in kinds]:
-        kind.text = "unknown"
+    for line in root.findall("lanelet/stopLine"):
+        line.getparent().extend(line.findall("trafficLightRef") + line.findall("trafficSignRef"))
+    strip_elements(root, "stopLine", *_UNUSED, *(() if for_town else _OF_TOWNS))
+    for kind in [*root.findall("*/type"), *root.iter("laneletType")]:
+        kind.text = kinds.get((kind.tag, kind.text.lower()), "unknown")
     SubElement(root, "scenarioTags")
     root.attrib.update({"benchmarkID": root.get("benchmarkID", "ZAM_Unnamed-1"), "tags": ""})
 

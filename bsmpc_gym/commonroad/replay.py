@@ -18,15 +18,15 @@ JOINING = 60.0  # m before its lane joins the carriageway, a vehicle is already 
 BEYOND = 100.0  # m past either end of the road, a vehicle is no longer
 
 
-def build_recording(tracks: list[Track], frame: RoadFrame, lanes: Lanes) -> Recording:
-    """Each vehicle is present while the file has it and it is on the ego's carriageway, or about to join it."""
+def build_recording(tracks: list[Track], frame: RoadFrame, lanes: Lanes | None) -> Recording:
+    """Each vehicle is present while the file has it and it is on these ``lanes`` or about to join them, if any."""
     n_steps = math.ceil(max([0.0, *(track.times[-1] for track in tracks)]) / DT - 1e-6) + 1
     times = np.arange(n_steps) * DT
     ids, sizes, columns = [], [], []
     for track in tracks:
         poses, states = _resample(track, frame, times)
         recorded = (times > track.times[0] - 1e-6) & (times < track.times[-1] + DT - 1e-6)
-        present = recorded & _takes_part(states, track.size, lanes)
+        present = recorded if lanes is None else recorded & _takes_part(states, track.size, lanes)
         if present.any():
             ids.append(track.id)
             sizes.append(track.size)
@@ -36,6 +36,15 @@ def build_recording(tracks: list[Track], frame: RoadFrame, lanes: Lanes) -> Reco
     table = np.stack(columns, axis=1) if columns else np.zeros((n_steps, 0, 1 + N_MEASURED + 3))
     present, states, poses = (part.copy() for part in np.split(table, [1, 1 + N_MEASURED], axis=2))
     return Recording(np.array(ids, np.int64), np.reshape(sizes, (-1, 2)), present[..., 0] > 0, states, poses)
+
+
+def speeds_of(track: Track, n_steps: int) -> Floats:
+    """At each step, along its heading: as stated, unless that is missing or the positions belie it."""
+    track = _with_second_state(track) if len(track.times) == 1 else track
+    velocity = np.gradient(track.poses[:, :YAW] @ (1, 1j), track.times)
+    moved = (velocity * np.exp(-1j * track.poses[:, YAW])).real.clip(-FASTEST, FASTEST)
+    speeds = track.speeds if np.median(np.abs(track.speeds - moved)) < SPEED_TOLERANCE else moved
+    return np.interp(np.arange(n_steps) * DT, track.times, speeds)
 
 
 def _resample(track: Track, frame: RoadFrame, times: Floats) -> tuple[Floats, Floats]:

@@ -16,6 +16,10 @@ GUIDE_SPACING = 2.0  # m
 CLEARANCE = 15.0  # m that two parts of the road must keep apart, for the road frame to tell them apart
 
 
+class TownError(Exception):
+    """The ego's road is no highway."""
+
+
 class Route(NamedTuple):
     rows: list[list[Lanelet]]  # in the order of travel
     guide: Floats  # (points, 2) a polyline that runs parallel to the lanes
@@ -26,30 +30,31 @@ def find_route(
     lanelets: list[Lanelet], start: shapely.Point, yaw: float, goal: shapely.Geometry, reach: float
 ) -> Route:
     """Follow the road for ``reach`` metres from the start. At a fork, take the branch that leads to the goal."""
-    in_goal = [lanelet for lanelet in lanelets if _holds(lanelet, goal)]
+    in_goal = [lanelet for lanelet in lanelets if holds(lanelet, goal)]
     to_goal = set(closure(in_goal, lambda lanelet: lanelet.predecessors + lanelet.neighbours))
-    first = _start_lanelet(lanelets, start, yaw, to_goal)
+    first = min(lanelets_under(lanelets, start, yaw), key=lambda own: (own not in to_goal, own.centre.distance(start)))
     if first.in_junction:
-        raise InputError(f"the ego starts at an intersection (lanelet {first.id}); only highways can be driven")
+        raise TownError
     passed = first.centre.project(start)
     ahead, junction = _rows_ahead(first, first.centre.length - passed, reach, to_goal)
     rows = _rows_behind(first, passed, {lanelet for row in ahead for lanelet in row}) + ahead
     return Route(rows, _trim(_guide(rows), start, reach), junction)
 
 
-def _holds(lanelet: Lanelet, goal: shapely.Geometry) -> bool:
+def holds(lanelet: Lanelet, goal: shapely.Geometry) -> bool:
     """Whether a real part of the goal lies on the lanelet, not only a sliver along a shared border."""
     return lanelet.area.intersects(goal) and lanelet.area.buffer(-0.3).intersects(goal)
 
 
-def _start_lanelet(lanelets: list[Lanelet], start: shapely.Point, yaw: float, to_goal: set[Lanelet]) -> Lanelet:
+def lanelets_under(lanelets: list[Lanelet], start: shapely.Point, yaw: float) -> list[Lanelet]:
+    """Those that the ego may be following at its start."""
     under = [lanelet for lanelet in lanelets if lanelet.area.distance(start) < 0.2]
     if not under:
         raise InputError(f"the ego starts at ({start.x:g}, {start.y:g}), which is on no lanelet")
     aligned = [lanelet for lanelet in under if lanelet.misalignment(start, yaw) < 1]
     if not aligned:
         raise InputError(f"the ego starts across or against the direction of lanelet {under[0].id}")
-    return min(aligned, key=lambda lanelet: (lanelet not in to_goal, lanelet.centre.distance(start)))
+    return aligned
 
 
 def _rows_ahead(

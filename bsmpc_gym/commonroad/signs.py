@@ -61,6 +61,11 @@ def network_signs(network: LaneletNetwork) -> Signs:
     }
 
 
+def meanings(signs: Iterable[Sign]) -> set[str]:
+    """The names that commonroad-io has for them, such as ``STOP``."""
+    return {_catalogue().get(sign.number.upper(), "") for sign in signs}
+
+
 def speed_limit(signs: Iterable[Sign]) -> float:
     """The lowest limit, in m/s; NaN if there is none."""
     limits = []

@@ -45,7 +45,8 @@ class Source(NamedTuple):
         return round((time_step - self.problem.initial_state.time_step) * self.scenario.dt, 9)
 
 
-def open_content(path: Path) -> Content:
+def open_content(path: Path, for_town: bool = False) -> Content:
+    """Lights and line markings are read only ``for_town``."""
     is_protobuf = path.suffix.lower() == ".pb"
     contents = [read_bytes(part, MAX_FILE_BYTES) for part in (_protobuf_parts(path) if is_protobuf else [path])]
     with blaming(path):
@@ -54,7 +55,7 @@ def open_content(path: Path) -> Content:
             signs = network_signs(scenario.lanelet_network)
         else:
             root = parse_xml(contents[0])
-            repair(root)
+            repair(root, for_town)
             signs = take_signs(root)
             scenario, problems = _parse(CommonRoadFileReader(tostring(root)))
         if not PERIODS[0] <= scenario.dt <= PERIODS[1]:

@@ -12,10 +12,11 @@ from commonroad.scenario.state import CustomState, InitialState
 from bsmpc_gym.commonroad.obstacles import Track, moving_track, recorded_states
 from bsmpc_gym.commonroad.source import Source
 from bsmpc_gym.support.checks import InputError, convert
-from bsmpc_gym.world.conventions import EGO_LENGTH, EGO_WIDTH, YAW
+from bsmpc_gym.world.conventions import EGO_LENGTH, EGO_WIDTH, SPEED, YAW
 from bsmpc_gym.world.footprint import Footprint, ego_off_road, overlap
 from bsmpc_gym.world.lanes import centre_at
-from bsmpc_gym.world.roadway import to_map
+from bsmpc_gym.world.recording import RecordedTown
+from bsmpc_gym.world.roadway import to_map, to_road
 from bsmpc_gym.world.scenario import Scenario
 
 SHORTEST_DRIVE = 3.0  # s, the planner's horizon
@@ -46,13 +47,19 @@ def problem_of_car(scenario: FileScenario, car: int) -> tuple[Source, Track]:
 
 def require_clear_start(scenario: Scenario) -> None:
     """Refuse a start that has failed already. A motorcycle, or a flaw of the recording, leaves the ego no room."""
-    ego, recording, lanes = scenario.ego, scenario.recording, scenario.roadway.lanes
-    assert ego is not None and recording is not None
-    d = centre_at(lanes, ego.lane, ego.s) + ego.offset
-    if ego_off_road(lanes, ego.s, d, ego.heading):
+    recording, town, ego, lanes = scenario.recording, scenario.town, scenario.ego, scenario.roadway.lanes
+    assert recording is not None
+    if isinstance(town, RecordedTown):
+        x, y, yaw = town.start[0][:SPEED]
+        s, d, road_yaw = to_road(scenario.roadway, x, y, town.start[1])
+    else:
+        assert ego is not None
+        s, d = ego.s, centre_at(lanes, ego.lane, ego.s) + ego.offset
+        x, y, road_yaw = to_map(scenario.roadway, s, d)
+        yaw = road_yaw + ego.heading
+    if ego_off_road(lanes, s, d, yaw - road_yaw):
         raise InputError("in this car's place, the ego starts over the edge of the road")
-    x, y, road_yaw = to_map(scenario.roadway, ego.s, d)
-    own = Footprint(x, y, road_yaw + ego.heading, EGO_LENGTH, EGO_WIDTH)
+    own = Footprint(x, y, yaw, EGO_LENGTH, EGO_WIDTH)
     for slot in np.flatnonzero(recording.present[0]):
         if overlap(own, Footprint(*recording.poses[0, slot], *recording.sizes[slot])):
             raise InputError(f"in this car's place, the ego starts in a collision with {recording.ids[slot]}")

@@ -1,6 +1,7 @@
 """A smooth reference line through a noisy polyline, and map points in its frame."""
 
 import math
+from typing import Self
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
@@ -10,6 +11,7 @@ from scipy.spatial import KDTree
 from bsmpc_gym.support.checks import InputError
 from bsmpc_gym.world.conventions import YAW, Floats, X, Y
 from bsmpc_gym.world.polyline import distances
+from bsmpc_gym.world.roadway import Roadway
 
 SPACING = 1.0  # m between the samples of the line
 SMOOTHING = 10.0  # m; shorter wiggles stay in the lane edges, out of the curvature
@@ -38,6 +40,14 @@ class RoadFrame:
         self.line = np.column_stack([x(u) + origin[X], y(u) + origin[Y], np.unwrap(np.arctan2(dy, dx))])
         self.curvature = (dx * y(u, 2) - dy * x(u, 2)) / np.hypot(dx, dy) ** 3
         self._tree = KDTree(self.line[:, :YAW])
+
+    @classmethod
+    def of(cls, roadway: Roadway) -> Self:
+        """The frame of a road that has its line already."""
+        frame, lanes = cls.__new__(cls), roadway.lanes
+        frame.s, frame.line = lanes.start + lanes.spacing * np.arange(len(roadway.line)), roadway.line
+        frame.curvature, frame._tree = lanes.curvature, KDTree(roadway.line[:, :YAW])
+        return frame
 
     def project(self, points: Floats) -> tuple[Floats, Floats, Floats]:
         """The s and d of (n, 2) map points, and the road's yaw at each."""

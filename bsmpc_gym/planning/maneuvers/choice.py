@@ -22,7 +22,7 @@ from bsmpc_gym.planning.maneuvers.terms.listing import (
     N_MODE_TERMS,
     N_TERMS,
     N_WISHES,
-    TURNS_AND_LINES,
+    RULES,
     price_mode_terms,
     price_terms,
 )
@@ -30,7 +30,7 @@ from bsmpc_gym.planning.maneuvers.terms.margin import is_within_reach
 from bsmpc_gym.planning.settings import Settings
 from bsmpc_gym.planning.town.pacing import ceiling
 from bsmpc_gym.planning.town.rules import Rules
-from bsmpc_gym.planning.town.terms import crossing, go_on, turns_and_lines
+from bsmpc_gym.planning.town.terms import crossing, go_on, keep_rules
 from bsmpc_gym.world.conventions import Array, Floats
 
 FREE = 0  # the row of `Maneuvers.by_mode` for each mode that costs no candidate anything
@@ -91,7 +91,7 @@ def _price(situation: Situation, rules: Rules | None, aim: Aim) -> Maneuvers:
     terms, common, wishes = np.zeros((N_TERMS, *shape)), np.empty(shape), np.empty(shape)
     price_terms(terms, situation)
     if rules is not None:
-        turns_and_lines(terms[TURNS_AND_LINES], scene, rules, candidates.s, candidates.v, settings)
+        keep_rules(terms[RULES], scene, rules, candidates.s, candidates.v, candidates.targets, settings)
         leader, lawful = situation.leaders[lanes[OWN_SIDE].leader].slot, FOLLOWING + OWN_SIDE
         onward = go_on(scene, rules, candidates.s, candidates.v, leader, situation.wanted, settings)
     add_up(terms, common)

@@ -11,25 +11,25 @@ from bsmpc_gym.compiler.compiled import jit, kernel
 from bsmpc_gym.planning.beliefs.scene import CRAWL, LENGTH, TURNED, WIDTH, Mode, Scene
 from bsmpc_gym.planning.settings import Settings
 from bsmpc_gym.prediction.base import MAX_HORIZON
-from bsmpc_gym.world.conventions import DT, YAW, Array, D, Floats, S
+from bsmpc_gym.world.conventions import DT, STEEPEST_DRIFT, YAW, Array, D, Floats, S
 from bsmpc_gym.world.footprint import Footprint, half_extents, overlap
 from bsmpc_gym.world.lanes import centre_at, edge_at, is_usable
 from bsmpc_gym.world.town.projection import AT, CURVATURE, onto_map
 
 LOW, HIGH = range(2)  # the columns of a band: the s between which the ego's centre would touch somebody at a step
-ALIGNED = 0.8  # the cosine of the heading from which somebody goes along the road
+ALIGNED = math.cos(math.atan(STEEPEST_DRIFT))  # from which somebody goes along the road, or changes lane on it
 WANDERING = 0.15  # m that somebody may be off their path: twice the sigma of a measurement
 ELSEWHERE = 1e3  # m, the settled d of somebody who is in no lane of the ego's
 RETURNING = 10.0  # m within which the ego is taken to get back to its lane's centre
 
 
 @jit
-def ego_offsets(scene: Scene, guide: Floats) -> Floats:
-    """The d at which the ego is taken to pass each sample of the road."""
+def ego_offsets(scene: Scene, guide: Floats, home: int) -> Floats:
+    """The d at which the ego is taken to pass each sample of the road. ``home`` is its lane, but for the oncoming one."""
     offsets, ego, lanes = np.zeros(len(guide)), scene.ego, scene.lanes
     for i, s in enumerate(guide[:, AT]):
-        offsets[i] = centre_at(lanes, scene.lane, s) if is_usable(lanes, scene.lane, s) else 0.0
-        offsets[i] += (ego[D] - offsets[i]) * min(max(1 - (s - ego[S]) / RETURNING, 0.0), 1.0)
+        offsets[i] = centre_at(lanes, home, s) if is_usable(lanes, home, s) else 0.0
+        offsets[i] += (ego[D] - offsets[i]) * min(max(1 - (s - ego[S]) / RETURNING, 0.0), 1.0) * (home == scene.lane)
     return offsets
 
 
@@ -37,6 +37,22 @@ def ego_offsets(scene: Scene, guide: Floats) -> Floats:
 def goes_along(scene: Scene, path: Array, body: Floats) -> bool:
     now = path[0]
     return math.cos(body[TURNED]) > ALIGNED and edge_at(scene.lanes, 0, now.s) < now.d < edge_at(scene.lanes, -1, now.s)
+
+
+@kernel
+def let_go(scene: Scene, mode: Mode, path: Array) -> None:
+    """A leader who turns off is followed until it has left the road. Beyond that, the frame says nothing of it."""
+    has_left = False
+    for k in range(1, len(path)):
+        at, before = path[k], path[k - 1]
+        has_left |= (
+            not -at.half_width < at.d - edge_at(scene.lanes, 0, at.s)
+            or at.d - edge_at(scene.lanes, -1, at.s) > at.half_width
+        )
+        if has_left:
+            at.s, at.d, at.speed, at.sigma_d = before.s + DT * before.speed, before.d, before.speed, 0.0
+    if not edge_at(scene.lanes, 0, path[-1].s) < mode.settled_d < edge_at(scene.lanes, -1, path[-1].s):
+        mode.settled_d = path[0].d
 
 
 @kernel
@@ -86,7 +102,7 @@ def _slide(
             guide[i, YAW] - settings.rear_to_centre * guide[i, CURVATURE],
         )
         if overlap(Footprint(x, y, yaw, settings.length, width), other):
-            interval[LOW], interval[HIGH] = min(interval[LOW], guide[i, AT] - 1), guide[i, AT] + 1
+            interval[LOW], interval[HIGH] = min(interval[LOW], guide[i, AT] - 0.5), guide[i, AT] + 0.5
 
 
 @kernel
@@ -114,7 +130,7 @@ def occupy(band: Floats, guide: Floats, offsets: Floats, settings: Settings, mod
         own, at.sigma_s, at.sigma_d = offsets[_sample(guide, at.s)], 0.0, 0.0
         if band[k, LOW] < math.inf:
             at.s, at.half_length = (band[k, LOW] + band[k, HIGH]) / 2, (band[k, HIGH] - band[k, LOW]) / 2
-            at.d, at.half_width = own, ELSEWHERE / 10
+            at.d, at.half_width, at.clearance = own, ELSEWHERE / 10, settings.side_clearance
         else:
             swing = settings.length / 2 * settings.rear_to_centre * abs(guide[_sample(guide, at.s), CURVATURE])
             spare = settings.side_clearance + WANDERING + swing

@@ -10,28 +10,38 @@ from bsmpc_gym.world.lanes import centre_at, edge_at, locate, next_lane, speed_l
 from bsmpc_gym.world.town.observation import TownView
 
 SLOW = 0.55  # of the speed limit, below which somebody is worth passing
-SPARE_TIME = 2.0  # s between being back and the oncoming traffic's arrival; a third of it once the ego has set out
-RETURN_TIME = 1.5  # s that it takes to get back, from when its tail is ahead of the other's nose
+SPARE_TIME = 1.5  # s between being back and the oncoming traffic's arrival; a third of it once the ego has set out
+RETURN_TIME = 1.0  # s that it takes to get back, from when its tail is ahead of the other's nose
 LONGEST_PASS = 12.0  # s
 STEP = 0.25  # s
 
 
 @kernel
-def may_pass(
-    scene: Scene, given: Prediction, bodies: Floats, town: TownView, aimed_lane: int, settings: Settings
-) -> bool:
-    ego, lanes = scene.ego, scene.lanes
-    flags, own, other = town.oncoming_lanes[locate(lanes, ego[S])[0]], scene.lane, -1
+def lanes_to_pass(scene: Scene, town: TownView) -> tuple[int, int]:
+    """The ego's own lane, and the oncoming one that it is in or beside; -1 if there is none."""
+    flags = town.oncoming_lanes[locate(scene.lanes, scene.ego[S])[0]]
     for towards in (-1, 1):
-        beside = next_lane(lanes, scene.lane, towards, ego[S])
+        beside = next_lane(scene.lanes, scene.lane, towards, scene.ego[S])
         if beside >= 0 and flags[beside] != flags[scene.lane]:
-            own, other = (beside, scene.lane) if flags[scene.lane] else (scene.lane, beside)
-    if other < 0:
-        return False
+            return (beside, scene.lane) if flags[scene.lane] else (scene.lane, beside)
+    return scene.lane, -1
+
+
+@kernel
+def may_pass(
+    scene: Scene,
+    given: Prediction,
+    bodies: Floats,
+    town: TownView,
+    pair: tuple[int, int],
+    aimed_lane: int,
+    settings: Settings,
+) -> bool:
+    ego, lanes, (own, other) = scene.ego, scene.lanes, pair
     has_set_out = other in (aimed_lane, scene.lane)
     time, end = _pass(scene, own, has_set_out, settings)
     if not 0 < time < LONGEST_PASS:
-        return scene.lane == other and time == 0
+        return False
     for sample in range(locate(lanes, ego[S])[0], locate(lanes, end - has_set_out * settings.length)[1] + 1):
         if not town.oncoming_lanes[sample, other]:
             return False
@@ -62,7 +72,7 @@ def _pass(scene: Scene, lane: int, has_set_out: bool, settings: Settings) -> tup
                     return LONGEST_PASS, s
         if back_at == 0:
             return 0.0, s
-        rate = settings.comfortable_acceleration * (0.8 if has_set_out or time > 1 else 0.0)
+        rate = settings.comfortable_acceleration * (has_set_out or time > settings.acceleration_lag)
         time, s, speed = time + STEP, s + STEP * speed, min(speed + STEP * rate, max(limit, speed))
     return time, s
 

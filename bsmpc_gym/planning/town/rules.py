@@ -15,13 +15,14 @@ from bsmpc_gym.planning.town.crossers import (
     ego_offsets,
     find_band,
     goes_along,
+    let_go,
     occupy,
     widen,
 )
-from bsmpc_gym.planning.town.passing import may_pass
+from bsmpc_gym.planning.town.passing import lanes_to_pass, may_pass
 from bsmpc_gym.prediction.base import MAX_HORIZON, Prediction
-from bsmpc_gym.world.conventions import ACCELERATION, SPEED, Array, D, Floats, S
-from bsmpc_gym.world.lanes import edge_at, locate
+from bsmpc_gym.world.conventions import ACCELERATION, DT, SPEED, Array, D, Floats, S
+from bsmpc_gym.world.lanes import lane_at, locate
 from bsmpc_gym.world.observation import View
 from bsmpc_gym.world.town.observation import (
     AMBER,
@@ -41,6 +42,7 @@ from bsmpc_gym.world.town.projection import make_guide
 
 SPACE = (0.0, 0.0, 0.5, 0.25, 0.0)  # m more that the ego leaves at somebody's side, by kind
 STEERING_SHARE = 0.6  # of the steering rate that a turn may take, which leaves the rest for corrections
+ROOM = 1.5  # m that the ego means to keep from a crosser, so that the noise of a band stays out of its margin
 QUEUE_LENGTH = 40.0  # m before a line, within which whoever stands is waiting and is no obstacle
 
 
@@ -77,7 +79,8 @@ def read_rules(
 ) -> Rules:
     """It completes a new scene, whose crossers get their bands as their footprints."""
     ego, guide = scene.ego, make_guide(town.road_line, view.road_curvature, view.road_s)
-    offsets, bands = ego_offsets(scene, guide), np.empty((*scene.modes.shape, MAX_HORIZON + 1, 2))
+    home, other = lanes_to_pass(scene, town)
+    offsets, bands = ego_offsets(scene, guide, home), np.empty((*scene.modes.shape, MAX_HORIZON + 1, 2))
     exact, travel, oncoming = (
         np.empty(bands.shape[2:]),
         np.empty(MAX_HORIZON + 1),
@@ -87,26 +90,28 @@ def read_rules(
         for lane, flag in enumerate(town.oncoming_lanes[locate(scene.lanes, s)[0]]):
             oncoming[lane] |= flag != 0
     _mark_modes(scene, merged.places, town)
-    passes = may_pass(scene, given, bodies, town, aimed_lane, settings)
+    passes = other >= 0 and may_pass(scene, given, bodies, town, (home, other), aimed_lane, settings)
     for slot, body in enumerate(bodies):
         for index, mode in enumerate(scene.modes[slot]):
             if mode.probability == 0:
                 continue
             path, source = scene.paths[slot, index], _source(merged.places[slot], index)
             is_along = goes_along(scene, path, body) and town.vehicle_kinds[slot] != PERSON
-            if is_along and not (mode.has_priority and abs(path[0].d - ego[D]) > path[0].half_width):
-                if not edge_at(scene.lanes, 0, path[-1].s) < mode.settled_d < edge_at(scene.lanes, -1, path[-1].s):
-                    mode.settled_d = path[0].d  # a leader who turns off is followed until it has
+            is_leader = abs(path[0].d - ego[D]) < path[0].half_width and path[0].s - ego[S] < QUEUE_LENGTH / 2
+            if is_along and (is_leader or not mode.has_priority):
+                let_go(scene, mode, path)
                 continue
             blocks = find_band(guide, offsets, given.means[slot, source], body, settings, exact, travel)
-            if _stays_in_the_way(exact, path, passes, settings):
+            is_head_on = scene.lane == other and not passes and lane_at(scene.lanes, path[0].s, path[0].d) == other
+            if is_head_on or _stays_in_the_way(exact, settings):
                 continue
             widen(exact, travel, given.covariances[slot, source], mode.radius, settings, bands[slot, index])
             is_behind = mode.follower and _entry(bands[slot, index]) < ego[S]
             occupy(bands[slot, index], guide, offsets, settings, mode, path)
             mode.probability *= not is_behind
             if blocks and (mode.has_priority or index == LIKELIEST or mode.probability > settings.risk):
-                mode.hold = _hold(bands[slot, index], math.cos(body[TURNED]) < -ALIGNED / 4, scene, town, settings)
+                is_oncoming = math.cos(body[TURNED]) < -ALIGNED / 4 and town.vehicle_kinds[slot] != PERSON
+                mode.hold = _hold(bands[slot, index], is_oncoming, scene, town, settings)
     stood_at = ego[S] + settings.length / 2 if ego[SPEED] < STOPPED / 2 else stood_at
     shut, hold = (
         _shut_line(scene, given, merged.places, town, stood_at, settings),
@@ -141,11 +146,12 @@ def _mark_modes(scene: Scene, places: Array, town: TownView) -> None:
 
 
 @kernel
-def _stays_in_the_way(exact: Floats, path: Array, passes: bool, settings: Settings) -> bool:
-    """Such as a car that stands across the lane, or one that comes head on while the ego has no time to pass."""
-    return (
-        exact[0, LOW] < math.inf and exact[settings.horizon, LOW] < math.inf and not (passes and path[0].speed < -CRAWL)
-    )
+def _stays_in_the_way(exact: Floats, settings: Settings) -> bool:
+    """Such as a car that stands across the lane, a person who walks along it, or a car that comes head on."""
+    furthest = -math.inf
+    for low, _ in exact[: settings.horizon + 1]:
+        furthest = max(furthest, low)
+    return furthest < exact[0, LOW] + 2 * CRAWL * settings.horizon * DT
 
 
 @kernel
@@ -162,7 +168,7 @@ def _hold(band: Floats, is_oncoming: bool, scene: Scene, town: TownView, setting
 
     That is also the place once the ego is past the line, or too fast to stop at it.
     """
-    hold, front = _entry(band) - settings.clearance, scene.ego[S] + settings.length / 2
+    hold, front = _entry(band) - ROOM, scene.ego[S] + settings.length / 2
     for at, state, end in town.stop_lines:
         is_theirs = state != NO_LINE and at - settings.length / 2 < hold < end + settings.length / 2
         if is_theirs and not is_oncoming and can_stop(scene.ego, at - front, settings.firm_braking, settings):
@@ -177,8 +183,10 @@ def _nearest_hold(scene: Scene, bands: Floats, settings: Settings) -> float:
     for index, mode in enumerate(modes):
         if scene.ego[S] - settings.clearance < mode.hold < math.inf:
             beyond, nearest = -math.inf, min(nearest, mode.hold)
-            for _, high in bands[index // scene.modes.shape[1], index % scene.modes.shape[1]]:
-                beyond = high if beyond == -math.inf else beyond
+            band = bands[index // scene.modes.shape[1], index % scene.modes.shape[1]]
+            entry = _entry(band)
+            for low, high in band:
+                beyond = high if low == entry else beyond
             for other in modes:
                 other.hold = mode.hold if mode.hold < other.hold < beyond + settings.length else other.hold
     return nearest

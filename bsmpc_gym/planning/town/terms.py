@@ -9,10 +9,10 @@ from bsmpc_gym.planning.beliefs.margins import FIRST_FREE_STEP, LAYER_FACTOR, br
 from bsmpc_gym.planning.beliefs.modes import LIKELIEST
 from bsmpc_gym.planning.beliefs.scene import CRAWL, Mode, Scene
 from bsmpc_gym.planning.settings import Settings
-from bsmpc_gym.planning.town.crossers import HIGH
-from bsmpc_gym.planning.town.rules import Rules
+from bsmpc_gym.planning.town.crossers import HIGH, LOW
+from bsmpc_gym.planning.town.rules import ROOM, Rules
 from bsmpc_gym.prediction.base import MAX_HORIZON
-from bsmpc_gym.world.conventions import DT, Floats
+from bsmpc_gym.world.conventions import DT, Array, Floats
 from bsmpc_gym.world.lanes import locate
 
 BEFORE, AFTER = 10, 3  # steps to spare before somebody with the right of way, and after them; a third for anybody else
@@ -36,7 +36,7 @@ def go_on(scene: Scene, rules: Rules, s: Floats, v: Floats, leader: int, wanted:
                 speed + DT * 0.8 * settings.comfortable_acceleration, max(pace, speed - DT * settings.firm_braking)
             )
             most = (
-                last.s + last.speed * ((k - horizon) * DT - settings.headway) - last.half_length
+                last.s + last.speed * ((k - settings.horizon) * DT - settings.headway) - last.half_length
                 if leader >= 0
                 else math.inf
             )
@@ -48,15 +48,19 @@ def go_on(scene: Scene, rules: Rules, s: Floats, v: Floats, leader: int, wanted:
 def shortfall(band: Floats, mode: Mode, onward: Floats, j: int, fastest: int) -> float:
     """The metres by which pace j is neither before a crosser nor after them. It counts on no more than pace ``fastest``."""
     before, after = (BEFORE, AFTER) if mode.has_priority else (BEFORE // 3, AFTER // 3)
-    late = early = 0.0
-    first = -1
+    worst = late = early = 0.0
+    first = 0
     for k, (low, high) in enumerate(band):
-        if low < math.inf:
-            first, then = k if first < 0 else first, max(k - before, 0)
-            late = max(late, high - min(onward[then, j], onward[then, fastest]))
-            if k < first + JOINING or abs(high - band[k - JOINING, HIGH]) < 2 * CRAWL:
-                early = max(early, onward[k + after, j] - low)
-    return min(late, early)
+        if low == math.inf:  # on a roundabout, somebody may block the route twice
+            first, late, early = k + 1, 0.0, 0.0
+            continue
+        then = max(k - before, 0)
+        late = max(late, high - min(onward[then, j], onward[then, fastest]))
+        if k < first + JOINING or high - band[k - JOINING, HIGH] < 2 * CRAWL:
+            early = max(early, onward[k + after, j] - low + ROOM)
+        if k + 1 == len(band) or band[k + 1, LOW] == math.inf:
+            worst = max(worst, min(late, early))
+    return worst
 
 
 @kernel
@@ -74,11 +78,17 @@ def crossing(
 
 
 @kernel
-def turns_and_lines(table: Floats, scene: Scene, rules: Rules, s: Floats, v: Floats, settings: Settings) -> None:
-    """Where comfort does not do: `discomfort_cost` per m/s beyond the grip of a turn, and ten times per m past a line."""
+def keep_rules(
+    table: Floats, scene: Scene, rules: Rules, s: Floats, v: Floats, targets: Array, settings: Settings
+) -> None:
+    """`discomfort_cost` per m/s beyond the grip of a turn, and ten times that per m past a line that is shut.
+
+    It is also the cost of a swerve, even at a crawl, while the oncoming lane is not the ego's to use.
+    """
+    is_barred = rules.oncoming.any() and not rules.may_pass
     for j in range(table.shape[1]):
         excess = LAYER_FACTOR * max(s[-1, j] + v[-1, j] * braking_reserve(v[-1, j], settings) / 2 - rules.shut, 0.0)
         for k in range(len(s) - 1, FIRST_FREE_STEP, -FIRST_FREE_STEP):
             excess += max(v[k, j] - math.sqrt(2) * rules.paces[locate(scene.lanes, s[k, j])[0]], 0.0)
-        for t in range(len(table)):
-            table[t, j] += settings.discomfort_cost * excess
+        for t, target in enumerate(targets):
+            table[t, j] += settings.discomfort_cost * (excess + (is_barred and target.swerve))

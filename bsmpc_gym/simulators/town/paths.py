@@ -153,7 +153,9 @@ def _crossing(chart: Chart, pose: Floats) -> tuple[Start, bool]:
             misfit = lead + 2 * METRES_PER_RADIAN * abs(turn)
             if ahead < link.length - KERB_MARGIN and lead < CELL and abs(turn) < TURNING_ASIDE and misfit < least:
                 best, least = Start(chart.owners[index], max(ahead, 0.0), lead, shift, 0), misfit
-                is_ahead = max(abs(turn), abs(wrap_angle(pose[YAW] - kerb[YAW]))) < ASKEW / 2
+                is_ahead = max(abs(turn), abs(wrap_angle(pose[YAW] - kerb[YAW]))) < ASKEW * (
+                    1.5 if lead < KERB_MARGIN else 0.5
+                )
     return best, is_ahead
 
 

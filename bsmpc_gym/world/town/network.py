@@ -3,6 +3,7 @@
 import reprlib
 from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -56,6 +57,15 @@ class Network:
         if name is not None and name not in self.numbers:
             raise InputError(f"the network has no link {reprlib.repr(name)}")
         return self.numbers.get(name, NONE)
+
+    def successors(self, link: int) -> list[int]:
+        """The straightest first."""
+        row = self.chart.links[link]
+        return self.chart.successors[row["successors_from"] : row["successors_to"]].tolist()
+
+    def length(self, route: list[int]) -> float:
+        """Metres from the start of its first link to that of its last, and what its lane changes are worth."""
+        return float(sum(self.graph[pair] for pair in pairwise(route)))
 
     def route(self, start: int, ends: Collection[int], within: Collection[int] | None = None) -> list[int]:
         """The shortest way from a link to any of others, by successors and lane changes; empty if there is none."""

@@ -19,7 +19,7 @@ MODE_TERMS = (
 )  # these count in the scenarios that hold that mode of that SV
 NAMES = TERMS + MODE_TERMS
 N_WISHES, N_TERMS, N_MODE_TERMS = len(WISHES), len(TERMS), len(MODE_TERMS)
-TURNS_AND_LINES, CROSSING = N_TERMS - 1, N_MODE_TERMS - 1  # the last of each list is priced only in a town
+RULES, CROSSING = N_TERMS - 1, N_MODE_TERMS - 1  # the last of each list is priced only in a town
 
 
 @kernel
