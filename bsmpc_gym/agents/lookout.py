@@ -12,7 +12,7 @@ from bsmpc_gym.planning.plan import NO_PROPOSAL
 from bsmpc_gym.planning.settings import Settings
 from bsmpc_gym.planning.town.pacing import ceiling
 from bsmpc_gym.planning.town.rules import Rules, can_stop, read_rules, with_space
-from bsmpc_gym.planning.town.terms import go_on, shortfall
+from bsmpc_gym.planning.town.terms import go_on, shortfall, spare_steps
 from bsmpc_gym.prediction.base import moved_on
 from bsmpc_gym.prediction.town.forecast import PathFilter
 from bsmpc_gym.world.conventions import SPEED, Array, EgoSize, S
@@ -62,7 +62,10 @@ def _accept_gaps(scene: Scene, rules: Rules, settings: Settings) -> float:
     onward = go_on(scene, rules, s, v, leader, limit, settings)
     for slot in range(len(scene.modes)):
         for index, mode in enumerate(scene.modes[slot]):
-            if mode.hold < line and shortfall(rules.bands[slot, index], mode, onward, 0, 0) > 0:
+            if (
+                mode.hold < line
+                and shortfall(rules.bands[slot, index], spare_steps(ego, mode, settings), onward, 0, 0) > 0
+            ):
                 room = mode.hold + settings.clearance - ego[S]
                 line = mode.hold if can_stop(ego, room, settings.max_braking, settings) else line
-    return ceiling(scene.lanes, rules, line, ego[S], ego[SPEED], settings)
+    return ceiling(scene.lanes, rules, line, ego[S], ego[SPEED], False, settings)

@@ -74,8 +74,16 @@ def plan_route(
         + METRES_PER_RADIAN * own.misalignment(point, state.orientation)
         for own in lanelets_under(lanelets, point, state.orientation)
     }
-    ends = [network.numbers[own.id] for own in lanelets if holds(own, goal)]
+    shares = {
+        own: own.area.intersection(goal).area / min(own.area.area, goal.area) for own in lanelets if holds(own, goal)
+    }
+    ends = [network.numbers[own.id] for own, share in shares.items() if share > 0.8 * max(shares.values())]
     routes = [network.route(start, ends) if not goal.is_empty else [start] for start in misfits]
+    routes = (
+        routes
+        if any(routes)
+        else [network.route(start, [network.numbers[own.id] for own in shares]) for start in misfits]
+    )
     if not any(routes):
         raise InputError("the goal cannot be reached: no route leads there from the ego's start")
     route = min(filter(None, routes), key=lambda own: network.length(own) * (len(own) > 1) / 20 + misfits[own[0]])

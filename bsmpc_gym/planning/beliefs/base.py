@@ -31,7 +31,7 @@ def view_of(obs: Observation) -> View:
 def checked_prediction(obs: Observation) -> Prediction:
     """The prediction of a checked observation, if it is of that observation's road users."""
     prediction = read_prediction(obs)
-    if (slot := _first_astray(prediction, obs["vehicles"], obs["vehicle_present"])) >= 0:
+    if (slot := _first_astray(prediction, obs["vehicles"], obs["vehicle_present"], "paths" in obs)) >= 0:
         raise InputError(
             f"the prediction for slot {slot} does not start at that vehicle; are slots or s and d swapped?"
         )
@@ -49,11 +49,12 @@ def checked_result(name: str, result: Any, obs: Observation) -> Prediction:
 
 
 @kernel
-def _first_astray(prediction: Prediction, vehicles: Floats, present: Array) -> int:
+def _first_astray(prediction: Prediction, vehicles: Floats, present: Array, turns: bool) -> int:
+    """Beside a route that ``turns``, two parts of it may be equally near."""
     for slot, seen in enumerate(vehicles):
         for mode, probability in enumerate(prediction.probabilities[slot]):
             start = prediction.means[slot, mode, 0]
             apart = max(abs(start[S] - seen[S]) - LATEST * abs(seen[S_RATE]), abs(start[D] - seen[D]))
-            if present[slot] and probability > 0 and apart > ASTRAY:
+            if present[slot] and probability > 0 and apart > ASTRAY and not (turns and abs(seen[D]) > ASTRAY / 3):
                 return slot
     return -1

@@ -109,7 +109,7 @@ def _price(situation: Situation, rules: Rules | None, aim: Aim) -> Maneuvers:
                 price_mode_terms(mode_terms[count], situation, slot, index)
                 if rules is not None and is_awaited:
                     table, band = mode_terms[count, CROSSING], rules.bands[slot, index]
-                    crossing(table, mode, band, onward, candidates.v, lawful, settings)
+                    crossing(table, scene.ego, mode, band, onward, candidates.v, lawful, settings)
                 costs_anything = add_up(mode_terms[count], by_mode[count])
                 if mode.makes_room and index != LIKELIEST:
                     _make_no_dearer(by_mode, mode_terms, count, rows[slot, LIKELIEST])
@@ -123,7 +123,9 @@ def _price(situation: Situation, rules: Rules | None, aim: Aim) -> Maneuvers:
         )
     if rules is not None:  # a maneuver's speed is what the turns and lines leave of it
         for j in range(N_PACES):
-            most = ceiling(scene.lanes, rules, rules.shut, candidates.s[0, j], candidates.v[0, j], settings)
+            most = ceiling(
+                scene.lanes, rules, rules.shut, candidates.s[0, j], candidates.v[0, j], candidates.brisk[j], settings
+            )
             candidates.speeds[j] = min(candidates.speeds[j], candidates.v[0, j] + settings.speed_lag * most)
     asking = request.follower, request.asked
     return Maneuvers(candidates, lanes, asking, common, wishes, by_mode[:count], rows, hysteresis, terms, mode_terms)

@@ -96,7 +96,7 @@ def _hold(
     """Set each pace's ceiling for this step, and return the target speed of the one that waits."""
     for j in range(N_PACES):
         line = min(rules.shut, rules.hold) if j == HOLDING else rules.shut
-        limits.ceiling[j] = ceiling(scene.lanes, rules, line, paces.s[k, j], paces.v[k, j], settings)
+        limits.ceiling[j] = ceiling(scene.lanes, rules, line, paces.s[k, j], paces.v[k, j], paces.brisk[j], settings)
     s, v = paces.s[k, HOLDING], paces.v[k, HOLDING]
     waiting = v + settings.speed_lag * for_stop(rules.hold, s, v, settings)
     return min(wanted, waiting, _law(scene.paths, leader, NO_PLACE, k, HOLDING, paces, settings))

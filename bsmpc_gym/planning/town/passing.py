@@ -63,8 +63,8 @@ def _pass(scene: Scene, lane: int, has_set_out: bool, settings: Settings) -> tup
             mode, now = scene.modes[slot, LIKELIEST], scene.paths[slot, LIKELIEST, 0]
             pace = max(scene.paths[slot, LIKELIEST, -1].speed, now.speed)
             is_in_lane = abs(now.d - centre_at(scene.lanes, lane, now.s)) < now.half_width + settings.side_clearance
-            ahead = now.s + pace * time - s
-            sight = now.half_length + settings.pull_out_gap + (2 + 2 * has_set_out) * max(speed - pace, CRAWL)
+            ahead, closing = now.s + pace * time - s, max(speed - pace, CRAWL)
+            sight = now.half_length + settings.pull_out_gap + closing * (2 + 2 * has_set_out + closing / 8)
             if mode.probability > 0 and is_in_lane and pace > -CRAWL and -now.half_length < ahead < sight:
                 if pace < SLOW * limit and not mode.queues:
                     back_at = time + STEP + RETURN_TIME

@@ -7,7 +7,7 @@ import numpy as np
 
 from bsmpc_gym.compiler.compiled import jit, kernel
 from bsmpc_gym.planning.beliefs.modes import LIKELIEST, Merged
-from bsmpc_gym.planning.beliefs.scene import CRAWL, TURNED, WIDTH, Scene
+from bsmpc_gym.planning.beliefs.scene import CRAWL, WIDTH, Scene
 from bsmpc_gym.planning.settings import Settings
 from bsmpc_gym.planning.town.crossers import (
     ALIGNED,
@@ -21,7 +21,7 @@ from bsmpc_gym.planning.town.crossers import (
 )
 from bsmpc_gym.planning.town.passing import lanes_to_pass, may_pass
 from bsmpc_gym.prediction.base import MAX_HORIZON, Prediction
-from bsmpc_gym.world.conventions import ACCELERATION, DT, SPEED, Array, D, Floats, S
+from bsmpc_gym.world.conventions import ACCELERATION, DT, SPEED, YAW, Array, D, Floats, S
 from bsmpc_gym.world.lanes import lane_at, locate
 from bsmpc_gym.world.observation import View
 from bsmpc_gym.world.town.observation import (
@@ -41,7 +41,8 @@ from bsmpc_gym.world.town.observation import (
 from bsmpc_gym.world.town.projection import make_guide
 
 SPACE = (0.0, 0.0, 0.5, 0.25, 0.0)  # m more that the ego leaves at somebody's side, by kind
-STEERING_SHARE = 0.6  # of the steering rate that a turn may take, which leaves the rest for corrections
+STEERING_SHARE = 0.75  # of the steering rate that a turn may take, which leaves the rest for corrections
+WINDING = 4  # samples over which a change of curvature counts: about the car's length
 ROOM = 1.5  # m that the ego means to keep from a crosser, so that the noise of a band stays out of its margin
 QUEUE_LENGTH = 40.0  # m before a line, within which whoever stands is waiting and is no obstacle
 
@@ -110,8 +111,8 @@ def read_rules(
             occupy(bands[slot, index], guide, offsets, settings, mode, path)
             mode.probability *= not is_behind
             if blocks and (mode.has_priority or index == LIKELIEST or mode.probability > settings.risk):
-                is_oncoming = math.cos(body[TURNED]) < -ALIGNED / 4 and town.vehicle_kinds[slot] != PERSON
-                mode.hold = _hold(bands[slot, index], is_oncoming, scene, town, settings)
+                facing = town.vehicle_poses[slot, YAW] if town.vehicle_kinds[slot] != PERSON else math.nan
+                mode.hold = _hold(bands[slot, index], facing, scene, town, settings)
     stood_at = ego[S] + settings.length / 2 if ego[SPEED] < STOPPED / 2 else stood_at
     shut, hold = (
         _shut_line(scene, given, merged.places, town, stood_at, settings),
@@ -163,13 +164,14 @@ def _entry(band: Floats) -> float:
 
 
 @kernel
-def _hold(band: Floats, is_oncoming: bool, scene: Scene, town: TownView, settings: Settings) -> float:
+def _hold(band: Floats, facing: float, scene: Scene, town: TownView, settings: Settings) -> float:
     """Where to wait for a crosser: at the line of their junction, or just short of them if they are oncoming.
 
     That is also the place once the ego is past the line, or too fast to stop at it.
     """
     hold, front = _entry(band) - ROOM, scene.ego[S] + settings.length / 2
     for at, state, end in town.stop_lines:
+        is_oncoming = math.cos(facing - town.road_line[locate(scene.lanes, at)[0], YAW]) < -ALIGNED / 2
         is_theirs = state != NO_LINE and at - settings.length / 2 < hold < end + settings.length / 2
         if is_theirs and not is_oncoming and can_stop(scene.ego, at - front, settings.firm_braking, settings):
             return at - settings.length / 2
@@ -251,7 +253,7 @@ def _paces(scene: Scene, settings: Settings) -> Floats:
     curvature, spacing = scene.lanes.curvature, scene.lanes.spacing
     paces, square = np.empty(len(curvature)), math.inf
     for i in range(len(curvature) - 1, -1, -1):
-        winding = settings.wheelbase * abs(curvature[i] - curvature[max(i - 2, 0)]) / (2 * spacing)
+        winding = settings.wheelbase * abs(curvature[i] - curvature[max(i - WINDING, 0)]) / (WINDING * spacing)
         by_steering = (STEERING_SHARE * settings.max_steering_rate / max(winding, 1e-9)) ** 2
         by_grip = settings.max_lateral_acceleration / 2 / max(abs(curvature[i]), 1e-9)
         square = min(square + 2 * spacing * settings.comfortable_braking * 0.8, by_grip, by_steering)

@@ -10,12 +10,13 @@ from bsmpc_gym.planning.beliefs.modes import LIKELIEST
 from bsmpc_gym.planning.beliefs.scene import CRAWL, Mode, Scene
 from bsmpc_gym.planning.settings import Settings
 from bsmpc_gym.planning.town.crossers import HIGH, LOW
-from bsmpc_gym.planning.town.rules import ROOM, Rules
+from bsmpc_gym.planning.town.pacing import BRISKLY
+from bsmpc_gym.planning.town.rules import ROOM, Rules, can_stop
 from bsmpc_gym.prediction.base import MAX_HORIZON
-from bsmpc_gym.world.conventions import DT, Array, Floats
+from bsmpc_gym.world.conventions import ACCELERATION, DT, Array, Floats, S
 from bsmpc_gym.world.lanes import locate
 
-BEFORE, AFTER = 10, 3  # steps to spare before somebody with the right of way, and after them; a third for anybody else
+BEFORE, AFTER = 12, 3  # steps to spare before somebody with the right of way, and after them
 JOINING = 15  # steps after which somebody who has turned into the ego's lane is its leader
 CROSSING_COST = 100.0  # per m that is missing: 1.5 m weigh as much as stopping from 12 m/s
 
@@ -45,9 +46,19 @@ def go_on(scene: Scene, rules: Rules, s: Floats, v: Floats, leader: int, wanted:
 
 
 @kernel
-def shortfall(band: Floats, mode: Mode, onward: Floats, j: int, fastest: int) -> float:
-    """The metres by which pace j is neither before a crosser nor after them. It counts on no more than pace ``fastest``."""
-    before, after = (BEFORE, AFTER) if mode.has_priority else (BEFORE // 3, AFTER // 3)
+def spare_steps(ego: Floats, mode: Mode, settings: Settings) -> tuple[int, int]:
+    """Before a crosser and after them. An ego that has set off for a gap, or can no longer wait, makes do with half."""
+    if not mode.has_priority:
+        return BEFORE // 4, AFTER // 3
+    committed = min(max(ego[ACCELERATION], 0.0) / settings.comfortable_acceleration, 1.0)
+    committed = committed if can_stop(ego, mode.hold - ego[S], settings.firm_braking, settings) else 1.0
+    return round(BEFORE * (1 - committed / 2)), AFTER
+
+
+@kernel
+def shortfall(band: Floats, spare: tuple[int, int], onward: Floats, j: int, fastest: int) -> float:
+    """The metres by which pace j is neither before a crosser nor after them. Speeding beyond ``fastest`` is no way."""
+    before, after = spare
     worst = late = early = 0.0
     first = 0
     for k, (low, high) in enumerate(band):
@@ -65,14 +76,15 @@ def shortfall(band: Floats, mode: Mode, onward: Floats, j: int, fastest: int) ->
 
 @kernel
 def crossing(
-    table: Floats, mode: Mode, band: Floats, onward: Floats, v: Floats, fastest: int, settings: Settings
+    table: Floats, ego: Floats, mode: Mode, band: Floats, onward: Floats, v: Floats, fastest: int, settings: Settings
 ) -> None:
     """`CROSSING_COST` per m by which a pace ends neither able to wait for a crosser, nor on its way past them."""
+    spare = spare_steps(ego, mode, settings)
     for j in range(table.shape[1]):
         overshoot = (
             onward[len(v) - 1, j] + v[-1, j] ** 2 / (settings.comfortable_braking + settings.firm_braking) - mode.hold
         )
-        missing = min(LAYER_FACTOR * overshoot, shortfall(band, mode, onward, j, fastest)) if overshoot > 0 else 0.0
+        missing = min(LAYER_FACTOR * overshoot, shortfall(band, spare, onward, j, fastest)) if overshoot > 0 else 0.0
         for t in range(len(table)):
             table[t, j] += CROSSING_COST * missing * (1 + missing)
 
@@ -81,7 +93,7 @@ def crossing(
 def keep_rules(
     table: Floats, scene: Scene, rules: Rules, s: Floats, v: Floats, targets: Array, settings: Settings
 ) -> None:
-    """`discomfort_cost` per m/s beyond the grip of a turn, and ten times that per m past a line that is shut.
+    """`discomfort_cost` per share of a turn's grip speed that it is faster, and ten times that per m past a line that is shut.
 
     It is also the cost of a swerve, even at a crawl, while the oncoming lane is not the ego's to use.
     """
@@ -89,6 +101,6 @@ def keep_rules(
     for j in range(table.shape[1]):
         excess = LAYER_FACTOR * max(s[-1, j] + v[-1, j] * braking_reserve(v[-1, j], settings) / 2 - rules.shut, 0.0)
         for k in range(len(s) - 1, FIRST_FREE_STEP, -FIRST_FREE_STEP):
-            excess += max(v[k, j] - math.sqrt(2) * rules.paces[locate(scene.lanes, s[k, j])[0]], 0.0)
+            excess += max(v[k, j] / (BRISKLY * rules.paces[locate(scene.lanes, s[k, j])[0]]) - 1, 0.0)
         for t, target in enumerate(targets):
             table[t, j] += settings.discomfort_cost * (excess + (is_barred and target.swerve))

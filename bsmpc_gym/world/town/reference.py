@@ -18,7 +18,7 @@ Section: TypeAlias = list[
 ]  # side-by-side links, from the one by which the route enters to the one that it leaves by
 
 SMOOTHING = 3.0  # m over which a change of curvature is spread, about a car's wheelbase
-TUBE = 0.35  # m that the line may stray from the lane's centre: half of the room that a car has in a narrow lane
+TUBE = 0.45  # m that the line may stray from the lane's centre: half of the room that a car has in it
 RUN_OUT = 15  # m that the line is continued straight at both ends while it is smoothed
 ROUNDS = 12
 SHORTEST = 3.0  # m
