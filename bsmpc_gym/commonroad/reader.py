@@ -28,8 +28,6 @@ from bsmpc_gym.world.conventions import (
     EGO_WIDTH,
     MAX_ACCELERATION,
     MAX_BRAKING,
-    MAX_STEERING,
-    REAR_TO_CENTRE,
     WHEELBASE,
     YAW,
 )
@@ -145,7 +143,7 @@ def _town(task: Task, lanelets: list[Lanelet], tracks: list[Track], duration: fl
         {track.id: track for track in tracks},
         kinds_of(source),
     )
-    steering = np.arctan(WHEELBASE * curvature_at(roadway.lanes, s - REAR_TO_CENTRE)).clip(-MAX_STEERING, MAX_STEERING)
+    steering = np.arctan(WHEELBASE * curvature_at(roadway.lanes, s) / 2)  # a file's start lacks the slip of a turn
     speed = convert("the ego's initial state: speed", start.velocity, Speed)
     pose, ids = np.array([x, y, start.orientation, speed, _acceleration(source), steering]), recording.ids.tolist()
     speeds = np.array([speeds_of(by_id[own], len(recording.present)) for own in ids]).reshape(

@@ -161,7 +161,9 @@ def _at_junctions(streets: Streets, user: Record, users: Array) -> Limit:
                 if other.present and abs(other.x - user.x) + abs(other.y - user.y) < 2 * SIGHT:
                     gap = _room_before(streets, conflict, start, user, other, other_index == EGO)
                     if gap < math.inf:
-                        limit = _lower(limit, Limit(_idm(user, gap, 0.0, LINE_GAP), other_index == EGO))
+                        limit = _lower(
+                            limit, Limit(_idm(user, gap, 0.0, LINE_GAP), other_index == EGO and conflict.rule < 0)
+                        )
     return limit
 
 

@@ -142,7 +142,7 @@ def _leave_room_to_brake(
 def _stay_able_to_wait(hold: float, state: Floats, settings: Settings, b: int, problem: Problem) -> None:
     """A branch whose guess ends able to wait for a crosser ends so too, whatever the trunk would rather do."""
     reserve = max(state[SPEED], 2 * CRAWL) / (settings.comfortable_braking + settings.firm_braking)
-    if state[S] < hold:
+    if state[S] < hold + settings.clearance:
         _draw_line(max(hold, state[S] + reserve * state[SPEED]), reserve, state, b, problem)
 
 

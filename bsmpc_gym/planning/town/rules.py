@@ -167,15 +167,22 @@ def _entry(band: Floats) -> float:
 def _hold(band: Floats, facing: float, scene: Scene, town: TownView, settings: Settings) -> float:
     """Where to wait for a crosser: at the line of their junction, or just short of them if they are oncoming.
 
-    That is also the place once the ego is past the line, or too fast to stop at it.
+    An ego that is too late for the line waits as near to it as it can.
     """
-    hold, front = _entry(band) - ROOM, scene.ego[S] + settings.length / 2
+    entry, ego = _entry(band), scene.ego
+    hold = entry - ROOM
     for at, state, end in town.stop_lines:
         is_oncoming = math.cos(facing - town.road_line[locate(scene.lanes, at)[0], YAW]) < -ALIGNED / 2
-        is_theirs = state != NO_LINE and at - settings.length / 2 < hold < end + settings.length / 2
-        if is_theirs and not is_oncoming and can_stop(scene.ego, at - front, settings.firm_braking, settings):
-            return at - settings.length / 2
-    return hold
+        if state != NO_LINE and at - settings.length / 2 < hold < end + settings.length / 2 and not is_oncoming:
+            hold = at - settings.length / 2
+    soonest = ego[S] + stopping_distance(ego, waiting_braking(settings), settings) + settings.side_clearance
+    return min(max(hold, soonest), entry - ROOM / 3)
+
+
+@kernel
+def waiting_braking(settings: Settings) -> float:
+    """m/s^2 with which the ego must be able to stop for a crosser: more than it plans with, and yet in comfort."""
+    return (settings.comfortable_braking + settings.firm_braking) / 2
 
 
 @kernel
@@ -195,12 +202,17 @@ def _nearest_hold(scene: Scene, bands: Floats, settings: Settings) -> float:
 
 
 @kernel
+def stopping_distance(ego: Floats, braking: float, settings: Settings) -> float:
+    """With this braking, which takes a while to build up."""
+    jerk = settings.comfortable_jerk if braking < settings.max_braking else settings.max_jerk
+    rising = max(braking + ego[ACCELERATION], 0.0) / jerk
+    speed = ego[SPEED] + rising * max(ego[ACCELERATION], 0.0) / 2
+    return speed * (rising / 2 + speed / (2 * braking))
+
+
+@kernel
 def can_stop(ego: Floats, distance: float, braking: float, settings: Settings) -> bool:
-    """With this braking, which takes a while to build up. An ego that has overshot by its error of tracking still can."""
-    rising = max(braking + ego[ACCELERATION], 0.0) / (
-        settings.comfortable_jerk if braking < settings.max_braking else settings.max_jerk
-    )
-    return ego[SPEED] * (rising / 2 + ego[SPEED] / (2 * braking)) < distance + settings.side_clearance
+    return stopping_distance(ego, braking, settings) < distance + settings.side_clearance
 
 
 @kernel

@@ -11,7 +11,7 @@ from bsmpc_gym.planning.beliefs.scene import CRAWL, Mode, Scene
 from bsmpc_gym.planning.settings import Settings
 from bsmpc_gym.planning.town.crossers import HIGH, LOW
 from bsmpc_gym.planning.town.pacing import BRISKLY
-from bsmpc_gym.planning.town.rules import ROOM, Rules, can_stop
+from bsmpc_gym.planning.town.rules import ROOM, Rules, can_stop, waiting_braking
 from bsmpc_gym.prediction.base import MAX_HORIZON
 from bsmpc_gym.world.conventions import ACCELERATION, DT, Array, Floats, S
 from bsmpc_gym.world.lanes import locate
@@ -81,9 +81,7 @@ def crossing(
     """`CROSSING_COST` per m by which a pace ends neither able to wait for a crosser, nor on its way past them."""
     spare = spare_steps(ego, mode, settings)
     for j in range(table.shape[1]):
-        overshoot = (
-            onward[len(v) - 1, j] + v[-1, j] ** 2 / (settings.comfortable_braking + settings.firm_braking) - mode.hold
-        )
+        overshoot = onward[len(v) - 1, j] + v[-1, j] ** 2 / (2 * waiting_braking(settings)) - mode.hold
         missing = min(LAYER_FACTOR * overshoot, shortfall(band, spare, onward, j, fastest)) if overshoot > 0 else 0.0
         for t in range(len(table)):
             table[t, j] += CROSSING_COST * missing * (1 + missing)
@@ -95,9 +93,9 @@ def keep_rules(
 ) -> None:
     """`discomfort_cost` per share of a turn's grip speed that it is faster, and ten times that per m past a line that is shut.
 
-    It is also the cost of a swerve, even at a crawl, while the oncoming lane is not the ego's to use.
+    It is also the cost of a swerve, even at a crawl, while the ego waits for a crosser or for the oncoming lane.
     """
-    is_barred = rules.oncoming.any() and not rules.may_pass
+    is_barred = not rules.may_pass and (rules.oncoming.any() or rules.hold < math.inf)
     for j in range(table.shape[1]):
         excess = LAYER_FACTOR * max(s[-1, j] + v[-1, j] * braking_reserve(v[-1, j], settings) / 2 - rules.shut, 0.0)
         for k in range(len(s) - 1, FIRST_FREE_STEP, -FIRST_FREE_STEP):

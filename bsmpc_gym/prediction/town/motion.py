@@ -7,8 +7,8 @@ from bsmpc_gym.compiler.compiled import kernel
 from bsmpc_gym.world.conventions import DT, Floats, X, Y
 from bsmpc_gym.world.town.observation import PATH_LIMIT, PATH_POINTS, PATH_SPACING
 
-# These were fitted to the odd-numbered half of CommonRoad's towns; docs/towns.md has the method.
-CORNERING = 3.0  # m/s^2 sideways that drivers take a turn at
+# The first four were chosen on CommonRoad's German, American, Russian and made-up towns.
+CORNERING = 4.0  # m/s^2 sideways that drivers take a turn at
 SLOWING = 1.5  # m/s^2 that a turn or a line must need, before a driver brakes for it
 EAGERNESS = 1.2  # m/s^2, from rest
 MEMORY = 1.5  # s for which the present acceleration lasts, before the usual one takes over

@@ -21,9 +21,9 @@ from bsmpc_gym.world.town.network import Network
 from bsmpc_gym.world.town.reference import Section, reference_line, split_route
 
 FEWEST_LANES = 4  # the ego's, the oncoming one, and a shoulder on each side
-WIDEST_SEAM = 1.0  # m of gap or overlap, beyond which two lanes have parted
+WIDEST_SEAM = 1.3  # m of gap or overlap, beyond which two lanes have parted
 NO_PASSING = 15.0  # m before a line, and a third of that after its junction
-SHOULDER_STEP = 0.2  # m
+SHOULDER_STEP = 0.1  # m
 RIGHT, LEFT = -1, 1
 
 
@@ -88,8 +88,10 @@ def lay_course(network: Network, route: Sequence[int]) -> Course:
 def _row(network: Network, section: Section, line: Floats) -> list[Strip]:
     """The lanes side by side, from the right. A car must be able to change to each, and back."""
     own = _strip(network.chart, section[-1], line)
-    middle, half = (own.right + own.left) / 2, np.fmax((own.left - own.right) / 2, USABLE_WIDTH / 2 + 0.05)
-    row = [Strip(own.link, np.nan_to_num(middle) - half, np.nan_to_num(middle) + half)]
+    offset = np.nan_to_num(own.right + own.left) / 2
+    middle = offset * (len(section) > 1)  # else the line is the better middle, and the shoulder takes what is left over
+    half = np.fmax((own.left - own.right) / 2 - np.abs(offset - middle), USABLE_WIDTH / 2 + 0.05)
+    row = [Strip(own.link, middle - half, middle + half)]
     for side, name, back in ((LEFT, "left", "right"), (RIGHT, "right", "left")):
         inner = row[-1 if side == LEFT else 0]
         while not inner.oncoming:

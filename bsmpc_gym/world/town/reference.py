@@ -8,9 +8,9 @@ from scipy import sparse
 from scipy.linalg import solveh_banded
 
 from bsmpc_gym.support.checks import InputError
-from bsmpc_gym.world.conventions import YAW, Floats, X, Y
+from bsmpc_gym.world.conventions import EGO_WIDTH, YAW, Floats, X, Y
 from bsmpc_gym.world.polyline import distances, points_at
-from bsmpc_gym.world.town.chart import points_of
+from bsmpc_gym.world.town.chart import HALF_WIDTH, points_of
 from bsmpc_gym.world.town.network import TIGHTEST_TURN, Network
 
 Section: TypeAlias = list[
@@ -18,7 +18,7 @@ Section: TypeAlias = list[
 ]  # side-by-side links, from the one by which the route enters to the one that it leaves by
 
 SMOOTHING = 3.0  # m over which a change of curvature is spread, about a car's wheelbase
-TUBE = 0.45  # m that the line may stray from the lane's centre: half of the room that a car has in it
+TUBE = 0.4  # of the room that a car has in its lane, by which the line may stray from the centre
 RUN_OUT = 15  # m that the line is continued straight at both ends while it is smoothed
 ROUNDS = 12
 SHORTEST = 3.0  # m
@@ -45,7 +45,8 @@ def reference_line(network: Network, sections: list[Section]) -> tuple[Floats, F
     if along[-1] < SHORTEST:
         raise InputError(f"the ego's route is shorter than {SHORTEST:g} m")
     marks = np.linspace(0, along[-1], round(along[-1]) + 1)
-    smooth = _smoothed(points_at(guide, marks))
+    halves = np.concatenate([points_of(network.chart, own[-1])[:, HALF_WIDTH] for own in sections])
+    smooth = _smoothed(points_at(guide, marks), TUBE * np.interp(marks, along, halves - EGO_WIDTH / 2).clip(0.3, 1.2))
     yaws = np.unwrap(np.arctan2(*np.gradient(smooth, axis=0).T[[Y, X]]))
     length = distances(smooth)
     length, s = length - length[RUN_OUT], np.arange(0.0, length[-1 - RUN_OUT] - length[RUN_OUT] + 0.5)
@@ -64,7 +65,7 @@ def _piece(network: Network, entry: int, exit_: int) -> Floats:
     return old + (share**2 * (3 - 2 * share))[:, None] * (new - old)
 
 
-def _smoothed(guide: Floats) -> Floats:
+def _smoothed(guide: Floats, tube: Floats) -> Floats:
     """Whittaker's smoother on the third differences. A point that strays weighs more, unless the turn is too tight."""
     steps = np.arange(1, RUN_OUT + 1)[:, None]
     before, after = guide[0] + steps[::-1] * (guide[0] - guide[1]), guide[-1] + steps * (guide[-1] - guide[-2])
@@ -75,7 +76,9 @@ def _smoothed(guide: Floats) -> Floats:
     for _ in range(ROUNDS):
         smooth = solveh_banded(bands + np.outer([1, 0, 0, 0], weights), weights[:, None] * guide, lower=True)
         tangents = np.gradient(smooth, axis=0) @ (1, 1j)
-        strays = np.abs((((smooth - guide) @ (1, 1j)) / tangents * np.abs(tangents)).imag) > TUBE
+        strays = np.abs((((smooth - guide) @ (1, 1j)) / tangents * np.abs(tangents)).imag) > np.pad(
+            tube, RUN_OUT, "edge"
+        )
         is_tight = np.abs(np.gradient(np.unwrap(np.angle(tangents))) / tangents) > 0.75 * TIGHTEST_TURN
         strays &= np.convolve(is_tight, np.ones(RUN_OUT), "same") == 0
         if not strays.any():
