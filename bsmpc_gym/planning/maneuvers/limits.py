@@ -6,6 +6,7 @@ from bsmpc_gym.compiler.compiled import kernel
 from bsmpc_gym.planning.settings import Settings
 from bsmpc_gym.world.conventions import DT
 from bsmpc_gym.world.lanes import Lanes, curvature_at, edge_at
+from bsmpc_gym.world.observation import TOWN_SPACING
 
 EDGE_CLEARANCE = 0.06  # m from the side of the road: what an Euler step misses by at the steering rate limit
 PEAK_ACCELERATION = 0.2  # times bandwidth^2 times distance: the peak of the lateral LQR's step response
@@ -38,6 +39,9 @@ def corridor(lanes: Lanes, s: float, settings: Settings) -> tuple[float, float]:
     behind, ahead = s - half, s + half + lanes.spacing / 2  # an edge may bend anywhere between two samples
     right = max(edge_at(lanes, 0, behind), edge_at(lanes, 0, ahead))
     left = min(edge_at(lanes, -1, behind), edge_at(lanes, -1, ahead))
+    if lanes.spacing == TOWN_SPACING and right < 0 < left:  # a route's own line is passable, however tight its turn
+        room = 2 * EDGE_CLEARANCE + half * settings.rear_to_centre * abs(curvature_at(lanes, s))
+        return min(right + margin + max(sag, 0.0), -room), max(left - margin + min(sag, 0.0), room)
     return right + margin + max(sag, 0.0), left - margin + min(sag, 0.0)
 
 

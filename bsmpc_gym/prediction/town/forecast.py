@@ -40,7 +40,8 @@ TOWN_MODES, DRIVE_SIZE = 2 * N_PATHS, len(Drive._fields)
 SPEED_GAIN, ACCELERATION_GAIN = 0.45, 0.1  # the Kalman gains for a speed measured to 0.15 m/s and a jerk of 2 m/s^3
 STANDING = 0.4  # m/s, about 4 sigmas of the filtered speed
 USUAL_SPEEDS = (math.inf, math.inf, 5.0, 1.3, 0.0)  # m/s, by kind
-SLOWEST, GAINING = 6.0, 6.0  # m/s that any driver wants, and s for which one who speeds up goes on doing so
+SLOWEST, GAINING = 6.0, 6.0  # m/s that a driver who stands wants, and s for which one who speeds up goes on
+CONTENT = 3.0  # s at a lower speed, after which a driver is taken to want no more than that
 # The prior that a driver stops at a line, by its state; and that one does who must give way to the ego.
 STOPS, STOPS_FOR_EGO = (0.0, 0.0, 0.4, 0.97, 0.7, 0.995), 0.93
 PERSON_STOPS, STRIDE = 0.25, 0.5  # as on the highway; the latter in seconds
@@ -58,7 +59,7 @@ class Track:
     time: float  # s, of its last sighting
     speed: float
     acceleration: float
-    fastest: float  # m/s that it has been seen at
+    wanted: float  # m/s: the fastest that it has been of late
     standing_for: float  # s
     has_stopped: bool  # at its line
     state: int  # of its line
@@ -111,14 +112,16 @@ def _follow(track: Record, identity: int, time: float, speed: float, line: Float
     elapsed, track.time = time - track.time, time
     if track.id != identity or not 0 <= elapsed <= LONGEST_UNSEEN * DT or time == 0:
         track.id, track.speed, track.acceleration, track.standing_for, track.has_stopped = identity, speed, 0, 0, False
+        track.wanted = max(speed, SLOWEST)
     elif elapsed > 0:
+        track.wanted += (speed - track.wanted) * min(elapsed / CONTENT, 1.0) * (abs(track.acceleration) < SLOWING / 3)
         surprise = speed - track.speed - elapsed * track.acceleration
         track.speed = speed - (1 - SPEED_GAIN) ** (elapsed / DT) * surprise
         track.acceleration += min(ACCELERATION_GAIN * (elapsed / DT) ** 2, 1.0) * surprise / elapsed
         track.standing_for = (track.standing_for + elapsed) * (
             track.speed < STANDING and track.state == line[LINE_STATE]
         )
-    track.fastest = max(track.speed, track.fastest * (track.acceleration != 0))
+    track.wanted = SLOWEST if track.speed < STANDING else track.wanted
     at_sign = line[LINE_STATE] == STOP and line[LINE_AT] < STOPPING_ZONE
     track.has_stopped, track.state = at_sign and (track.has_stopped or track.speed < STANDING), line[LINE_STATE]
 
@@ -144,9 +147,7 @@ def _weigh(
     misfit = ((offset + speed * math.sin(askew) / 2) / OFFSET_SIGMA) ** 2
     misfit += (askew / (WALKERS_SIGMA if kind == PERSON else HEADING_SIGMA)) ** 2
     gap, leader_speed = (math.inf, 0.0) if kind == PERSON else _leader(view, town, tracks, slot, points)
-    top = top_speed(
-        points, speed, min(max(track.fastest, speed + GAINING * max(acceleration, 0.0), SLOWEST), USUAL_SPEEDS[kind])
-    )
+    top = top_speed(points, speed, min(max(track.wanted, speed + GAINING * max(acceleration, 0.0)), USUAL_SPEEDS[kind]))
     for mode, prior in enumerate((1 - stops, stops)):
         drive = Drive(speed, acceleration, top, line if mode == STAY else math.inf, gap, leader_speed)
         for column, value in enumerate(drive):
