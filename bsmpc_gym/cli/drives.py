@@ -57,7 +57,7 @@ class Drive:
 
     def rows(self) -> list[dict[str, Any]]:
         """For ``--trajectory``."""
-        lanes, actions = self.trail.scenario.roadway.lanes, [None, *self._tally.actions[1:]]
+        lanes, actions = self.trail.scenario.roadway_of(self.now.snapshot).lanes, [None, *self._tally.actions[1:]]
         moments = zip(self.snapshots, actions, strict=False)
         return [{"agent": self.name} | row for now, action in moments for row in trajectory_rows(lanes, now, action)]
 

@@ -82,9 +82,14 @@ def _summary(report: dict[str, Any]) -> str:
         (report["collision"], "collision from behind" if report["hit_from_behind"] else "collision"),
         (report["off_road"], "left the road"),
         (not (report["collision"] or report["off_road"]), "no collision"),
+        (report["red_lights_run"], f"red lights or stop signs run: {report['red_lights_run']}"),
         (report["fallback_steps"], f"the fail-safe drove {_count(report['fallback_steps'], 'step')}"),
         (interventions is not None, f"the shield stepped in at {_count(interventions or 0, 'step')}"),
         ("goal_reached" in report, "goal reached" if report.get("goal_reached") else "goal not reached"),
+        (
+            report["arrived"] is not None and "goal_reached" not in report,
+            "arrived" if report["arrived"] else "not arrived",
+        ),
         (not report["finished"], "stopped early"),
     )
     figures = (

@@ -15,8 +15,8 @@ from bsmpc_gym.evaluation.gaps import gaps
 from bsmpc_gym.evaluation.history import History, Places
 from bsmpc_gym.evaluation.human import recorded_drive
 from bsmpc_gym.evaluation.rollout import Step
-from bsmpc_gym.world.conventions import ACCELERATION, DT, INPUT_LIMITS, WHEELBASE, D, Floats, S
-from bsmpc_gym.world.lanes import Lanes
+from bsmpc_gym.world.conventions import ACCELERATION, DT, INPUT_LIMITS, SPEED, WHEELBASE, D, Floats, S
+from bsmpc_gym.world.lanes import NO_END, Lanes
 from bsmpc_gym.world.recording import Snapshot
 from bsmpc_gym.world.scenario import Scenario
 
@@ -66,11 +66,13 @@ class Metrics:
     caused_braking: float | None = None
     passes_on_right: int | None = None
     other_collisions: int | None = None  # pairs of other cars that met; None unless agents drive some of them
+    arrived: bool | None = None  # at its goal or, without one, at the end of its route; None on a road without an end
+    red_lights_run: int | None = None  # stop lines crossed on red, or at a stop sign without stopping; in towns
 
     @property
     def failed(self) -> bool:
-        """The paper's definition: a collision, leaving the road, or any step of the fail-safe."""
-        return self.collision or self.off_road or self.fallback_steps > 0
+        """The paper's definition: a collision, leaving the road, or any step of the fail-safe. Also a red light."""
+        return self.collision or self.off_road or self.fallback_steps > 0 or bool(self.red_lights_run)
 
 
 class Conduct(NamedTuple):
@@ -90,6 +92,16 @@ class Conduct(NamedTuple):
             least_ttc=_finite(neighbours.least_ttc(history)),
             caused_braking=neighbours.caused_braking(lanes, history),
             passes_on_right=neighbours.passes_on_right(history),
+        )
+
+    @classmethod
+    def in_town(cls, lanes: Lanes, history: History, forced_braking: float, left_hand: bool) -> Self:
+        """Braking is also caused to those with the right of way. Where traffic keeps left, it passes on the right."""
+        along = cls.of(lanes, neighbours.along_the_route(lanes, history))
+        return along._replace(
+            least_ttc=_finite(neighbours.least_ttc(neighbours.from_the_ego(history))),
+            caused_braking=max(along.caused_braking, forced_braking),
+            passes_on_right=0 if left_hand else along.passes_on_right,
         )
 
 
@@ -148,12 +160,15 @@ class Tally:
                 self.interventions.append(bool(step.plan.intervened))
 
     def metrics(self) -> Metrics:
-        history, last, lanes = History.of(self.snapshots), self.snapshots[-1], self.scenario.roadway.lanes
+        history, last = History.of(self.snapshots), self.snapshots[-1]
+        lanes = self.scenario.roadway_of(last).lanes
         ego, steps = history.ego, len(self.snapshots) - 1
         places, progress = self._places(ego), float(ego[-1, S] - ego[0, S])
         terms = cost_terms(ego, np.array(self.actions), places)
         squares = {name: float(term[1:] @ term[1:]) for name, term in terms.items()}
-        overtakes, first_overtake = neighbours.overtakes(history)
+        overtakes, first_overtake = neighbours.overtakes(
+            neighbours.along_the_route(lanes, history) if last.town else history
+        )
         return Metrics(
             collision=last.collision,
             off_road=last.off_road or self.scenario.starts_off_map,
@@ -176,18 +191,35 @@ class Tally:
             intervention_steps=sum(self.interventions) if self.interventions else None,
             hit_from_behind=last.collision and was_hit_from_behind(self.snapshots[-IN_LINE_STEPS - 1 :]),
             other_collisions=len(last.other_collisions) if self.scenario.has_agents else None,
-            **Conduct.of(lanes, history)._asdict(),
+            arrived=self._arrived(last),
+            red_lights_run=last.town.lines_run if last.town else None,
+            **self._conduct(
+                history, max(now.town.forced_braking if now.town else 0 for now in self.snapshots)
+            )._asdict(),
         )
 
     def people(self) -> Conduct | None:
         """Where the ego took over a recorded car, how its driver did in the same seconds."""
         if self.scenario.human is None:
             return None
-        return Conduct.of(self.scenario.roadway.lanes, recorded_drive(self.scenario, len(self.snapshots)))
+        return self._conduct(recorded_drive(self.scenario, len(self.snapshots)))
+
+    def _conduct(self, history: History, forced_braking: float = 0.0) -> Conduct:
+        town, lanes = self.snapshots[-1].town, self.scenario.roadway_of(self.snapshots[-1]).lanes
+        if town is None:
+            return Conduct.of(lanes, history)
+        return Conduct.in_town(lanes, history, forced_braking, town.network.left_hand)
+
+    def _arrived(self, last: Snapshot) -> bool | None:
+        if self.scenario.goal is not None:
+            return last.goal_reached
+        end = self.scenario.roadway_of(last).end
+        is_there = last.town.arrived if last.town else last.ego[S] + last.ego_size.length + DT * last.ego[SPEED] >= end
+        return None if end >= NO_END else bool(is_there) and not (last.collision or last.off_road)
 
     def _places(self, ego: Floats) -> Places:
         """The ego's lane at each moment, with the limit that held then."""
-        parts, usual = [], self.scenario.roadway.lanes
+        parts, usual = [], self.scenario.roadway_of(self.snapshots[0]).lanes
         for _, group in itertools.groupby(range(len(ego)), lambda moment: id(self.snapshots[moment].lanes)):
             moments = list(group)
             parts.append(Places.at(self.snapshots[moments[0]].lanes or usual, ego[moments, S], ego[moments, D]))

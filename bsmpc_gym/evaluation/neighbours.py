@@ -6,12 +6,44 @@ import numpy as np
 
 from bsmpc_gym.envs.yielding import ASKING_REACH
 from bsmpc_gym.evaluation.history import History, Places
-from bsmpc_gym.world.conventions import D_RATE, DT, HEADING, QUEUE_SPEED, S_RATE, SPEED, SV_HEADING, Array, D, S
+from bsmpc_gym.world.conventions import (
+    D_RATE,
+    DT,
+    HEADING,
+    QUEUE_SPEED,
+    S_RATE,
+    SPEED,
+    SV_HEADING,
+    YAW,
+    Array,
+    D,
+    S,
+    X,
+    Y,
+)
 from bsmpc_gym.world.lanes import Lanes
 
 NEW_LEADER_STEPS = round(3.0 / DT)  # after the ego's centre crosses the line: the rest of a slow lane change
 FOLLOWING_TIME, FOLLOWING_GAP = 3.0, 10.0  # s and m, together the gap beyond which a car is not following the ego
 BRAKING_STEPS = round(0.5 / DT)  # over which a car's braking is averaged, since recorded speeds jitter
+
+
+def along_the_route(lanes: Lanes, history: History) -> History:
+    """A town's history without those who cross, come the other way or are on other roads."""
+    cars, place = history.states, Places.at(lanes, history.states[..., S], history.states[..., D])
+    on_route = (place.right <= cars[..., D]) & (cars[..., D] <= place.left)
+    return history._replace(present=history.present & on_route & (np.abs(cars[..., SV_HEADING]) < math.pi / 4))
+
+
+def from_the_ego(history: History) -> History:
+    """The history along the ego's own axes at each moment, as a town's corners distort the road frame."""
+    offsets = history.poses - history.ego_pose[:, None]
+    place = (offsets[..., X] + 1j * offsets[..., Y]) * np.exp(-1j * history.ego_pose[:, None, YAW])
+    velocity = np.hypot(history.states[..., S_RATE], history.states[..., D_RATE]) * np.exp(1j * offsets[..., YAW])
+    ego = history.ego.copy()
+    ego[:, [S, D, HEADING]] = 0.0
+    states = np.stack([place.real, place.imag, velocity.real, velocity.imag, offsets[..., YAW]], axis=-1)
+    return history._replace(ego=ego, states=states)
 
 
 def overtakes(history: History) -> tuple[int, int | None]:

@@ -135,7 +135,8 @@ def _ttc(row: PlainData) -> float | None:
 
 FIGURES = {
     "failure": share("failed"),
-    **{name: share(name) for name in ("collision", "off_road", "goal_reached", "hit_from_behind")},
+    **{name: share(name) for name in ("collision", "off_road", "goal_reached", "hit_from_behind", "arrived")},
+    "red_light": share("red_lights_run"),
     "error": share(lambda row: row["error"] is not None),
     "fallback": share("fallback_steps"),
     "hard_braking": share("hard_braking_steps"),
@@ -157,6 +158,8 @@ COLUMNS: dict[str, Column] = {
     "Collisions": count("collision"),
     "Of these, from behind": count("hit_from_behind"),
     "Off road": count("off_road"),
+    "Red lights run": count("red_lights_run"),
+    "Arrived %": FIGURES["arrived"],
     "Errors": count("error"),
     "Fail-safe": count("fallback_steps"),
     "Fail-safe %": FIGURES["fallback"],

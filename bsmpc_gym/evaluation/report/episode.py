@@ -49,6 +49,7 @@ class Episode:
             f"collision {when}": metrics.collision,
             f"off the road {when}": metrics.off_road,
             f"{metrics.fallback_steps} fail-safe step{'s' * (metrics.fallback_steps > 1)}": metrics.fallback_steps,
+            "ran a red light or a stop sign": metrics.red_lights_run,
             f"{self.error} ({when})": self.error,
         }
         return ", ".join(cause for cause, applies in causes.items() if applies)

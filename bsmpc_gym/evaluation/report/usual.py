@@ -7,7 +7,7 @@ from dataclasses import replace
 from bsmpc_gym.evaluation.metrics import HARD_BRAKING
 from bsmpc_gym.evaluation.report import columns as c
 from bsmpc_gym.evaluation.report import plots
-from bsmpc_gym.evaluation.report.columns import FIGURES, Number, columns, count, or_unknown, timing
+from bsmpc_gym.evaluation.report.columns import FIGURES, Number, columns, count, or_unknown, share, timing
 from bsmpc_gym.evaluation.report.document import Sheet, Table
 from bsmpc_gym.evaluation.report.sample import AGENT, Column, Part, Sample, table
 from bsmpc_gym.evaluation.report.verdict import Difference, judge
@@ -21,7 +21,9 @@ _SAFETY: dict[str, Column] = {
     "Off road %": FIGURES["off_road"],
     **columns("Fail-safe %"),
     "Error %": FIGURES["error"],
+    "Red light %": FIGURES["red_light"],
     "Goal reached %": FIGURES["goal_reached"],
+    "Arrived %": share(lambda row: row["arrived"] if row["goal_reached"] is None else None),
     "Others collided %": FIGURES["other_collision"],
     **columns("Hard braking %"),
     "Shield %": Number(lambda sample: c.interventions(sample).value, ".1f", 100),
@@ -29,6 +31,7 @@ _SAFETY: dict[str, Column] = {
 _RARE = {"From behind %": "hit_from_behind", "Error %": "error"}  # columns that are shown only where that happened
 _SAFETY_NOTES = {
     "Failed %": "An episode fails by a collision, by leaving the road, by any fail-safe step, or by an error.",
+    "Red light %": "So does running a red light or a stop sign.",
     "Hard braking %": f"Hard braking, beyond {HARD_BRAKING:g} m/s², is no failure.",
     "From behind %": "Collisions from behind, where the ego had not cut in, count among the collisions.",
     "Others collided %": "A collision between two other cars, of which an agent drove one, is no failure of the ego.",
@@ -58,7 +61,8 @@ _CONDUCT: dict[str, Column] = {
 _CONDUCT_NOTE = (
     "Comfortable is the share of all episodes that were completed within nuPlan's bounds. The least time to collision "
     "(TTC) is a median, and the rest are means, over completed episodes. It is inf if half of them were never on "
-    "course for one. Caused braking is that of cars which the ego asked for room or moved in front of."
+    "course for one. Caused braking is that of cars which the ego asked for room or moved in front of, "
+    "and in town of those with the right of way."
 )
 _PLANNING: dict[str, Column] = {
     **columns("Branches", "Step median", "Step p99"),
@@ -74,7 +78,9 @@ _BY_SCENARIO: dict[str, Column] = {
     "From behind": count(lambda row: row["hit_from_behind"] if row["collision"] else None),
     **columns("Off road", "Fail-safe"),
     "Hard braking": or_unknown(count("hard_braking_steps")),
+    **columns("Red lights run"),
     "Goal reached": count("goal_reached"),
+    "Arrived": count(lambda row: row["arrived"] if row["goal_reached"] is None else None),
     "Cost": FIGURES["cost"].plain,
     "Distance m": FIGURES["progress"].plain,
 }
