@@ -1,7 +1,7 @@
-"""Branch-Stochastic MPC and a Gymnasium highway for driving under multi-modal uncertainty.
+"""Branch-Stochastic MPC and Gymnasium highways and towns for driving under multi-modal uncertainty.
 
-Importing the package registers ``HighwayOvertake-v0`` and ``HighwayOvertakeRL-v0``. Each public name is loaded on
-first use, so the import itself brings in no compiler, solver or window.
+Importing the package registers ``HighwayOvertake-v0``, ``UrbanDrive-v0`` and their RL forms. Each public name is
+loaded on first use, so the import itself brings in no compiler, solver or window.
 """
 
 from importlib import import_module
@@ -43,8 +43,10 @@ if TYPE_CHECKING:
     from bsmpc_gym.simulators.builder import ObservationBuilder as ObservationBuilder
     from bsmpc_gym.support.checks import InputError as InputError
     from bsmpc_gym.world.scenario import Scenario as Scenario
+    from bsmpc_gym.world.town.link import Link as Link
+    from bsmpc_gym.world.town.network import Network as Network
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 _HOMES = {
     "Agent": "agents.base",
@@ -57,8 +59,10 @@ _HOMES = {
     "IAIMMKF": "prediction.iaimm",
     "IDMAgent": "agents.idm",
     "InputError": "support.checks",
+    "Link": "world.town.link",
     "MPCAgent": "agents.mpc",
     "ManeuverWrapper": "learning.wrappers",
+    "Network": "world.town.network",
     "ObservationBuilder": "simulators.builder",
     "Plan": "planning.plan",
     "PlanOverlay": "rendering.overlay",

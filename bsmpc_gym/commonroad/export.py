@@ -22,6 +22,7 @@ from commonroad.scenario.state import CustomState, InitialState
 from commonroad.scenario.traffic_sign import TrafficSign, TrafficSignElement, TrafficSignIDZamunda
 from commonroad.scenario.trajectory import Trajectory
 
+from bsmpc_gym.commonroad.export_town import add_network
 from bsmpc_gym.support.checks import InputError
 from bsmpc_gym.world.conventions import (
     ACCELERATION,
@@ -40,27 +41,36 @@ from bsmpc_gym.world.lanes import NO_END, curvature_at, edge_at, speed_limit_at
 from bsmpc_gym.world.recording import Snapshot
 from bsmpc_gym.world.roadway import Roadway, points_to_map, to_map
 from bsmpc_gym.world.scenario import Scenario
+from bsmpc_gym.world.town.observation import CAR
 
 MARGIN = 20.0  # m of road before the hindmost and after the foremost vehicle
 SPACING = 2.0  # m between the points of a lanelet
+ARRIVAL = 15.0  # m at the end of a town's route, which are its goal
+TYPES = [ObstacleType[name] for name in ("CAR", "TRUCK", "BICYCLE", "PEDESTRIAN", "PARKED_VEHICLE")]  # by kind
 
 
 def export_episode(scenario: Scenario, snapshots: Sequence[Snapshot]) -> tuple[CommonRoadScenario, PlanningProblem]:
     """The road and the traffic, with the driven ego as the obstacle on the planning problem's start."""
     goals = [goal for goal in (scenario.goal, *scenario.other_goals) if goal]
-    ids, s = itertools.count(1), _stretch(scenario.roadway, goals, snapshots)
-    exported = CommonRoadScenario(DT, ScenarioID(map_name="Highway", configuration_id=1, obstacle_behavior="T"))
+    roadway, town = scenario.roadway_of(snapshots[0]), snapshots[0].town
+    if town and not goals:
+        goals = [Goal(s=(roadway.end - ARRIVAL, roadway.end), d=(-1.0, 1.0))]
+    ids, s = itertools.count(1), _stretch(roadway, goals, snapshots)
+    name = ScenarioID(map_name="Town" if town else "Highway", configuration_id=1, obstacle_behavior="T")
+    exported = CommonRoadScenario(DT, name)
     ego = np.array([[step, *snapshot.ego_pose, snapshot.ego[SPEED]] for step, snapshot in enumerate(snapshots)])
-    for size, motion in [*_motions(scenario.roadway, snapshots), (snapshots[0].ego_size[:2], ego)]:
-        exported.add_objects(_obstacle(next(ids), size, motion))
-    for lanelet, limit in _lanelets(scenario.roadway, s, ids):
+    for kind, size, motion in [*_motions(roadway, snapshots), (CAR, snapshots[0].ego_size[:2], ego)]:
+        exported.add_objects(_obstacle(next(ids), kind, size, motion))
+    if town:
+        add_network(exported, town.network, np.array([now.town.lights for now in snapshots if now.town]), ids)
+    for lanelet, limit in () if town else _lanelets(roadway, s, ids):
         element = TrafficSignElement(TrafficSignIDZamunda.MAX_SPEED, [str(limit)])
         exported.add_objects(lanelet)
         sign = TrafficSign(next(ids), [element], {lanelet.lanelet_id}, lanelet.right_vertices[0])
         exported.add_objects(sign, {lanelet.lanelet_id})
 
     last = max(len(snapshots) - 1, 1)
-    states = [_goal_state(goal, scenario, s) for goal in goals]
+    states = [_goal_state(goal, roadway, scenario.duration, s) for goal in goals]
     start = InitialState(**_state(ego[0]), acceleration=snapshots[0].ego[ACCELERATION], yaw_rate=0.0, slip_angle=0.0)
     region = GoalRegion(states or [CustomState(time_step=Interval(last, last))])
     return exported, PlanningProblem(next(ids), start, region)
@@ -117,27 +127,31 @@ def _outline(roadway: Roadway, s: Floats, d: tuple[float, float] | Floats) -> Fl
     return np.concatenate([_line(roadway, s, right), _line(roadway, s, left)[::-1]])
 
 
-def _motions(roadway: Roadway, snapshots: Sequence[Snapshot]) -> Iterator[tuple[Sequence[float], Floats]]:
-    """For each unbroken stay of a vehicle, its size and (states, 5) time step, x, y, yaw and speed."""
+def _motions(roadway: Roadway, snapshots: Sequence[Snapshot]) -> Iterator[tuple[int, Sequence[float], Floats]]:
+    """For each unbroken stay of a vehicle, its kind, its size and (states, 5) time step, x, y, yaw and speed."""
     for slot in range(len(snapshots[0].ids)):
         owners = [snapshot.ids[slot] if snapshot.present[slot] else None for snapshot in snapshots]
         for owner, stay in itertools.groupby(range(len(snapshots)), owners.__getitem__):
             if owner is not None:
                 steps = list(stay)
-                rows = [[k, *snapshots[k].poses[slot], _speed(roadway, snapshots[k].states[slot])] for k in steps]
-                yield snapshots[steps[0]].sizes[slot], np.array(rows)
+                rows = [[k, *snapshots[k].poses[slot], _speed(roadway, snapshots[k], slot)] for k in steps]
+                first = snapshots[steps[0]]
+                yield first.town.kinds[slot] if first.town else CAR, first.sizes[slot], np.array(rows)
 
 
-def _speed(roadway: Roadway, state: Floats) -> float:
+def _speed(roadway: Roadway, now: Snapshot, slot: int) -> float:
+    if now.town:
+        return float(now.town.speeds[slot])
+    state = now.states[slot]
     return math.hypot(state[S_RATE] * (1 - curvature_at(roadway.lanes, state[S]) * state[D]), state[D_RATE])
 
 
-def _obstacle(own_id: int, size: Sequence[float], motion: Floats) -> DynamicObstacle:
+def _obstacle(own_id: int, kind: int, size: Sequence[float], motion: Floats) -> DynamicObstacle:
     shape = RectObstacleShape(length=float(size[0]), width=float(size[1]))
     later = [CustomState(**_state(row)) for row in motion[1:]]
     prediction = TrajectoryPrediction(Trajectory(later[0].time_step, later), shape) if later else None
-    kind = ObstacleType.TRUCK if size[0] > 7 else ObstacleType.CAR
-    return DynamicObstacle(own_id, kind, shape, InitialState(**_state(motion[0])), prediction)
+    own_type = ObstacleType.TRUCK if kind == CAR and size[0] > 7 else TYPES[kind]
+    return DynamicObstacle(own_id, own_type, shape, InitialState(**_state(motion[0])), prediction)
 
 
 def _state(row: Floats) -> dict:
@@ -146,10 +160,10 @@ def _state(row: Floats) -> dict:
     return {"time_step": int(step), "position": np.array([x, y]), "orientation": orientation, "velocity": speed}
 
 
-def _goal_state(goal: Goal, scenario: Scenario, s: Floats) -> CustomState:
-    roadway, bounds = scenario.roadway, goal.bounds(scenario.roadway.lanes)
+def _goal_state(goal: Goal, roadway: Roadway, duration: float, s: Floats) -> CustomState:
+    bounds = goal.bounds(roadway.lanes)
     opens = math.ceil(max(bounds[GOAL_TIME, 0], 0) / DT - 1e-6)
-    closes = math.floor(min(bounds[GOAL_TIME, 1], scenario.duration) / DT + 1e-6)
+    closes = math.floor(min(bounds[GOAL_TIME, 1], duration) / DT + 1e-6)
     values: dict = {"time_step": Interval(opens, max(opens, closes, 1))}
     first, last = np.clip(bounds[S], s[0], s[-1])
     along = np.linspace(first, last, math.ceil((last - first) / SPACING) + 2)

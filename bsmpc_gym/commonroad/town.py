@@ -27,7 +27,7 @@ METRES_PER_RADIAN = 3.0  # of a start's misfit to a lanelet
 
 
 def read_network(given: LaneletNetwork, lanelets: list[Lanelet], signs: Signs, free_speed: float) -> Network:
-    """A light or a sign holds for the lanelets that follow its own. In a file with no sign of priority, none is known."""
+    """A light or a sign holds for the lanelets that follow its own. With no sign of priority, none is known."""
     said = {lanelet.id: meanings(signs[lanelet.id]) for lanelet in lanelets}
     unsigned = 1 if any(own & RANKS.keys() for own in said.values()) else None
     lanelets = [lanelet for lanelet in lanelets if lanelet.centre.length > 0]

@@ -81,7 +81,7 @@ def write_scenario(path: str | Path, scenario: Scenario, snapshots: Sequence[Sna
             author="bsmpc-gym",
             affiliation="",
             source="simulation",
-            tags={Tag.HIGHWAY, Tag.SIMULATED},
+            tags={Tag.URBAN if snapshots[0].town else Tag.HIGHWAY, Tag.SIMULATED},
             decimal_precision=6,
             file_format=FileFormat.XML,
         )

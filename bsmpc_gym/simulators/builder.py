@@ -1,7 +1,7 @@
 """`ObservationBuilder`: from a road, the ego's state and a list of cars to an observation."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated
 
 import numpy as np
@@ -12,6 +12,8 @@ from bsmpc_gym.simulators.cars import Car, Cars, read_cars, read_ego
 from bsmpc_gym.simulators.roads import RoadSource, read_road
 from bsmpc_gym.simulators.slots import SLOTS, Sensor, Slots
 from bsmpc_gym.simulators.spaces import observation_space
+from bsmpc_gym.simulators.town import outside
+from bsmpc_gym.simulators.town.sensor import TownSensor
 from bsmpc_gym.support.checks import InputError, Within, convert
 from bsmpc_gym.world.conventions import (
     D_RATE,
@@ -35,6 +37,8 @@ from bsmpc_gym.world.goal import ANY
 from bsmpc_gym.world.lanes import Lanes, edge_at
 from bsmpc_gym.world.observation import MEASUREMENT_NOISE, ROAD_BEHIND, ROAD_SAMPLES, ROAD_SPACING, View
 from bsmpc_gym.world.recording import Snapshot
+from bsmpc_gym.world.town.course import Course
+from bsmpc_gym.world.town.network import Network
 
 ROADSIDE = 3.0  # m beside the road within which a car's centre counts: one that is further out is on another road
 SEARCH = 500.0  # m ahead and behind within which a car is matched to the nearest part of a winding road
@@ -45,7 +49,9 @@ class ObservationBuilder:
 
     Args:
         road: Parallel lanes as in a scenario file, ``dict(lanes=3, lane_width=3.5, speed_limit=30)``; or the lanes of
-            a map from right to left, each ``dict(centre=[(x, y), ...], width=3.5, speed_limit=30)``.
+            a map from right to left, each ``dict(centre=[(x, y), ...], width=3.5, speed_limit=30)``; or the
+            `Network` of a town.
+        route: With a network, the ids of the ego's first and last link, and of any between that it must take.
         predictor: If given, its prediction is added. The MPC agents need one, such as ``IAIMMKF()``.
         slots: The rows of the observation. Of more cars than that, the nearest are shown, first those of each lane.
         sensor_range: Metres from the ego's centre within which any part of a car is seen; by default any distance.
@@ -55,8 +61,9 @@ class ObservationBuilder:
 
     def __init__(
         self,
-        road: RoadSource,
+        road: RoadSource | Network,
         *,
+        route: Sequence[object] | None = None,
         predictor: Predictor | None = None,
         slots: int = SLOTS,
         sensor_range: float | None = None,
@@ -68,7 +75,15 @@ class ObservationBuilder:
     ) -> None:
         if predictor is not None and (isinstance(predictor, type) or not isinstance(predictor, Predictor)):
             raise InputError(f"predictor must be an object with reset() and predict(obs), not {predictor!r}")
-        self.roadway, self.predictor, self.sensor = read_road(road), predictor, Sensor(slots, sensor_range, noise)
+        self.predictor, self.sensor = predictor, Sensor(slots, sensor_range, noise)
+        self._town: tuple[Network, Course] | None = None
+        if isinstance(road, Network):
+            self._town = road, outside.read_route(road, route)
+            self.roadway = self._town[1].roadway
+        elif route is not None:
+            raise InputError("a route needs a Network; parallel lanes have none")
+        else:
+            self.roadway = read_road(road)
         self.ego_size = EgoSize(
             convert("length", length, Annotated[float, Within(1, 30)]),
             convert("width", width, Annotated[float, Within(0.5, 4)]),
@@ -80,33 +95,47 @@ class ObservationBuilder:
     @property
     def observation_space(self) -> spaces.Dict:
         """For a Gymnasium env of your own. It leaves the prediction out, which `PredictorWrapper` then adds."""
-        return observation_space(self.sensor.slots, self.roadway.lanes.speed_limits.shape[1], with_ego_size=True)
+        n_lanes = self.roadway.lanes.speed_limits.shape[1]
+        return observation_space(self.sensor.slots, n_lanes, with_ego_size=True, in_town=self._town is not None)
 
     def reset(self, seed: int | None = None) -> None:
         """Begin a new episode. The ``seed`` fixes the noise."""
         self._random = np.random.default_rng(convert("seed", seed, Annotated[int, Within(0, 2**64)] | None))
         self._slots, self._start = Slots(self.sensor.slots), 0.0
         self._truth: Snapshot | None = None
+        self._town_sensor = self._town and TownSensor(*self._town, self.sensor, self.ego_size, seed)
         if self.predictor is not None:
             self.predictor.reset()
 
-    def build(self, ego: Car, cars: Iterable[Car] = (), time: float | None = None) -> dict[str, Array]:
+    def build(
+        self, ego: Car, cars: Iterable[Car] = (), time: float | None = None, lights: Mapping[object, str] | None = None
+    ) -> dict[str, Array]:
         """The observation of one moment.
 
         Args:
             ego: ``x``, ``y`` and ``yaw`` of its centre on the map, or ``s``, ``d`` and ``heading`` in the road frame;
                 its ``speed``; and its ``acceleration`` and ``steering`` angle, which are 0 if left out.
             cars: For each other car an ``id``, its place and ``speed`` likewise, and if known its ``length``,
-                ``width`` and ``lateral_speed`` (to its own left).
+                ``width`` and ``lateral_speed`` (to its own left). In a town, its place is on the map, and it may have a
+                ``kind``: ``car``, ``truck``, ``cyclist``, ``person`` or ``obstacle``.
             time: Seconds on any clock. By default it is 0.1 s after the last call.
+            lights: In a town, the state of each signal by its name: ``green``, ``amber``, ``red`` or ``off``.
         """
         last = self._truth
         state, pose = read_ego(self.roadway, ego, None if last is None else float(last.ego[S]))
         if last is None:
             _require_on_road(self.roadway.lanes, state)
-        others = read_cars(self.roadway, cars, state[S] - SEARCH, state[S] + SEARCH)
-        self._truth = self._arrange(self._elapsed(time), state, pose, others)
-        obs = self._observe(self._truth)
+        if self._town_sensor is not None:
+            around = outside.read_users(cars), outside.read_lights(self._town_sensor.network, lights)
+            on_map = np.concatenate([pose, state[SPEED:]])
+            obs, self._truth = self._town_sensor.sense(self._elapsed(time), on_map, state[S], *around)
+        elif lights:
+            raise InputError("lights need a Network; parallel lanes have none")
+        else:
+            others = read_cars(self.roadway, cars, state[S] - SEARCH, state[S] + SEARCH)
+            self._truth = self._arrange(self._elapsed(time), state, pose, others)
+            obs = self._observe(self._truth)
+        obs["ego_size"] = np.array(self.ego_size)
         if self.predictor is not None:
             obs |= dict(zip(KEYS, self.predictor.predict(obs), strict=True))
         return obs
@@ -179,7 +208,7 @@ class ObservationBuilder:
             goal_active=np.zeros(1, np.int8),
             time=np.array([truth.time]),
         )
-        return view._asdict() | {"ego_size": np.array(self.ego_size)}
+        return view._asdict()
 
 
 def _require_on_road(lanes: Lanes, ego: Floats) -> None:

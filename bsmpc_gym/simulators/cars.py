@@ -45,11 +45,17 @@ def read_ego(roadway: Roadway, ego: Car, last_s: float | None) -> tuple[Floats, 
 
 def read_cars(roadway: Roadway, cars: Iterable[Car], low: float, high: float) -> Cars:
     """Cars on the map are sought on the road between ``s = low`` and ``high`` first."""
+    names, rows, on_map = read_rows(cars)
+    return Cars(names, *_place(roadway, rows, on_map, _near(roadway, rows, low, high)), rows[:, LENGTH:])
+
+
+def read_rows(cars: Iterable[Car], *others: str) -> tuple[list[Hashable], Floats, Array]:
+    """The ids, each car's numbers, and whether it is given on the map. It may have ``others`` among its keys."""
     if isinstance(cars, Mapping | str) or not isinstance(cars, Iterable):
         raise InputError(f"cars must be a list with a dict for each car, not a {type(cars).__name__}")
     read: dict[Hashable, tuple[bool, list[float]]] = {}
     for index, car in enumerate(cars):
-        on_map, row = _read(f"cars[{index}]", car, CAR_KEYS, "id")
+        on_map, row = _read(f"cars[{index}]", car, CAR_KEYS, "id", *others)
         name = car.get("id")
         if name is None or not isinstance(name, Hashable) or name != name:
             raise InputError(f"cars[{index}] needs an id that stays with the car, such as a number or a name")
@@ -59,8 +65,7 @@ def read_cars(roadway: Roadway, cars: Iterable[Car], low: float, high: float) ->
             raise InputError(f"cars[{index}]: length and width must be above 0, not {row[LENGTH]:g} and {row[WIDTH]:g}")
         read[name] = on_map, row
     rows = np.array([row for _, row in read.values()]).reshape(-1, WIDTH + 1)
-    flags = np.array([on_map for on_map, _ in read.values()], bool)
-    return Cars(list(read), *_place(roadway, rows, flags, _near(roadway, rows, low, high)), rows[:, LENGTH:])
+    return list(read), rows, np.array([on_map for on_map, _ in read.values()], bool)
 
 
 def _read(what: str, car: Car, more: Mapping[str, float | None], *others: str) -> tuple[bool, list[float]]:

@@ -23,7 +23,8 @@ LONGEST_LOOK = 2 * HORIZON  # steps of its recording
 
 class ReplayedTraffic:
     def __init__(self, scenario: Scenario) -> None:
-        assert isinstance(town := scenario.town, RecordedTown) and scenario.recording is not None
+        town = scenario.town
+        assert isinstance(town, RecordedTown) and scenario.recording is not None
         self.network, self.course, self.start = town.network, town.course, town.start
         self._town, self._recording, self._reactive = town, scenario.recording, scenario.reactive_replay
         count = len(town.kinds)

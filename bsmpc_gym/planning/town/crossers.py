@@ -25,7 +25,7 @@ RETURNING = 10.0  # m within which the ego is taken to get back to its lane's ce
 
 @jit
 def ego_offsets(scene: Scene, guide: Floats, home: int) -> Floats:
-    """The d at which the ego is taken to pass each sample of the road. ``home`` is its lane, but for the oncoming one."""
+    """The d at which the ego is taken to pass each sample of the road. ``home`` is its own lane."""
     offsets, ego, lanes = np.zeros(len(guide)), scene.ego, scene.lanes
     for i, s in enumerate(guide[:, AT]):
         offsets[i] = centre_at(lanes, home, s) if is_usable(lanes, home, s) else 0.0
@@ -59,7 +59,7 @@ def let_go(scene: Scene, mode: Mode, path: Array) -> None:
 def find_band(
     guide: Floats, offsets: Floats, means: Floats, body: Floats, settings: Settings, band: Floats, travel: Floats
 ) -> bool:
-    """Write where a mean blocks the ego at each step, and how far it has come. Beyond its horizon, it goes straight on."""
+    """Write where a mean blocks the ego at each step, and how far it has come. It goes straight on at its end."""
     (x, y), any_step = onto_map(guide, means[0, S], means[0, D]), False
     yaw, moved, travel[0] = guide[_sample(guide, means[0, S]), YAW] + body[TURNED], (0.0, 0.0), 0.0
     reach = math.hypot(body[LENGTH], body[WIDTH]) / 2 + settings.length
@@ -107,7 +107,7 @@ def _slide(
 
 @kernel
 def widen(exact: Floats, travel: Floats, covariances: Floats, radius: float, settings: Settings, band: Floats) -> None:
-    """By the chance constraint along their path: at each step, they may be where the mean is somewhat earlier or later."""
+    """By the chance constraint along their path: they may be where the mean is somewhat earlier or later."""
     for k in range(len(band)):
         known = covariances[min(k, settings.horizon)]
         slack = settings.chance_constraints * radius * math.sqrt(max(known[S, S] + known[D, D], 0.0))

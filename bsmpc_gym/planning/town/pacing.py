@@ -21,7 +21,7 @@ def ceiling(lanes: Lanes, rules: Rules, line: float, s: float, v: float, brisk: 
 
 @kernel
 def for_stop(line: float, s: float, v: float, settings: Settings) -> float:
-    """The acceleration that stops before a line in comfort or, if it is too late for that, with no more than it takes."""
+    """The acceleration that stops before a line in comfort or, if that is too late, with no more than it takes."""
     if line == math.inf:
         return math.inf
     lag, gap = 2 * settings.acceleration_lag, line - SHORT_OF_LINE - s

@@ -1,4 +1,4 @@
-"""What the road and its rules ask of the ego at one moment: where to slow, where to stop, and where to wait for whom."""
+"""What the road and its rules ask of the ego at one moment: where to slow, to stop and to wait for whom."""
 
 import math
 from typing import NamedTuple
@@ -219,7 +219,7 @@ def can_stop(ego: Floats, distance: float, braking: float, settings: Settings) -
 def _shut_line(
     scene: Scene, given: Prediction, places: Array, town: TownView, stood_at: float, settings: Settings
 ) -> float:
-    """The first line with a red light, an amber one in time, a stop sign yet to obey, or no room beyond its junction."""
+    """The first line with a red light, an amber one in time, a stop sign yet to obey, or no room beyond it."""
     ego, front = scene.ego, scene.ego[S] + settings.length / 2
     for line in town.stop_lines:
         at, state = line[LINE_AT], line[LINE_STATE]
@@ -261,7 +261,7 @@ def _is_backed_up(scene: Scene, given: Prediction, places: Array, line: Floats, 
 
 @jit
 def _paces(scene: Scene, settings: Settings) -> Floats:
-    """Half of the lateral grip, as on the highway, and a part of the steering rate; with the braking that leads there."""
+    """Half of the lateral grip, as on the highway, and a part of the steering rate; with the braking for it."""
     curvature, spacing = scene.lanes.curvature, scene.lanes.spacing
     paces, square = np.empty(len(curvature)), math.inf
     for i in range(len(curvature) - 1, -1, -1):

@@ -23,7 +23,7 @@ CROSSING_COST = 100.0  # per m that is missing: 1.5 m weigh as much as stopping 
 
 @jit
 def go_on(scene: Scene, rules: Rules, s: Floats, v: Floats, leader: int, wanted: float, settings: Settings) -> Floats:
-    """(81 + `AFTER`, paces) the s of each pace, which after its horizon sets off at what the road and a leader allow."""
+    """(81 + `AFTER`, paces) the s of each pace, which after its horizon sets off as the road and a leader allow."""
     onward, horizon = np.empty((MAX_HORIZON + 1 + AFTER, s.shape[1])), len(s) - 1
     last = scene.paths[max(leader, 0), LIKELIEST, -1]
     for j in range(s.shape[1]):
@@ -91,7 +91,7 @@ def crossing(
 def keep_rules(
     table: Floats, scene: Scene, rules: Rules, s: Floats, v: Floats, targets: Array, settings: Settings
 ) -> None:
-    """`discomfort_cost` per share of a turn's grip speed that it is faster, and ten times that per m past a line that is shut.
+    """`discomfort_cost` per share of a turn's grip speed that it is faster; ten times that per m past a shut line.
 
     It is also the cost of a swerve, even at a crawl, while the ego waits for a crosser or for the oncoming lane.
     """

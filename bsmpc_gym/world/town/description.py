@@ -76,7 +76,7 @@ class Town(Checked):
     speed_limit: Annotated[float, Within(3, 20)] = TOWN_SPEED
     left_hand: bool = False
     amber_at: tuple[Time, Time] | None = None  # s at which the lights from west to east turn amber; None is any time
-    ego: Trip = Trip()  # noqa: RUF009 (frozen)
+    ego: Trip = Trip()
     users: tuple[User, ...] = ()
 
     def __post_init__(self) -> None:

@@ -38,7 +38,7 @@ def split_route(network: Network, route: Sequence[int]) -> list[Section]:
 
 
 def reference_line(network: Network, sections: list[Section]) -> tuple[Floats, Floats, Floats]:
-    """The (samples, 3) poses at whole metres, the curvature there, and the s at which each section and the last ends."""
+    """The (samples, 3) poses at whole metres, their curvature, and the s at the bounds of the sections."""
     pieces = [_piece(network, own[0] if index else own[-1], own[-1]) for index, own in enumerate(sections)]
     guide = np.concatenate(pieces)
     along = distances(guide)
