@@ -22,6 +22,7 @@ CONTROLS: dict[str, tuple[Any, ...]] = {
     "town": ("priority",),
 }
 MAX_ENTRIES = 100
+LISTS, RANGES = ("origin", "destination"), ("start", "speed", "depart", "amber_at")
 Distance = Annotated[float, Within(0, 1000)]
 # The length and width in metres, the range of speeds in shares of the limit or in m/s, and the offset towards the kerb.
 SIZES = {"car": (CAR_LENGTH, CAR_WIDTH), "truck": (7.0, 2.3), "cyclist": (1.8, 0.6), "person": (0.5, 0.5)}
@@ -30,29 +31,27 @@ OWN_SPEEDS = {"cyclist": (4.0, 6.0), "person": (1.0, 1.6)}  # m/s
 CYCLIST_OFFSET = 1.0  # m from the lane's centre towards the kerb
 
 
-def require_range(name: str, bounds: tuple[float, float] | None) -> None:
-    if bounds is not None and bounds[0] > bounds[1]:
-        raise InputError(f"{name} must be [low, high], not {list(bounds)}")
+class Drawn(Checked):
+    """Each episode draws from the lists and the ranges. One value stands for a list or a range of only that."""
+
+    def __post_init__(self) -> None:
+        for name, value in list(vars(self).items()):
+            if name in LISTS and isinstance(value, str):
+                object.__setattr__(self, name, (value,))
+            elif name in RANGES and isinstance(value, int | float):
+                object.__setattr__(self, name, (value, value))
+        super().__post_init__()
+        for name in RANGES:
+            if (bounds := getattr(self, name, None)) and bounds[0] > bounds[1]:
+                raise InputError(f"{name} must be [low, high], not {list(bounds)}")
 
 
 @dataclass(frozen=True)
-class Trip(Checked):
-    """Each episode draws from the lists and the ranges. One value stands for a list or a range of only that."""
-
+class Trip(Drawn):
     origin: tuple[str, ...] = ()  # the layout's places; none means any
     destination: tuple[str, ...] = ()  # one that is listed twice is twice as likely
     start: tuple[Distance, Distance] = (0.0, 0.0)  # m along its route
     speed: tuple[Speed, Speed] | None = None  # m/s at the start, which a road user also keeps to; None is its usual
-
-    def __post_init__(self) -> None:
-        for name, value in list(vars(self).items()):
-            if name in ("origin", "destination") and isinstance(value, str):
-                object.__setattr__(self, name, (value,))
-            elif name in ("start", "speed", "depart") and isinstance(value, int | float):
-                object.__setattr__(self, name, (value, value))
-        super().__post_init__()
-        for name in ("start", "speed", "depart"):
-            require_range(name, getattr(self, name, None))
 
 
 @dataclass(frozen=True)
@@ -68,9 +67,14 @@ class User(Trip):
     length: Annotated[float, Within(0.2, 12)] | None = None
     width: Annotated[float, Within(0.2, 3)] | None = None
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.every is not None and any(self.depart):
+            raise InputError("depart does not apply to a stream, which runs from the start; leave out depart or every")
+
 
 @dataclass(frozen=True)
-class Town(Checked):
+class Town(Drawn):
     layout: LayoutName = "crossroads"
     control: Control | None = None  # None is the first of the layout's `CONTROLS`
     speed_limit: Annotated[float, Within(3, 20)] = TOWN_SPEED
@@ -81,9 +85,10 @@ class Town(Checked):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_range("amber_at", self.amber_at)
         if self.control not in (None, *CONTROLS[self.layout]):
             raise InputError(f"the layout {self.layout} takes the control {' or '.join(CONTROLS[self.layout])}")
+        if self.amber_at is not None and not self.plan.network.signals:
+            raise InputError("amber_at needs lights: a junction with that control, or the town")
         if len(self.users) > MAX_ENTRIES:
             raise InputError(f"{len(self.users)} entries of users are more than the limit of {MAX_ENTRIES}")
         for name, trip in [("ego", self.ego), *((f"users[{index}]", user) for index, user in enumerate(self.users))]:
@@ -110,6 +115,7 @@ class Town(Checked):
         pairs = [(one, other) for one in origins for other in destinations if self.plan.route(one, other)]
         if not pairs:
             raise InputError(f"no route leads from {' or '.join(origins)} to {' or '.join(destinations)}")
-        if trip.start[1] > (length := min(self.plan.length(*pair) for pair in pairs) - 1):
+        measure = self.plan.length if isinstance(trip, User) else self.plan.egos_length
+        if trip.start[1] > (length := min(measure(*pair) for pair in pairs) - 1):
             raise InputError(f"start must be at most {length:.0f} m, where its route ends, not {trip.start[1]:g}")
         return pairs

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
-from bsmpc_gym.world.conventions import Array
+from bsmpc_gym.world.conventions import EGO_LENGTH, Array
 from bsmpc_gym.world.town.course import Course, lay_course
 from bsmpc_gym.world.town.network import Network
 
@@ -47,6 +47,10 @@ class Layout:
 
     def length(self, origin: str, destination: str) -> float:
         return float(self.network.chart.links["length"][self.route(origin, destination)].sum())
+
+    def egos_length(self, origin: str, destination: str) -> float:
+        """To where its centre is when it has arrived, which is short of the map's end."""
+        return self.length(origin, destination) - ARM + LAST_STRETCH - EGO_LENGTH / 2
 
     def course(self, origin: str, destination: str) -> Course:
         if (origin, destination) not in self._courses:
