@@ -3,6 +3,7 @@
 from statistics import fmean
 
 from bsmpc_gym.envs.built_in import built_in_scenarios
+from bsmpc_gym.envs.catalog import load_scenario
 from bsmpc_gym.envs.catalog import ANY_TIME_SCENARIO, DEFAULT_SCENARIO
 from bsmpc_gym.evaluation.experiments import r157 as regulation
 from bsmpc_gym.evaluation.experiments.exposure import EXPOSURE, SWERVES
@@ -16,7 +17,7 @@ from tools.results.run import Run, data, design, joined, labelled
 SCENE_EPISODES, DELAY_EPISODES, SIMULATOR_EPISODES = 20, 360, 100
 DELAY = 0.3  # s
 STUDIED_APART = (DEFAULT_SCENARIO, ANY_TIME_SCENARIO, "dense", "dense-merge")
-SCENES = [name for name in built_in_scenarios() if name not in STUDIED_APART]
+SCENES = [name for name in built_in_scenarios() if name not in STUDIED_APART and not load_scenario(name).is_town]
 SIMULATORS = {  # the scenario, and the simulator's own driver
     "SUMO, pushy": ("sumo-motorway:traffic=pushy", "sumo"),
     "SUMO, polite": ("sumo-motorway", "sumo"),
