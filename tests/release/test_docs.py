@@ -20,10 +20,12 @@ LINK = re.compile(r"\]\((?!\w+:|#)([^)#\s]+)")
 # What must hold after a page's blocks.
 CLAIMS = {
     "README.md": "assert truncated and not terminated",
+    "towns.md": "assert town.arrived and not terminated and town.lines_run == 0",
     "tutorial.md": """
 from pathlib import Path
 
 assert len(plan.branches) > 1 and not any(episode.error for episode in results.episodes)
+assert slowest < 7 and len(turn) < 1200
 assert results.difference("gentle", "bsmpc").progress.high < 0
 assert results.difference("wary", "bsmpc").progress.value != 0
 assert "pass_gently" in drive(Gentle(), "cut-in")[0].costs
@@ -59,12 +61,21 @@ def test_a_pages_blocks_run_in_order(page, tmp_path, monkeypatch):
 
 
 def test_the_tutorials_own_module_works_as_a_file_by_itself(bsmpc):
-    Path("mine.py").write_text(blocks(ROOT / "docs" / "tutorial.md")[-1], encoding="utf-8")
+    *others, agent = blocks(ROOT / "docs" / "tutorial.md")
+    term = re.search(r"def pass_gently.*?return costs\n", "".join(others), re.DOTALL)[0]
+    Path("mine.py").write_text(f"import numpy as np\n{term}{agent}", encoding="utf-8")
     try:
         code, out, err = bsmpc("run --scenario cut-in -a mine:Gentle --duration 0.3")
     finally:
         sys.modules.pop("mine", None)
     assert (code, err) == (0, "") and "mine:Gentle on cut-in" in out
+
+
+def test_the_scene_on_the_towns_page_is_driven_to_its_end(bsmpc):
+    scene = re.search(r"```toml\n(.*?)```", (ROOT / "docs" / "towns.md").read_text(encoding="utf-8"), re.DOTALL)[1]
+    Path("scene.toml").write_text(scene, encoding="utf-8")
+    code, out, _ = bsmpc("run --scenario scene.toml --json")
+    assert code == 0 and '"arrived": true' in out
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
