@@ -9,6 +9,7 @@ import gymnasium
 from sphinx.application import Sphinx
 
 import bsmpc_gym
+from bsmpc_gym.world.town.observation import TownView
 
 SECTIONS = {
     "agents": "Agents",
@@ -17,6 +18,7 @@ SECTIONS = {
     "envs": "Envs and scenarios",
     "world": "Envs and scenarios",
     "simulators": "Envs and scenarios",
+    "town": "Towns",
     "evaluation": "Studies",
     "learning": "Reinforcement learning",
     "rendering": "Drawing",
@@ -41,15 +43,22 @@ def _add_entries(app: Sphinx, page: str, source: list[str]) -> None:
         if str(spec.entry_point).startswith("bsmpc_gym."):
             path = str(spec.entry_point).replace(":", ".")
             entry = f'``gymnasium.make("{spec.id}")`` makes this env:\n\n.. autoclass:: {path}\n   :members:'
-            sections[SECTIONS[path.split(".")[1]]].append(entry)
+            sections[_section(path)].append(entry)
     for name in bsmpc_gym.__all__:
         thing = getattr(bsmpc_gym, name)
         entry = f".. autoclass:: {name}\n   :members:" if inspect.isclass(thing) else f".. autofunction:: {name}"
-        sections[SECTIONS[thing.__module__.split(".")[1]]].append(entry)
+        sections[_section(thing.__module__)].append(entry)
     results = get_type_hints(bsmpc_gym.compare)["return"]
-    sections["Studies"].append(f".. autoclass:: {results.__module__}.{results.__name__}\n   :members:")
+    for thing in (results, TownView):
+        entry = f".. autoclass:: {thing.__module__}.{thing.__name__}\n   :members:"
+        sections[_section(thing.__module__)].append(entry)
     for title, entries in sections.items():
         source[0] += "\n\n".join(["", f"{title}\n{'-' * len(title)}", *entries, ""])
+
+
+def _section(path: str) -> str:
+    package, module = path.split(".")[1:3]
+    return SECTIONS["town" if module in ("town", "urban") else package]
 
 
 def _is_record(thing: Any) -> bool:
