@@ -5,10 +5,11 @@ from bsmpc_gym.envs.cases.following import LeadBraking, Platoon
 from bsmpc_gym.envs.cases.merge import DenseMerge
 from bsmpc_gym.envs.cases.r157 import CutIn, CutOut, Deceleration
 from bsmpc_gym.envs.cases.swerve import Pass, TimedCutIn
+from bsmpc_gym.envs.cases.turn import LeftTurn
 from bsmpc_gym.support.checks import InputError, choose
 
 KINDS: dict[str, type[Case]] = {
-    kind.kind: kind for kind in (CutIn, CutOut, Deceleration, Pass, TimedCutIn, LeadBraking, Platoon, DenseMerge)
+    kind.kind: kind for kind in (CutIn, CutOut, Deceleration, Pass, TimedCutIn, LeadBraking, Platoon, DenseMerge, LeftTurn)
 }
 
 

@@ -65,11 +65,11 @@ class Limit(NamedTuple):
 @kernel
 def drive_users(streets: Streets, users: Array) -> float:
     """Advance all but the ego. Returns the hardest braking for the ego by somebody with the right of way."""
-    forced = 0.0
+    forced, slowing = 0.0, max(BRAKING, streets.routes.slowing)
     for user in users[EGO + 1 :]:
         if user.present:
             pace = min(user.desired, pace_at(streets.routes, user.route, user.along + user.speed))
-            limit = Limit(max(min(ACCELERATION * (1 - (user.speed / max(pace, 0.01)) ** 4), pace), -BRAKING), False)
+            limit = Limit(max(min(ACCELERATION * (1 - (user.speed / max(pace, 0.01)) ** 4), pace), -slowing), False)
             if user.kind == PERSON:
                 limit = Limit((user.desired - user.speed) / WALKERS_LAG, False)
             limit = _lower(limit, _behind_leader(streets.routes, user, users))

@@ -12,7 +12,7 @@ from bsmpc_gym.world.town.chart import NONE, points_of
 from bsmpc_gym.world.town.layouts import Layout
 
 PACE = 2  # the column of a point, after X and Y: the fastest that takes the turns ahead
-CORNERING, SLOWING = 2.5, 1.6  # m/s^2 sideways in a turn, and before it
+CORNERING = 2.5  # m/s^2 sideways in a turn
 
 
 class Routes(NamedTuple):
@@ -20,9 +20,10 @@ class Routes(NamedTuple):
     lengths: Floats  # (routes,) m
     links: Array  # (routes, most links + 1), filled up with `NONE`
     starts: Floats  # likewise, the metres along the route at which each link does
+    slowing: float  # m/s^2 before a turn
 
 
-def tabulate_routes(layout: Layout, ends: list[tuple[str, str]]) -> Routes:
+def tabulate_routes(layout: Layout, ends: list[tuple[str, str]], slowing: float) -> Routes:
     chart, routes = layout.network.chart, [layout.route(*pair) for pair in ends]
     lengths = np.array([layout.length(*pair) for pair in ends])
     marks, links = np.arange(math.ceil(lengths.max()) + 2.0), np.full((len(ends), max(map(len, routes)) + 1), NONE)
@@ -32,10 +33,10 @@ def tabulate_routes(layout: Layout, ends: list[tuple[str, str]]) -> Routes:
         line = np.vstack([line, line[-1] + (line[-1] - line[-2]) * len(marks) / distances(line[-2:])[-1]])
         points[index, :, :PACE] = line = points_at(line, marks)
         turning = np.abs(np.gradient(np.unwrap(np.angle(np.gradient(line @ (1, 1j))))))
-        squares = CORNERING / np.maximum(turning, 1e-6) + 2 * SLOWING * marks
-        points[index, :, PACE] = np.sqrt(np.minimum.accumulate(squares[::-1])[::-1] - 2 * SLOWING * marks)
+        squares = CORNERING / np.maximum(turning, 1e-6) + 2 * slowing * marks
+        points[index, :, PACE] = np.sqrt(np.minimum.accumulate(squares[::-1])[::-1] - 2 * slowing * marks)
     steps = np.where(links == NONE, 0.0, chart.links["length"][links])
-    return Routes(points, lengths, links, np.cumsum(steps, axis=1) - steps)
+    return Routes(points, lengths, links, np.cumsum(steps, axis=1) - steps, slowing)
 
 
 @kernel

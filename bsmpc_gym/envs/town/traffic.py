@@ -115,7 +115,7 @@ class SimulatedTraffic:
 @lru_cache(maxsize=32)
 def _routes(town: Town) -> tuple[list[tuple[str, str]], Routes]:
     ends = list(dict.fromkeys(pair for trip in (town.ego, *town.users) for pair in town.ends(trip)))
-    return ends, tabulate_routes(town.plan, ends)
+    return ends, tabulate_routes(town.plan, ends, town.slowing)
 
 
 @lru_cache(maxsize=1024)

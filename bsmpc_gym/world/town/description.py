@@ -24,6 +24,8 @@ CONTROLS: dict[str, tuple[Any, ...]] = {
 MAX_ENTRIES = 100
 LISTS, RANGES = ("origin", "destination"), ("start", "speed", "depart", "amber_at")
 Distance = Annotated[float, Within(0, 1000)]
+Slowing = Annotated[float, Within(0.5, 6)]
+SLOWING = 1.6  # m/s^2
 # The length and width in metres, the range of speeds in shares of the limit or in m/s, and the offset towards the kerb.
 SIZES = {"car": (CAR_LENGTH, CAR_WIDTH), "truck": (7.0, 2.3), "cyclist": (1.8, 0.6), "person": (0.5, 0.5)}
 LIMIT_SHARES = {"car": (0.8, 1.0), "truck": (0.7, 0.85)}
@@ -82,6 +84,7 @@ class Town(Drawn):
     amber_at: tuple[Time, Time] | None = None  # s at which the lights from west to east turn amber; None is any time
     ego: Trip = Trip()
     users: tuple[User, ...] = ()
+    slowing: Slowing = SLOWING  # with which drivers slow for a turn; the harder, the later the turn shows
 
     def __post_init__(self) -> None:
         super().__post_init__()
