@@ -20,8 +20,8 @@ RESULTS_FOLDER = Path("results")
 _AGENTS_HELP = f"{options.AGENT_HELP} The first is set against the others. The default is bsmpc smpc nmpc idm."
 _SCENARIOS_HELP = "A built-in name, an id of highway-env, a scenario file, or a folder of them; repeatable."
 _EXPERIMENT_HELP = (
-    "scorecard, paper, table1, cut-in, clearing-lane, merge, platoon, lead-braking, scaling, predictor, r157, "
-    "exposure, takeover, branching or risk."
+    "scorecard, town, left-turn, paper, table1, cut-in, clearing-lane, merge, platoon, lead-braking, scaling, "
+    "predictor, r157, exposure, takeover, branching or risk."
 )
 _SWEEP_HELP = "Drive the first agent with each of these values of one setting, as in headway=0.5,1,2."
 _EPISODES_HELP = "For each agent and scenario. The default is 360 on the two studies, 1 on a recording, else 20."

@@ -15,7 +15,7 @@ def compile() -> None:
 
     if not isinstance(run, Entry):
         raise InputError("NUMBA_DISABLE_JIT is set, so nothing can be compiled")
-    rehearsals = plan_one_step, _score_drivers, _step_learning_envs
+    rehearsals = plan_one_step, _score_drivers, _step_learning_envs, _drive_in_town
     if not folders().writable and find_missing(*rehearsals):
         raise InputError("no folder for the cache is writable; set NUMBA_CACHE_DIR to one that is")
     start = perf_counter()
@@ -23,15 +23,19 @@ def compile() -> None:
     print(f"Compiled {count} functions in {perf_counter() - start:.0f} s." if count else "All is compiled already.")
 
 
-def _score_drivers() -> None:
+def _score_drivers(scene: str = "cut-in", agents: tuple[str, ...] = ("idm", "fsm")) -> None:
     from bsmpc_gym.agents.factory import make_agent
     from bsmpc_gym.envs.catalog import load_scenario
     from bsmpc_gym.evaluation.metrics import measure
     from bsmpc_gym.evaluation.rollout import drive, make_env
 
-    scenario = replace(load_scenario("cut-in"), duration=0.2)
-    for name in ("idm", "fsm"):
+    scenario = replace(load_scenario(scene), duration=0.2)
+    for name in agents:
         measure(scenario, drive(make_env(scenario), make_agent(name), 0))
+
+
+def _drive_in_town() -> None:
+    _score_drivers("left-turn:turns=0.5", ("bsmpc", "idm"))
 
 
 def _step_learning_envs() -> None:

@@ -9,7 +9,8 @@ from bsmpc_gym.envs.cases.turn import LeftTurn
 from bsmpc_gym.support.checks import InputError, choose
 
 KINDS: dict[str, type[Case]] = {
-    kind.kind: kind for kind in (CutIn, CutOut, Deceleration, Pass, TimedCutIn, LeadBraking, Platoon, DenseMerge, LeftTurn)
+    kind.kind: kind
+    for kind in (CutIn, CutOut, Deceleration, Pass, TimedCutIn, LeadBraking, Platoon, DenseMerge, LeftTurn)
 }
 
 

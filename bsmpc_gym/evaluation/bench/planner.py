@@ -52,7 +52,7 @@ def compare_solvers(effort: Effort) -> Iterator[Row]:
 def time_study(effort: Effort) -> Iterator[Row]:
     """Every step of the default scenario in closed loop, second chances and the fail-safe included."""
     env, agent = make_env(), warm_agent()
-    ms = [one for seed in study_seeds(effort.study_episodes) for one in _act_ms(drive(env, agent, seed))]
+    ms = [one for seed in study_seeds(effort.study_episodes) for one in act_ms(drive(env, agent, seed))]
     median, p99, slowest = np.percentile(ms, [50, 99, 100]).tolist()
     yield Row("act_median", "act, median", median, "ms", f"{effort.study_episodes} episodes, {len(ms):,} steps")
     yield Row("act_p99_over_median", "act, p99 / median", p99 / median, "x", f"{p99:.3g} ms", at_most=5)
@@ -63,12 +63,12 @@ def time_crowds(effort: Effort) -> Iterator[CrowdPoint]:
     agent, predictor = warm_agent(), IAIMMKF()
     for n_vehicles in CROWDS:
         env = make_env(n_lanes=CROWD_LANES, n_vehicles=n_vehicles, duration=CROWD_DURATION, reactive=True)
-        act_ms, predictor_ms = [], []
+        ms, predictor_ms = [], []
         for seed in study_seeds(effort.crowd_episodes):
             steps = list(drive(env, agent, seed))
-            act_ms += _act_ms(steps)
+            ms += act_ms(steps)
             predictor_ms += _replay(predictor.predict, [step.obs for step in steps])
-        median, p99 = np.percentile(act_ms, [50, 99]).tolist()
+        median, p99 = np.percentile(ms, [50, 99]).tolist()
         yield CrowdPoint(n_vehicles, median, p99, float(np.median(predictor_ms)))
 
 
@@ -80,8 +80,8 @@ def time_merges(effort: Effort) -> Iterator[Row]:
     env, agent = make_env(replace(scene, queue=queue, duration=MERGE_DURATION)), warm_agent()
     default_env, ms, default_ms = make_env(), [], []
     for seed in study_seeds(effort.solver_episodes):
-        ms += _act_ms(step for step in drive(env, agent, seed) if not step.snapshot.goal_reached)
-        default_ms += _act_ms(drive(default_env, agent, seed))
+        ms += act_ms(step for step in drive(env, agent, seed) if not step.snapshot.goal_reached)
+        default_ms += act_ms(drive(default_env, agent, seed))
     median, p99 = np.percentile(ms, [50, 99]).tolist()
     name = f"act while merging among {MERGE_CARS} cars"
     usual = float(np.median(default_ms))
@@ -95,7 +95,7 @@ def crowd_row(point: CrowdPoint, default_ms: float) -> Row:
     return Row("crowd_over_default", measure, point.act_ms / default_ms, "x", f"{point.act_ms:.3g} ms", at_most=5)
 
 
-def _act_ms(steps: Iterable[Step]) -> list[float]:
+def act_ms(steps: Iterable[Step]) -> list[float]:
     """Of one episode, whose first step is the reset."""
     return [1e3 * step.seconds for step in steps][1:]
 

@@ -9,13 +9,22 @@ class Effort(NamedTuple):
 
     study_episodes: int
     solver_episodes: int  # and as many merges
-    crowd_episodes: int  # for each number of SVs
+    crowd_episodes: int  # for each number of SVs, and for each map
     env_seconds: float  # for each env
     starts: int
+    town_episodes: int = 1
     cold_start: bool = False
 
 
-FULL = Effort(study_episodes=360, solver_episodes=36, crowd_episodes=10, env_seconds=5.0, starts=5, cold_start=True)
+FULL = Effort(
+    study_episodes=360,
+    solver_episodes=36,
+    crowd_episodes=10,
+    env_seconds=5.0,
+    starts=5,
+    town_episodes=20,
+    cold_start=True,
+)
 QUICK = Effort(study_episodes=24, solver_episodes=3, crowd_episodes=2, env_seconds=0.5, starts=1)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from bsmpc_gym.evaluation.bench import planner
+from bsmpc_gym.evaluation.bench import planner, town
 from bsmpc_gym.evaluation.bench.machine import describe_machine
 from bsmpc_gym.evaluation.bench.rows import CrowdPoint, Effort, Row
 from bsmpc_gym.evaluation.bench.startup import time_cold_start, time_start
@@ -48,6 +48,8 @@ def run_benchmark(effort: Effort, announce: Callable[[str], object], beside: Pat
         assert default_ms is not None
         announce("Merging")
         merging = list(planner.time_merges(effort))
+        announce("Towns")
+        towns = [*town.time_town(effort), *town.time_maps(effort)]
         announce("More and more SVs")
         crowds = tuple(planner.time_crowds(effort))
         announce("The solvers")
@@ -57,7 +59,7 @@ def run_benchmark(effort: Effort, announce: Callable[[str], object], beside: Pat
         cpu_share = (process_time() - cpu) / (perf_counter() - wall)
     announce("Start-up")
     crowd = planner.crowd_row(crowds[-1], default_ms)
-    rows = (*study, crowd, *merging, *solvers, *envs, *time_start(effort))
+    rows = (*study, crowd, *merging, *towns, *solvers, *envs, *time_start(effort))
     if effort.cold_start or beside is not None:
         announce("A cold start")
         rows += tuple(time_cold_start(effort, beside))

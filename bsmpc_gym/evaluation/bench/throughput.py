@@ -15,13 +15,16 @@ from bsmpc_gym.evaluation.study.seeds import FIRST_SEED
 
 BATCH = 1024
 ROUNDS = 5
-PEER = "highway-fast-v0"
-PEER_CONFIG = {
-    "lanes_count": 2,
-    "vehicles_count": 2,
-    "policy_frequency": 10,
-    "simulation_frequency": 10,
-    "action": {"type": "ContinuousAction"},
+HIGHWAY, JUNCTION = "highway-fast-v0", "intersection-v0"
+LIKE_OURS = {"policy_frequency": 10, "simulation_frequency": 10, "action": {"type": "ContinuousAction"}}
+PEERS = {
+    HIGHWAY: LIKE_OURS | {"lanes_count": 2, "vehicles_count": 2},
+    JUNCTION: LIKE_OURS | {"spawn_probability": 0.06},  # of each step, so as many cars a second as its default has
+}
+OURS = {  # the name, the peer, and the speed-up wanted over it
+    "single": ("One env", HIGHWAY, 75),
+    "vector": (f"{BATCH:,} envs", HIGHWAY, 7000),
+    "town": ("UrbanDrive-v0", JUNCTION, 30),
 }
 PEER_MISSING = "needs highway-env: install the extra 'bench'"
 
@@ -31,21 +34,22 @@ def compare_envs(effort: Effort) -> Iterator[Row]:
     steppers = {
         "single": _coast(gymnasium.make("HighwayOvertake-v0")),
         "vector": _coast_batch(gymnasium.make_vec("HighwayOvertake-v0", BATCH)),
+        "town": _coast(gymnasium.make("UrbanDrive-v0")),
     }
-    if find_spec("highway_env"):
-        steppers["peer"] = _coast(gymnasium.make(f"highway_env:{PEER}", config=PEER_CONFIG))
-    with warnings.catch_warnings(action="ignore"):  # Gymnasium checks the first steps, and remarks on the peer's
+    with warnings.catch_warnings(action="ignore"):  # Gymnasium checks the first steps, and remarks on the peers
+        for peer, config in PEERS.items() if find_spec("highway_env") else ():
+            steppers[peer] = _coast(gymnasium.make(f"highway_env:{peer}", config=config))
         for stepper in steppers.values():
             for _ in range(3):
                 next(stepper)
     rounds = [[_rate(stepper, effort.env_seconds / ROUNDS) for stepper in steppers.values()] for _ in range(ROUNDS)]
     rates = dict(zip(steppers, map(median, zip(*rounds, strict=True)), strict=True))
 
-    peer = rates.get("peer")
-    for key, name, wanted in (("single", "One env", 75), ("vector", f"{BATCH:,} envs", 7000)):
+    for key, (name, other, wanted) in OURS.items():
+        peer = rates.get(other)
         yield Row(f"{key}_env_rate", name, rates[key], "steps/s")
         ratio, detail = (rates[key] / peer, f"against {peer:,.0f} steps/s") if peer else (None, PEER_MISSING)
-        yield Row(f"{key}_env_over_peer", f"{name} / {PEER}", ratio, "x", detail, at_least=wanted)
+        yield Row(f"{key}_env_over_peer", f"{name} / {other}", ratio, "x", detail, at_least=wanted)
 
 
 def _coast(env: gymnasium.Env) -> Iterator[int]:

@@ -2,6 +2,7 @@
 
 from bsmpc_gym.evaluation.experiments.exposure import EXPOSURE
 from bsmpc_gym.evaluation.experiments.lead_braking import LEAD_BRAKING
+from bsmpc_gym.evaluation.experiments.left_turn import LEFT_TURN
 from bsmpc_gym.evaluation.experiments.merge import MERGE
 from bsmpc_gym.evaluation.experiments.paper import PAPER
 from bsmpc_gym.evaluation.experiments.platoon import PLATOON
@@ -13,6 +14,7 @@ from bsmpc_gym.evaluation.experiments.scorecard import SCORECARD
 from bsmpc_gym.evaluation.experiments.sweeps import BRANCHING, RISK, SWEEP
 from bsmpc_gym.evaluation.experiments.table1 import TABLE1
 from bsmpc_gym.evaluation.experiments.takeover import TAKEOVER
+from bsmpc_gym.evaluation.experiments.town import TOWN
 
 EXPERIMENTS = {
     "paper": PAPER,
@@ -24,6 +26,8 @@ EXPERIMENTS = {
     "r157": R157,
     "exposure": EXPOSURE,
     "scorecard": SCORECARD,
+    "town": TOWN,
+    "left-turn": LEFT_TURN,
     "merge": MERGE,
     "platoon": PLATOON,
     "lead-braking": LEAD_BRAKING,

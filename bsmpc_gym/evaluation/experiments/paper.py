@@ -146,6 +146,7 @@ PAPER = Experiment(
             TABLE_1,
             usual.DRIVING,
             usual.judge,
+            usual.OUTCOMES,
         ),
         on(lambda sample: sample.where(lambda row: row["scenario"] in CROWDS), SCALING),
         on(lambda sample: sample.where(lambda row: row["scenario"] in CROWDS and row["agent"] in SCALED), CHART),

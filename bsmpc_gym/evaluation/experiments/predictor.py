@@ -10,6 +10,7 @@ import numpy as np
 
 from bsmpc_gym.evaluation.experiments.experiment import Experiment
 from bsmpc_gym.evaluation.experiments.lane_changes import expected_lanes, noticing
+from bsmpc_gym.evaluation.experiments.town_forecasts import GROUPS, STRIDE, TURN, Outlook, town_forecasts, town_values
 from bsmpc_gym.evaluation.forecasts import AHEAD, Forecasts, later_positions
 from bsmpc_gym.evaluation.history import History
 from bsmpc_gym.evaluation.oracle import look_ahead
@@ -22,7 +23,7 @@ from bsmpc_gym.evaluation.study.study import Study
 from bsmpc_gym.evaluation.study.trial import PlainData, Trial
 from bsmpc_gym.prediction.base import read_prediction
 from bsmpc_gym.support.checks import InputError
-from bsmpc_gym.world.conventions import HORIZON
+from bsmpc_gym.world.conventions import HORIZON, Array
 
 LEVELS = (50, 90, 99)  # %
 
@@ -38,19 +39,43 @@ def _design(request: Request) -> Study:
 
 def score_predictions(trial: Trial) -> PlainData:
     """Sums over all SVs and steps for each time ahead, and the timing of each lane change."""
+    if trial.scenario.definition.is_town:
+        return _score_in_town(trial)
     steps, lanes = list(trial), trial.scenario.definition.roadway.lanes
     snapshots = [*(step.snapshot for step in steps), *look_ahead(trial.world)]  # for the last predictions
     predictions = [read_prediction(step.obs) for step in steps if "mode_means" in step.obs]
     sums: list[PlainData] = [{} for _ in AHEAD]
     if predictions:
         found = Forecasts.of(zip(predictions, later_positions(snapshots), strict=False))
-        mixture, regions = (found.probabilities[..., None] * found.means).sum(axis=1) - found.truth, found.regions()
-        values = dict(zip(("along", "across"), np.abs(found.misses()).T, strict=True))
-        values |= {"count": np.ones(len(regions)), "error": found.distances(), "mixture_error": np.hypot(*mixture.T)}
-        values |= {f"within_{level}": regions < level / 100 - 1e-9 for level in LEVELS}
-        sums = [{name: float(own[found.ahead == at].sum()) for name, own in values.items()} for at in range(len(AHEAD))]
+        sums = _sums(_values(found), found.ahead, len(AHEAD))
     expected = np.array([expected_lanes(lanes, prediction) for prediction in predictions], int)
     return trial.record(sums=sums, **noticing(lanes, History.of(snapshots), expected))
+
+
+def _score_in_town(trial: Trial) -> PlainData:
+    """The same sums, and those of the last time ahead for each group of road users."""
+    outlooks, snapshots = [], []
+    for moment, step in enumerate(trial):  # whose predictions are too large to keep
+        snapshots.append(step.snapshot)
+        if moment % STRIDE == 0 and "mode_means" in step.obs:
+            outlooks.append(Outlook.of(moment, step.obs))
+    if not outlooks:
+        return trial.record(sums=[{} for _ in AHEAD])
+    found, groups, speeds = town_forecasts(outlooks, [*snapshots, *look_ahead(trial.world)])
+    values, groups = _values(found) | town_values(found, speeds), np.where(found.ahead == len(AHEAD) - 1, groups, -1)
+    by_group = dict(zip(GROUPS, _sums(values, groups, len(GROUPS)), strict=True))
+    return trial.record(sums=_sums(values, found.ahead, len(AHEAD)), groups=by_group)
+
+
+def _values(found: Forecasts) -> dict[str, Array]:
+    mixture, regions = (found.probabilities[..., None] * found.means).sum(axis=1) - found.truth, found.regions()
+    values = dict(zip(("along", "across"), np.abs(found.misses()).T, strict=True))
+    values |= {"count": np.ones(len(regions)), "error": found.distances(), "mixture_error": np.hypot(*mixture.T)}
+    return values | {f"within_{level}": regions < level / 100 - 1e-9 for level in LEVELS}
+
+
+def _sums(values: dict[str, Array], bins: Array, count: int) -> list[PlainData]:
+    return [{name: float(own[bins == index].sum()) for name, own in values.items()} for index in range(count)]
 
 
 def _total(name: str, sample: Sample) -> int:
@@ -76,6 +101,16 @@ def _each_time(sample: Sample) -> Sample:
     return sample.each(times)
 
 
+def _on_highways(sample: Sample) -> Sample:
+    return sample.where(lambda row: "lane_changes" in row)
+
+
+def each_group(sample: Sample) -> Sample:
+    """A row for each group of road users that an episode in town had."""
+    rows = [row | {"group": name} | row.get("groups", {}).get(name, {}) for name in GROUPS for row in sample.rows]
+    return replace(sample, rows=[row for row in rows if row.get("count")])
+
+
 Figures = dict[tuple[str, str], Number]  # under their names in the CSV file and their headings
 POSITIONS: Figures = {
     ("count", "Samples"): Number(lambda sample: int(_total("count", sample)), "d"),
@@ -84,6 +119,15 @@ POSITIONS: Figures = {
     ("across", "Across m"): _pooled("across"),
     ("mixture_error", "Mixture's error m"): _pooled("mixture_error"),
     **{(f"within_{n}", f"In {n} % region"): _pooled(f"within_{n}", spec=".1f", scale=100) for n in LEVELS},
+}
+ROAD_USERS: Figures = {
+    ("count", "Samples"): POSITIONS["count", "Samples"],
+    ("error", "Error m"): _pooled("error"),
+    ("straight_error", "Constant velocity's m"): _pooled("straight_error"),
+    ("ratio", "Ratio"): _pooled("error", "straight_error"),
+    ("claimed", "Likeliest: probability %"): _pooled("claimed", spec=".1f", scale=100),
+    ("came_true", "Likeliest: came true %"): _pooled("came_true", spec=".1f", scale=100),
+    **{key: figure for key, figure in POSITIONS.items() if key[0].startswith("within")},
 }
 LANE_CHANGES: Figures = {
     ("lane_changes", "Lane changes"): overall("lane_changes", lambda every: sum(map(len, every)), "d"),
@@ -96,6 +140,10 @@ LANE_CHANGES: Figures = {
 _POSITIONS_NOTE = (
     "Mean errors of the likeliest mode, and of the mixture's mean. "
     "Then the % of true positions inside the mixture's highest-density regions."
+)
+_ROAD_USERS_NOTE = (
+    f"{AHEAD[-1]} s ahead. A vehicle turns if its yaw changes by {TURN:g} rad until then. Constant velocity goes "
+    "straight on over the map. A calibrated predictor's likeliest outcome comes true as often as it says."
 )
 _CHANGES_NOTE = (
     "Noticed: from then on, most of the probability ends the horizon in the new lane. "
@@ -127,7 +175,8 @@ _CAPTION = "The mean error of the likeliest mode, and the share of true position
 _BY_EPISODE = {"Predictor": "agent", "Scenario": "scenario", "Error": "error", "Seed": "seed"}
 _PARTS: list[Part] = [
     on(_each_time, partial(_show, "Positions", POSITIONS, _POSITIONS_NOTE, by={"Ahead s": "ahead"})),
-    partial(_show, "Lane changes", LANE_CHANGES, _CHANGES_NOTE, by={}),
+    on(each_group, partial(_show, "Road users", ROAD_USERS, _ROAD_USERS_NOTE, by={"Who": "group"})),
+    on(_on_highways, partial(_show, "Lane changes", LANE_CHANGES, _CHANGES_NOTE, by={})),
     on(lambda sample: sample.where("error"), table("Episodes that an error cut short", _BY_EPISODE, {})),
     on(_each_time, plots.chart("predictors", _CAPTION, _PANELS, height=2.6)),
 ]

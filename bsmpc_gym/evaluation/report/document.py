@@ -96,7 +96,10 @@ Finding: TypeAlias = Table | Plot | Sheet | Verdict | Incident | Episode  # an e
 
 
 class Report:
-    """Each kind of finding has its place on the page, where they keep their order."""
+    """Each kind of finding has its place on the page, where they keep their order.
+
+    The first plot follows the verdict or, without one, the first table.
+    """
 
     def __init__(self, title: str, lead: str, findings: Iterable[Finding]) -> None:
         self.title, self.lead, found = title, lead, list(findings)

@@ -1,12 +1,14 @@
 """Who is safer, faster and calmer, and whether the sample can tell."""
 
-from collections.abc import Mapping
-from typing import NamedTuple, Self
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, Self, TypeVar
 
 from bsmpc_gym.evaluation.report.columns import FIGURES, Measure, percent, plus_minus, share
 from bsmpc_gym.evaluation.report.document import BLANK, Table, Verdict
 from bsmpc_gym.evaluation.report.sample import Sample
 from bsmpc_gym.evaluation.report.statistics import LEVEL, Estimate, holm, mean, mean_ratio, rate_difference
+
+Name = TypeVar("Name")
 
 
 class Difference(NamedTuple):
@@ -52,7 +54,7 @@ CALM = Question("Calmer", "RMS accel.", FIGURES["rms_acceleration"], "m/s²", "i
 _NOTE = (
     "The first agent minus the other, on the same seeds, with the p-value of a paired test. Holm's method adjusts the "
     f"p-values, so the chance of any false claim above is at most {100 * LEVEL:g} %. Crashed counts collisions, "
-    "leaving the road and errors; failed also counts the fail-safe. Speed and RMS acceleration are over the episodes "
+    "leaving the road and errors; failed also counts the fail-safe and red lights. Means are over the episodes "
     "that both completed. Where the sample cannot tell, the agents may still differ."
 )
 
@@ -66,15 +68,14 @@ class Test(NamedTuple):
     p: float
 
 
-def judge(sample: Sample) -> Verdict | None:
-    """The first agent against each of the others, if there are any."""
+def judge(sample: Sample, questions: Sequence[Question] = (SPEED, CALM)) -> Verdict | None:
+    """The first agent against each of the others, if there are any: on safety, and then on these questions."""
     if len(agents := sample.by("agent")) < 2:
         return None
     first, *others = agents
-    measures = [CRASHES, *[FAILURES] * any(sample.where("completed")["failed"]), SPEED, CALM]
-    tested = {(by, other): _test(by.measure, agents[first], agents[other]) for by in measures for other in others}
-    adjusted = holm([finding.p for finding in tested.values()])
-    findings = {key: finding._replace(p=p) for (key, finding), p in zip(tested.items(), adjusted, strict=True)}
+    measures = [CRASHES, *[FAILURES] * any(sample.where("completed")["failed"]), *questions]
+    tests = {(by, other): paired_test(by.measure, agents[first], agents[other]) for by in measures for other in others}
+    findings = adjusted(tests)
     answers: dict[str, str] = {}
     for by in measures:
         answer = _answer(by, first, {other: findings[by, other] for other in others})
@@ -82,6 +83,8 @@ def judge(sample: Sample) -> Verdict | None:
             answer += " That holds with the fail-safe counted too."
         elif by is FAILURES:
             answer = f"{answers[by.asked]} With the fail-safe counted: {answer}"
+        elif by.asked in answers:
+            answer = f"{answers[by.asked]} In {by.heading.lower()}: {answer}"
         answers[by.asked] = answer
     rows = [
         {"Against": other} | {f"{by.heading} {by.unit}": _cell(by, findings[by, other]) for by in measures}
@@ -90,7 +93,13 @@ def judge(sample: Sample) -> Verdict | None:
     return Verdict(answers, Table(f"Tests of {first}", rows, _NOTE, name="verdict"))
 
 
-def _test(measure: Measure, first: Sample, other: Sample) -> Test:
+def adjusted(tests: Mapping[Name, Test]) -> dict[Name, Test]:
+    """With Holm's p-values, for all of them together."""
+    raised = holm([test.p for test in tests.values()])
+    return {name: test._replace(p=p) for (name, test), p in zip(tests.items(), raised, strict=True)}
+
+
+def paired_test(measure: Measure, first: Sample, other: Sample) -> Test:
     pairs, scale = measure.pairs(first, other), 100 if measure.is_rate else 1
     own, its = (mean([scale * pair[side] for pair in pairs]).value for side in (0, 1))
     return Test(len(pairs), own, its, measure.test(pairs))
@@ -100,9 +109,7 @@ def _answer(by: Question, first: str, findings: Mapping[str, Test]) -> str:
     shown = {other: finding for other, finding in findings.items() if finding.p <= LEVEL}
     sentences = []
     for does, sign in ((by.less, -1), (by.more, 1)):
-        rivals = [
-            f"{other} ({_figures(by, own)})" for other, own in shown.items() if sign * (own.first - own.other) > 0
-        ]
+        rivals = [f"{other} ({figures(by, own)})" for other, own in shown.items() if sign * (own.first - own.other) > 0]
         if rivals:
             sentences.append(f"{first} {does} than {_listed(rivals, 'and')}.")
     if undecided := [other for other, finding in findings.items() if finding.pairs and other not in shown]:
@@ -112,7 +119,7 @@ def _answer(by: Question, first: str, findings: Mapping[str, Test]) -> str:
     return " ".join(sentences)
 
 
-def _figures(by: Question, finding: Test) -> str:
+def figures(by: Question, finding: Test) -> str:
     """Both values, with as many digits as tell them apart."""
     digits = next((n for n in range(1 if by.unit == "%" else 2, 6) if abs(finding.first - finding.other) > 10**-n), 6)
     return f"{finding.first:.{digits}f} against {finding.other:.{digits}f} {by.unit}"
