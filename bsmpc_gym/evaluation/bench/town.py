@@ -54,7 +54,8 @@ class Sprawl(Town):
 def time_maps(effort: Effort) -> Iterator[Row]:
     """Loading runs from the links to the first observation. A step is the env's, the predictor's and the agent's."""
     scene, agent, envs, loading = load_scenario(DEFAULT_TOWN), warm_agent(), [], []
-    assert isinstance(town := scene.town, Town)
+    town = scene.town
+    assert isinstance(town, Town)
     _sprawl.cache_clear()
     for copies in COPIES:
         start = perf_counter()
