@@ -50,7 +50,7 @@ def draw_array(trails: Sequence[Trail], view: ViewOptions, width: int = WIDTH) -
 
 def natural_size(trails: Sequence[Trail], view: ViewOptions, width: int = WIDTH) -> tuple[int, int]:
     """The size that suits the road. Both sides are even, as video codecs want them."""
-    height = height_around(trails, view, width, road_height(trails[0].scenario, width))
+    height = height_around(trails, view, width, road_height(trails[0].scenario, width, len(trails)))
     return width + width % 2, height + height % 2
 
 

@@ -5,10 +5,12 @@ import numpy as np
 from bsmpc_gym.rendering.drawing import theme
 from bsmpc_gym.rendering.drawing.canvas import CIRCLE, Canvas
 from bsmpc_gym.world.conventions import Floats
+from bsmpc_gym.world.town.observation import AMBER, GIVE_WAY, GREEN, RED, STOP
 
 CORNERS = np.array([(1, 1), (-1, 1), (-1, -1), (1, -1)])
 _ARROWHEAD = np.array([(5, 0), (-6, 5), (-6, -5)])  # px
 SMALLEST_BODY = 10  # px
+_LIGHTS = {RED: theme.RED_LIGHT, AMBER: theme.AMBER_LIGHT, GREEN: theme.GREEN_LIGHT}
 
 
 def road_user(canvas: Canvas, parts: list[Floats], colour: theme.Colour) -> None:
@@ -19,6 +21,15 @@ def road_user(canvas: Canvas, parts: list[Floats], colour: theme.Colour) -> None
         canvas.shape(window, theme.GLASS, theme.Look(fill=0.62))
     if np.ptp(body, axis=0).max() < SMALLEST_BODY:
         canvas.shape(body.mean(axis=0) + 0.7 * SMALLEST_BODY * CIRCLE, colour, theme.Look(width=1.6))
+
+
+def stop_line(canvas: Canvas, ends: Floats, state: int) -> None:
+    """A light glows in its colour, and is thin when it is green. A stop sign is solid, and giving way is dashed."""
+    if state in _LIGHTS:
+        canvas.line(ends, _LIGHTS[state], 10, ink=0.22)
+        canvas.line(ends, _LIGHTS[state], 2 if state == GREEN else 5)
+    elif state in (STOP, GIVE_WAY):
+        canvas.line(ends, theme.CRITICAL, 4 if state == STOP else 3, dashes=(4, 3) if state == GIVE_WAY else None)
 
 
 def brackets(canvas: Canvas, corners: Floats) -> None:

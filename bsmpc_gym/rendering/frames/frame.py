@@ -11,7 +11,7 @@ import numpy as np
 from bsmpc_gym.planning.plan import Branch, Plan
 from bsmpc_gym.rendering.drawing import theme
 from bsmpc_gym.rendering.options import ViewOptions
-from bsmpc_gym.world.conventions import DT, D, Floats, S
+from bsmpc_gym.world.conventions import DT, S_RATE, D, Floats, S
 from bsmpc_gym.world.recording import Snapshot
 
 MARK_EVERY = round(1 / DT)  # steps: each second, a path gets a dot and a mode an ellipse
@@ -27,11 +27,12 @@ class DrawnMode:
     slot: int
     number: int
     probability: float
-    lane: int  # where it leads
+    lane: int | None  # where it leads; None in a town
     keeps_lane: bool
-    name: str  # unique among the SV's modes, and the same while the SV crosses a lane line
+    name: str  # unique among the SV's modes, and the same while the SV crosses a lane line. In a town, what it does
     path: Floats  # (N + 1, 2) s, d
-    covariances: Floats  # (marks, 2, 2) at each `MARK_EVERY` steps
+    track: Floats  # (N + 1, 2) x, y
+    covariances: Floats  # (marks, 2, 2) on the map, at each `MARK_EVERY` steps
 
     @property
     def speed(self) -> float:
@@ -47,6 +48,8 @@ class DrawnBranch(NamedTuple):
     colour: theme.Colour
     lane: int  # that of its maneuver or, if it states none, where it ends
     speed: float  # m/s, likewise
+    deed: str = ""  # what it does in a town, such as "waits for"
+    other: int | None = None  # the slot of the road user whom that is about
 
     @property
     def path(self) -> Floats:
@@ -75,6 +78,11 @@ class Frame:
         return self.occupied(self.plan.asked)
 
     @property
+    def minded(self) -> list[int]:
+        """The slots of the SVs that the ego asks for room or, in a town, that its branches wait for or go before."""
+        return self.asked or self.occupied(shown.other for shown in self.branches if shown.other is not None)
+
+    @property
     def wrecks(self) -> dict[int, str]:
         """By id, the SVs that have hit each other or left the road, and what became of each."""
         pairs = self.snapshot.other_collisions
@@ -91,6 +99,22 @@ class Frame:
 
     def visible_branches(self, view: ViewOptions) -> list[DrawnBranch]:
         return [shown for shown in self.branches if view.branch in (None, shown.badge)]
+
+    def visible_modes(self, view: ViewOptions) -> list[DrawnMode]:
+        """The likeliest first. A branch or an SV that is shown alone has only its own."""
+        picked = self.slot_of(view.vehicle)
+        alone = [shown for shown in self.branches if shown.badge == view.branch and shown.branch.modes is not None]
+        modes = [mode for slot in self.modes if picked in (None, slot) for mode in self.notable_modes(slot)]
+        return sorted((mode for mode in modes if all(own.answers(mode) for own in alone)), key=lambda m: -m.probability)
+
+    def kind_of(self, slot: int) -> int | None:
+        """None outside towns, where only the size is known, and for an SV that is not seen."""
+        town = self.snapshot.town
+        return int(town.kinds[slot]) if town is not None and self.occupied([slot]) else None
+
+    def speed_of(self, slot: int) -> float:
+        town = self.snapshot.town
+        return abs(self.snapshot.states[slot, S_RATE] if town is None else town.speeds[slot])
 
     def in_drawing_order(self, view: ViewOptions) -> list[DrawnBranch]:
         """The likelier branches go on top of the others, and the ways out on top of all."""
@@ -109,11 +133,11 @@ class Frame:
         return [slot for slot in slots if 0 <= slot < len(self.snapshot.present) and self.snapshot.present[slot]]
 
     def by_interest(self) -> list[int]:
-        """The slots of the SVs: the asked, the critical, and then by distance, with those ahead counting as nearer."""
+        """The slots of the SVs: the minded, the critical, and then by distance, with those ahead counting as nearer."""
         offsets = self.snapshot.states[:, [S, D]] - self.snapshot.ego[[S, D]]
         distances = np.maximum(offsets[:, S], -3 * offsets[:, S]) + 4 * np.abs(offsets[:, D])
-        slots, asked = np.flatnonzero(self.snapshot.present).tolist(), self.asked
-        return sorted(slots, key=lambda slot: (slot not in asked, slot not in self.plan.critical, distances[slot]))
+        slots, minded = np.flatnonzero(self.snapshot.present).tolist(), self.minded
+        return sorted(slots, key=lambda slot: (slot not in minded, slot not in self.plan.critical, distances[slot]))
 
     def slot_of(self, vehicle_id: int | None) -> int | None:
         slots = np.flatnonzero(self.snapshot.present & (self.snapshot.ids == vehicle_id))
@@ -143,7 +167,7 @@ class Frame:
         in_turn = dict.fromkeys(mode for rank in itertools.zip_longest(*own) for mode in rank if mode is not None)
         if in_turn or (subject := self.slot_of(self.subject)) is None:
             return list(in_turn)
-        return self.notable_modes(subject)[:2]
+        return self.notable_modes(subject)[: 2 if self.snapshot.town is None else 3]
 
     def is_meant_for(self, shown: DrawnBranch, mode: DrawnMode) -> bool:
         """A way out is meant for its hedged modes, though it keeps clear of others too."""

@@ -10,18 +10,18 @@ from typing import Any
 import numpy as np
 
 from bsmpc_gym.planning.plan import Branch, Plan
-from bsmpc_gym.prediction.base import KEYS, Prediction, read_prediction
+from bsmpc_gym.prediction.base import KEYS, read_prediction
 from bsmpc_gym.rendering.drawing import theme
-from bsmpc_gym.rendering.frames.frame import MAKES_ROOM, MARK_EVERY, NO_PLAN, DrawnBranch, DrawnMode, Frame
+from bsmpc_gym.rendering.frames.deeds import branch_deed
+from bsmpc_gym.rendering.frames.frame import MAKES_ROOM, NO_PLAN, DrawnBranch, Frame
+from bsmpc_gym.rendering.frames.modes import drawn_modes
 from bsmpc_gym.support.checks import InputError
-from bsmpc_gym.world.conventions import DT, N_STATES, SPEED, Array, D, Floats, S
-from bsmpc_gym.world.lanes import Lanes, centre_at, lane_at, width_at
+from bsmpc_gym.world.conventions import N_STATES, SPEED, D, S
+from bsmpc_gym.world.lanes import Lanes, lane_at
 from bsmpc_gym.world.recording import Snapshot
 from bsmpc_gym.world.scenario import Scenario
 
 KEPT_FRAMES = 1200  # two minutes
-SIGHT = 300.0  # m; the modes of SVs further from the ego are not kept
-DRIFT, OFF_CENTRE = 0.1, 0.3  # m/s and m, beyond what a lane keeper is predicted to have at the horizon
 STRAY = 3.0  # m; a plan that begins further from the start is left over from the episode before
 CLEAREST = 3  # later badges are given up as soon as they are not needed, as the first colours are the clearest
 FIRST_WAY_OUT = 22  # the badge W; ways out have one colour, and leave the first badges to the other branches
@@ -54,19 +54,19 @@ class Trail:
             self._frames.pop()
         else:
             self.last += 1
-        lanes, before = self.scenario.roadway.lanes, self._frames[-1] if self._frames else Frame(snapshot)
+        roadway, before = self.scenario.roadway_of(snapshot), self._frames[-1] if self._frames else Frame(snapshot)
         plan, age = _checked(plan or NO_PLAN, snapshot)
         tables = {branch.modes.shape[1] for branch in plan.branches if branch.modes is not None}
         modes = {}
         if plan.prediction is not None:
-            modes = _modes(plan.prediction, np.ones(1, bool), max(tables, default=np.inf), snapshot, lanes)
+            modes = drawn_modes(plan.prediction, np.ones(1, bool), max(tables, default=np.inf), snapshot, roadway, obs)
         elif isinstance(obs, Mapping) and KEYS[0] in obs:
-            modes = _modes(prediction := read_prediction(obs), snapshot.present, np.inf, snapshot, lanes)
+            modes = drawn_modes(prediction := read_prediction(obs), snapshot.present, np.inf, snapshot, roadway, obs)
             if tables - {prediction.probabilities.shape[1]}:  # the plan speaks of other modes than these
                 plan = replace(plan, branches=tuple(replace(own, modes=None) for own in plan.branches), hedged=())
         timings = {} if age else plan.timings or ({"act": seconds} if seconds else {})
         frame = Frame(snapshot, modes, copy.deepcopy(replace(plan, prediction=None)), age=age, timings=timings)
-        frame = replace(frame, branches=_drawn_branches(frame, before, lanes))
+        frame = replace(frame, branches=_drawn_branches(frame, before, roadway.lanes))
         self._frames.append(replace(frame, subject=_subject(frame, before.subject)))
 
 
@@ -88,29 +88,6 @@ def _checked(plan: Plan, snapshot: Snapshot) -> tuple[Plan, int]:
     return replace(plan, branches=tuple(branches)), int(np.abs(branches[0].states[:, S] - snapshot.ego[S]).argmin())
 
 
-def _modes(prediction: Prediction, slots: Array, own: float, now: Snapshot, lanes: Lanes) -> dict[int, list[DrawnMode]]:
-    """Of these ``slots``. A mode after the predictor's ``own`` number of them is that the SV makes room."""
-    near = slots[:, None] & (np.abs(prediction.means[:, :, 0, S] - now.ego[S]) < SIGHT)
-    modes: dict[int, list[DrawnMode]] = {}
-    for slot, number in np.argwhere(near & (prediction.probabilities > 0)).tolist():
-        path, siblings = prediction.means[slot, number].copy(), modes.setdefault(slot, [])
-        lane, start = _lane_bound_for(path, lanes), lane_at(lanes, path[0, S], path[0, D])
-        name = f"lane {lane}" + "'" * sum(sibling.lane == lane for sibling in siblings) if number < own else MAKES_ROOM
-        marked = prediction.covariances[slot, number, MARK_EVERY::MARK_EVERY].copy()
-        probability = float(prediction.probabilities[slot, number])
-        siblings.append(DrawnMode(slot, number, probability, lane, lane == start, name, path, marked))
-    return {slot: sorted(siblings, key=lambda mode: -mode.probability) for slot, siblings in modes.items()}
-
-
-def _lane_bound_for(path: Floats, lanes: Lanes) -> int:
-    """The lane in which a path ends, or the next one if it is then still on its way out of that."""
-    (s, d), drift = path[-1], (path[-1, D] - path[-2, D]) / DT
-    lane = lane_at(lanes, s, d)
-    offset = d - centre_at(lanes, lane, s)
-    leaving = abs(drift) > DRIFT and abs(offset) > OFF_CENTRE and offset * drift > 0
-    return lane_at(lanes, s, d + leaving * np.sign(drift) * width_at(lanes, lane, s) / 2)
-
-
 def _drawn_branches(frame: Frame, before: Frame, lanes: Lanes) -> tuple[DrawnBranch, ...]:
     """Each takes the badge of the most similar earlier one of its kind, or else the lowest that is free."""
     drafts = []
@@ -118,6 +95,9 @@ def _drawn_branches(frame: Frame, before: Frame, lanes: Lanes) -> tuple[DrawnBra
         end = branch.states[-1]
         lane, speed, _ = branch.maneuver or (lane_at(lanes, end[S], end[D]), end[SPEED], end[D])
         drafts.append(DrawnBranch(branch, FIRST_WAY_OUT * branch.way_out, theme.WAY_OUT, lane, speed))
+        if frame.snapshot.town is not None:  # turns and lines hold the ego below its target speed
+            deed, other = branch_deed(drafts[-1], frame)
+            drafts[-1] = drafts[-1]._replace(speed=max(end[SPEED], 0.0), deed=deed, other=other)
     cases = [_cases(draft, frame) for draft in drafts]
     pairs = sorted(
         (MODE_WEIGHT * len(cases[index] ^ old_cases) + abs(new.path[-1] - old.path[-1]) @ (1, 3), index, old.badge)
@@ -148,6 +128,6 @@ def _cases(shown: DrawnBranch, frame: Frame) -> set[tuple[int, str]]:
 def _subject(frame: Frame, earlier: int | None) -> int | None:
     """The SV for the chart of modes. It changes only when another clearly matters more."""
     slots, slot = frame.by_interest(), frame.slot_of(earlier)
-    if slot in (frame.asked or frame.plan.critical or slots[:2]):
+    if slot in (frame.minded or frame.plan.critical or slots[:2]):
         return earlier
     return int(frame.snapshot.ids[slots[0]]) if slots else None

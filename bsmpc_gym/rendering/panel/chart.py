@@ -1,6 +1,6 @@
 """A card with a title, and a small chart on one."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pygame
@@ -13,6 +13,7 @@ from bsmpc_gym.world.conventions import DT, Floats
 
 INSET, TEXT_HEIGHT = 12, 13  # px
 round_ticks = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values  # round values that enclose a range
+Card = Callable[[Canvas, pygame.Rect], None]  # draws itself into a rectangle
 
 
 def draw_card(canvas: Canvas, rect: pygame.Rect, title: str, *remarks: str, note: str = "") -> pygame.Rect:
@@ -44,7 +45,9 @@ class Chart:
             canvas.box(pygame.Rect(self.rect.left, y, self.rect.width, 1), theme.GRID)
             if not (crowded and round(tick / (ticks[1] - ticks[0])) % 2):
                 canvas.text(number, midright=(self.rect.left - 6, y))
-        for second in (seconds[0], sum(seconds) // 2, seconds[1]) if self.rect.width > 110 else seconds:
+        for second in (
+            (seconds[0], 0 if seconds[1] else seconds[0] // 2, seconds[1]) if self.rect.width > 110 else seconds
+        ):
             words = write(f"{second:+d} s".replace("-", "\N{MINUS SIGN}") if second else "now")
             place = words.get_rect(midbottom=(round(self.at(second, 0)[0]), room.bottom + 1))
             canvas.text(words, topleft=(min(max(place.left, self.rect.left), self.rect.right - place.width), place.top))

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pygame
 
 from bsmpc_gym.rendering.drawing import theme
@@ -10,8 +11,8 @@ from bsmpc_gym.rendering.frames import wording
 from bsmpc_gym.rendering.frames.frame import Frame
 from bsmpc_gym.rendering.panel.chart import draw_card
 
-ROW, TALLEST_ROW = 14, 18  # px
-COLUMN, GAP = 0.29, 5  # a share of the card's width for each maneuver, and px between them
+ROW = 17  # px at least
+COLUMNS, GAP = 0.62, 5  # the share of the card's width that the maneuvers have, and px between them
 NEGLIGIBLE = 0.005  # a cost that rounds to 0.00
 
 
@@ -20,9 +21,11 @@ def draw_costs(canvas: Canvas, card: pygame.Rect, frames: list[Frame]) -> None:
     if not plan.costs:
         draw_card(canvas, card, "Costs", note="the plan gives none")
         return
-    columns = [(wording.aim(frame.branches[0]), frame.branches[0].colour, plan.costs)]
+    driven = frame.branches[0]
+    lane, speed, *_ = driven.branch.maneuver or (driven.lane, driven.speed)
+    columns = [(wording.maneuver(lane, speed, frame), driven.colour, plan.costs)]
     if plan.alternative is not None:
-        columns.append((wording.maneuver(*plan.alternative.maneuver[:2]), theme.MUTED, plan.alternative.costs))
+        columns.append((wording.maneuver(*plan.alternative.maneuver[:2], frame), theme.MUTED, plan.alternative.costs))
     tables = [costs for *_, costs in columns]
     reason, remarks, totals = None, ["as driven"], [sum(costs.values()) for costs in tables]
     if totals[-1] < totals[0]:
@@ -33,7 +36,7 @@ def draw_costs(canvas: Canvas, card: pygame.Rect, frames: list[Frame]) -> None:
         reason = max(tables[0] | tables[1], key=lambda name: tables[1].get(name, 0) - tables[0].get(name, 0))
     room = draw_card(canvas, card, "Costs", *remarks)
     rows = _rows(tables, frames, room.height // ROW - 2)
-    height, width = min(room.height // (len(rows) + 2), TALLEST_ROW), round(COLUMN * room.width)
+    height, width = room.height // (len(rows) + 2), round(COLUMNS * room.width / len(columns))
     largest = max((abs(value) for _, values in rows for value in values if math.isfinite(value)), default=0) or 1
 
     def cell(row: int, column: int) -> pygame.Rect:
@@ -41,7 +44,7 @@ def draw_costs(canvas: Canvas, card: pygame.Rect, frames: list[Frame]) -> None:
         return pygame.Rect(left, room.top + row * height, width - GAP, height - 1)
 
     for column, (aim, colour, _) in enumerate(columns):
-        heading = aim if write(aim).width <= width - GAP else aim.partition(",")[0]
+        heading = aim if write(aim).width <= width - GAP else aim.partition(",")[0].removesuffix(" lane")
         canvas.text(write(heading, colour, room=width - GAP), midright=cell(0, column).midright)
     for row, (name, values) in enumerate([*rows, ("total", totals)], start=1):
         is_total = row > len(rows)
@@ -61,14 +64,14 @@ def draw_costs(canvas: Canvas, card: pygame.Rect, frames: list[Frame]) -> None:
 def _rows(tables: list[dict[str, float]], frames: list[Frame], most: int) -> list[tuple[str, list[float]]]:
     """Each term's values, in the plan's order. If rows are short, the smallest share one.
 
-    So do those that have cost nothing in all these frames; by the last frame alone, the rows would jump.
+    The smallest are those that have cost least in all these frames; by the last frame alone, the rows would jump.
     """
     terms = {name: [costs.get(name, 0.0) for costs in tables] for own in tables for name in own}
     if len(terms) <= most:
         return list(terms.items())
     recent = [own.costs for frame in frames for own in (frame.plan, frame.plan.alternative) if own]
-    active = {name for costs in recent for name, value in costs.items() if not abs(value) < NEGLIGIBLE}
-    largest = sorted(filter(active.__contains__, terms), key=lambda name: -max(map(abs, terms[name])))[: most - 1]
+    peaks = {name: np.nan_to_num(np.abs([own.get(name, 0) for own in recent]).max(), nan=np.inf) for name in terms}
+    largest = sorted(terms, key=lambda name: -max(peaks[name], NEGLIGIBLE))[: most - 1]
     rest = [terms.pop(name) for name in list(terms) if name not in largest]
     return [*terms.items(), (f"{len(rest)} others", [sum(values) for values in zip(*rest, strict=True)])]
 

@@ -1,5 +1,6 @@
 """The road from above, layer by layer, and in words what the mouse points at there."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from bsmpc_gym.rendering.drawing import symbols, theme
 from bsmpc_gym.rendering.drawing.canvas import NORMAL, Canvas, write
 from bsmpc_gym.rendering.frames import wording
-from bsmpc_gym.rendering.road import plan, scene
+from bsmpc_gym.rendering.road import plan, scene, town
 from bsmpc_gym.rendering.road.viewport import Viewport
 
 REACH = 8  # px from the pointer
@@ -24,7 +25,9 @@ def _draw_sign(port: Viewport) -> None:
         port.canvas.text(words, center=plate.center)
 
 
-_LAYERS = (  # from the bottom up; those without a name cannot be hidden
+_LAYERS: tuple[
+    tuple[str, list[Callable[[Viewport], None]]], ...
+] = (  # from the bottom up; those without a name cannot be hidden
     ("", [scene.draw_road, scene.draw_goals, scene.draw_human]),
     ("regions", [plan.draw_regions]),
     ("modes", [plan.draw_modes]),
@@ -34,6 +37,11 @@ _LAYERS = (  # from the bottom up; those without a name cannot be hidden
     ("", [scene.draw_cars]),
     ("branches", [plan.draw_on_top]),
 )
+_IN_TOWN = {
+    scene.draw_road: town.draw_streets,
+    plan.draw_modes: town.draw_paths,
+    scene.inscribe_road: town.inscribe_route,
+}
 
 
 def draw_birds_eye(port: Viewport) -> None:
@@ -43,7 +51,7 @@ def draw_birds_eye(port: Viewport) -> None:
     port.canvas.clip(port.rect)
     port.canvas.box(port.rect, theme.VERGE)
     for draw in (draw for layer, parts in _LAYERS if port.view.shows(layer) for draw in parts):
-        draw(port)
+        (_IN_TOWN.get(draw, draw) if port.in_town else draw)(port)
     port.canvas.clip(port.canvas.rect)
     if pointer:
         _draw_tooltip(port, pointer, pointed)

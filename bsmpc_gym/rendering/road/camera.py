@@ -3,7 +3,7 @@
 import numpy as np
 import pygame
 
-from bsmpc_gym.rendering.frames.outlines import BEHIND, Projection, length_in_view
+from bsmpc_gym.rendering.frames.outlines import BEHIND, LEVEL, Projection, length_in_view, town_centre
 from bsmpc_gym.world.conventions import YAW, Array, Floats, S, Y
 from bsmpc_gym.world.lanes import curvature_at, edge_at
 from bsmpc_gym.world.recording import Snapshot
@@ -14,26 +14,45 @@ VERGE_ROOM = 60  # px on each side of the road, for labels
 LEAST_SCALE = 4.0  # px/m; a road that does not fit at this scale is cut off, and the camera follows the ego across
 LEEWAY = 0.36  # of the height, by which the ego may be off the middle
 WIDEST_TURN = 0.7  # rad of the road ahead that the camera aims along
+TOWN_VIEW = (115.0, 30.0)  # m that a picture of a town is at least wide and high
+TOWN_AHEAD = 30.0  # m of the route that it centres on
+TOWN_HEIGHTS = (0.36, 0.27)  # of its width, for one agent and for each of several
 
 
 class Camera(Projection):
     """Follows the ego at one scale for both axes."""
 
     def __init__(self, scenario: Scenario, snapshot: Snapshot, rect: pygame.Rect, zoom: float) -> None:
-        self.roadway, self.rect = scenario.roadway, rect
-        across = max((rect.height - VERGE_ROOM) / _road_width(scenario), LEAST_SCALE)
-        length = length_in_view(scenario)
-        self.scale = zoom * min(rect.width / length, across)  # px/m
-        self.reach = rect.width / self.scale  # m
-        self._ego_s, self._ego_place = float(snapshot.ego[S]), BEHIND / length  # a share of the width, from the left
+        self.roadway, self.rect = scenario.roadway_of(snapshot), rect
+        self._ego_s, self.in_town = float(snapshot.ego[S]), snapshot.town is not None
+        if self.in_town:
+            self._look_at_town(snapshot, zoom)
+        else:
+            self._look_along_road(scenario, snapshot, zoom)
+        self.stretch = self.s_at(-0.35), min(self.s_at(1.4), self.roadway.end)  # the s that may be in view
 
+    def _look_at_town(self, snapshot: Snapshot, zoom: float) -> None:
+        """It turns only after the ego has, so that a junction stands still while the ego comes up to it."""
+        self.scale = zoom * float(np.divide(self.rect.size, TOWN_VIEW).min())  # px/m
+        self.reach, self._ego_place = self.rect.width / self.scale, 0.5
+        super().__init__(self.roadway, LEVEL + np.array([self._ego_s, 0]), (self.scale, -self.scale))
+        ego = self.from_map(snapshot.ego_pose[:YAW])
+        centre = self.from_map(town_centre(self.roadway, self._ego_s, TOWN_AHEAD))
+        leeway = LEEWAY * np.array(self.rect.size)
+        self._shift += self.rect.center - np.clip(centre, ego - leeway, ego + leeway)
+
+    def _look_along_road(self, scenario: Scenario, snapshot: Snapshot, zoom: float) -> None:
+        rect, length = self.rect, length_in_view(scenario)
+        across = max((rect.height - VERGE_ROOM) / _road_width(scenario), LEAST_SCALE)
+        self.scale = zoom * min(rect.width / length, across)
+        self.reach = rect.width / self.scale  # m
+        self._ego_place = BEHIND / length  # a share of the width, from the left
         super().__init__(scenario.roadway, middle := self._middle_ahead(), (self.scale, -self.scale))
         (ego_x, ego_y), heights = self.from_map(snapshot.ego_pose[:YAW]), self.from_road(middle)[:, Y]
         centre = np.clip(
             (heights.min() + heights.max()) / 2, ego_y - LEEWAY * rect.height, ego_y + LEEWAY * rect.height
         )
         self._shift += (rect.left + self._ego_place * rect.width - ego_x, rect.centery - centre)
-        self.stretch = self.s_at(-0.35), min(self.s_at(1.4), self.roadway.end)  # the s that may be in view
 
     def in_view(self, pixels: Floats) -> Array:
         """The indices of those of (n, 2) pixels that are."""
@@ -44,7 +63,10 @@ class Camera(Projection):
         return self._ego_s + (share - self._ego_place) * self.reach
 
     def nearest_in_view(self, s: float) -> float:
-        return min(max(s, self.s_at(0.01)), self.s_at(0.99))
+        if not self.in_town:
+            return min(max(s, self.s_at(0.01)), self.s_at(0.99))
+        way = np.linspace(self._ego_s, s, 100)
+        return float(way[self.in_view(self.from_road(np.outer(way, (1, 0)))).max(initial=0)])
 
     def sides(self, s: float) -> tuple[float, float]:
         """The ``d`` of the road's right and left side."""
@@ -58,8 +80,10 @@ class Camera(Projection):
         return np.column_stack([places, np.full(len(places), np.mean([self.sides(s) for s in places]))])
 
 
-def road_height(scenario: Scenario, width: int) -> int:
+def road_height(scenario: Scenario, width: int, count: int = 1) -> int:
     """Pixels that show the whole width of the road, with room for labels and for bends."""
+    if scenario.is_town:
+        return int(TOWN_HEIGHTS[count > 1] * width)
     length = length_in_view(scenario)
     sag = np.abs(scenario.roadway.lanes.curvature).mean() * length**2 / 8
     return int(np.clip((_road_width(scenario) + sag) * width / length + 2 * VERGE_ROOM, 160, 0.33 * width))

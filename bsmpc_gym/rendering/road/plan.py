@@ -17,14 +17,13 @@ FEW = 6  # modes; a scene with no more shows them all in full
 LIKELY = 0.25  # of the modes that are not drawn in full, only those from this probability up are drawn
 LANE_CHANGE = 1.5  # m sideways
 NEAREST_REGIONS = 2  # of each branch, unless it is shown alone
+RIM = 7  # px by which a branch is wider for each that covers it
 PROPOSAL_TIME = 2.0  # s ahead, at the proposed speed, at which its arrow reaches the proposed lane
 
 
 def draw_modes(port: Viewport) -> None:
     frame, picked = port.frame, port.frame.slot_of(port.view.vehicle)
-    alone = [shown for shown in frame.branches if shown.badge == port.view.branch and shown.branch.modes is not None]
-    modes = [mode for slot in frame.modes if picked in (None, slot) for mode in frame.notable_modes(slot)]
-    modes = sorted((mode for mode in modes if all(own.answers(mode) for own in alone)), key=lambda m: -m.probability)
+    modes = frame.visible_modes(port.view)
     named = [mode for mode in (frame.deciding_modes() if picked is None else modes) if mode in modes][:NAMED_MODES]
     for mode in reversed(modes):
         colour, path = frame.colour_of(mode, port.view), port.from_road(mode.path)
@@ -37,8 +36,7 @@ def draw_modes(port: Viewport) -> None:
             continue
         port.paths.append((path, [wording.cars(frame, mode.slot), wording.odds(mode, frame)]))
     for mode in named:
-        text = f"{wording.cars(frame, mode.slot)} in {wording.odds(mode, frame)}"
-        port.label_path(text, mode.path, frame.colour_of(mode, port.view), MODE_RANK)
+        port.label_path(wording.about_mode(mode, frame), mode.path, frame.colour_of(mode, port.view), MODE_RANK)
 
 
 def _draw_mode(port: Viewport, mode: DrawnMode, colour: theme.Colour) -> None:
@@ -46,7 +44,7 @@ def _draw_mode(port: Viewport, mode: DrawnMode, colour: theme.Colour) -> None:
     port.canvas.line(port.from_road(mode.path), colour, 1 + 0.5 * strength, 0.45 + 0.55 * strength, (6, 4))
     look = theme.HEDGED if port.frame.is_hedged(mode) else theme.Look(fill=0.16 + 0.3 * strength)
     for outline in outlines.spreads(mode):
-        port.canvas.shape(port.from_road(outline), colour, look)
+        port.canvas.shape(port.from_map(outline), colour, look)
 
 
 def draw_regions(port: Viewport) -> None:
@@ -58,13 +56,16 @@ def draw_regions(port: Viewport) -> None:
         keep_out, path = shown.branch.keep_out, shown.path[: shown.branch.keep_out.shapes.shape[1]]
         centres, halves = np.split(keep_out.shapes[:, : len(path)], 2, axis=-1)
         distances = np.linalg.norm((path - centres) / np.maximum(halves, 1e-6), axis=-1)  # in the region's own sizes
+        if port.in_town:  # whoever crosses counts only while in the way
+            distances[(np.abs(path - centres) > halves)[..., D] | (centres[..., S] < path[0, S])] = np.inf
         regions = [region for region in distances.min(axis=1).argsort() if picked in (None, keep_out.vehicles[region])]
         for region in regions[: None if is_alone else NEAREST_REGIONS]:
             step, subject = distances[region].argmin(), (keep_out.vehicles[region], keep_out.modes[region])
-            if subject in drawn:
+            if subject in drawn or distances[region, step] == np.inf:
                 continue
             drawn.add(subject)
-            outline = port.from_road(outlines.region(keep_out, region, step))
+            sides = port.sides(centres[region, step, S]) if port.in_town else (-np.inf, np.inf)
+            outline = port.from_road(outlines.region(keep_out, region, step, sides))
             if keep_out.modes[region] < 0:
                 port.canvas.shape(outline, theme.SHARED, theme.OCCUPANCY)
             else:
@@ -73,15 +74,17 @@ def draw_regions(port: Viewport) -> None:
 
 
 def draw_branches(port: Viewport) -> None:
-    """All but the ways out, which go over the cars."""
+    """All but the ways out, which go over the cars. One that lies beneath others of its lane is wider than they."""
     frame = port.frame
-    for shown in frame.in_drawing_order(port.view):
+    ordered = frame.in_drawing_order(port.view)
+    for index, shown in enumerate(ordered):
         path, width = port.from_road(shown.path), 2.4 + 2.3 * np.clip(shown.branch.probability, 0, 1)
-        port.paths.append((path[frame.age :], [wording.headline(shown), wording.condition(shown, frame)]))
+        port.paths.append((path[frame.age :], [wording.headline(shown, frame), wording.condition(shown, frame)]))
         if not shown.branch.way_out:
-            _draw_path(port, path, frame.fork or frame.age, shown.colour, width)
+            covers = sum(other.lane == shown.lane and not other.branch.way_out for other in ordered[index + 1 :])
+            _draw_path(port, path, frame.fork or frame.age, shown.colour, width + RIM * min(covers, NAMED_BRANCHES - 1))
     for shown in frame.foremost(port.view, NAMED_BRANCHES):
-        port.label_path(wording.headline(shown), shown.path, shown.colour, BRANCH_RANK)
+        port.label_path(wording.headline(shown, frame), shown.path, shown.colour, BRANCH_RANK)
     if frame.fork is not None:
         trunk = frame.branches[0].path[: frame.fork + 1]
         _draw_path(port, port.from_road(trunk), frame.age, theme.TRUNK, 4.7)
@@ -99,7 +102,9 @@ def draw_proposal(port: Viewport) -> None:
     path = np.column_stack([s, ego[D] + across * shares**2 * (3 - 2 * shares)])
     symbols.arrow(port.canvas, port.from_road(path), theme.PROPOSAL, dashes=(2, 4))
     verdict = "replaced" if plan.intervened else "let through"
-    port.label(f"proposed: {wording.maneuver(lane, speed)}, {verdict}", path[-1], theme.PROPOSAL, EVENT_RANK)
+    port.label(
+        f"proposed: {wording.maneuver(lane, speed, port.frame)}, {verdict}", path[-1], theme.PROPOSAL, EVENT_RANK
+    )
 
 
 def draw_on_top(port: Viewport) -> None:

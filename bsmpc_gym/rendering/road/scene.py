@@ -10,6 +10,7 @@ from bsmpc_gym.rendering.road.viewport import EVENT_RANK, GOAL_RANK, VEHICLE_RAN
 from bsmpc_gym.world.conventions import ACCELERATION, DT, HORIZON, S_RATE, SPEED, YAW, D, S
 from bsmpc_gym.world.goal import GOAL_TIME
 from bsmpc_gym.world.lanes import centre_at, is_usable
+from bsmpc_gym.world.town.observation import CYCLIST, PERSON
 
 SAMPLES = 140  # of the road in view
 BRAKE_LIGHTS_FROM = -1.0  # m/s^2
@@ -41,11 +42,11 @@ def inscribe_road(port: Viewport) -> None:
 
 
 def draw_goals(port: Viewport) -> None:
-    for area in outlines.goal_areas(port.scenario, *port.stretch):
+    for area in outlines.goal_areas(port.scenario, port.roadway, *port.stretch):
         port.canvas.shape(port.from_map(area), theme.GOAL, theme.AREA)
     for goal in filter(None, (port.scenario.goal, *port.scenario.other_goals)):
         ranges = goal.bounds(port.roadway.lanes)
-        near = float(np.clip(port.s_at(0.8), *ranges[S]))
+        near = float(np.clip(port.nearest_in_view(port.s_at(0.8)), *ranges[S]))
         shown = port.nearest_in_view(near)
         name = "goal" if shown == near else f"goal {wording.lead(near - port.frame.snapshot.ego[S])}"
         text = wording.listed(name, wording.span(ranges[GOAL_TIME], "s"), wording.span(ranges[SPEED], "m/s"))
@@ -61,19 +62,20 @@ def label_cars(port: Viewport) -> None:
         pose, (length, width), state = snapshot.poses[slot], snapshot.sizes[slot], snapshot.states[slot]
         port.cars += bounds(port.from_body(pose, symbols.CORNERS * (length / 2, width / 2))[None])
         number = write(str(snapshot.ids[slot]), theme.PAGE, bold=True)
-        spare = max(length - outlines.LONGEST_CAR, 0) / 2  # a long one is named at a part that is in view
+        spare = max(length - outlines.LONGEST_CAR, 0) / 2 * (not port.in_town)  # a long one is named where it is seen
         along = float(np.clip(port.s_at(0.35) - state[S], -spare, spare))
         roof, place = port.from_body(pose, np.array([along - 0.35, 0])), state[[S, D]] + (along, 0)
         if number.width < 0.62 * length * port.scale and width * port.scale > 10:
             port.inscribe(number, roof, on_car=True)
         name, belief = wording.cars(frame, slot), frame.plan.beliefs.get(slot)
+        label, place = (port.label_track, pose[:YAW]) if port.in_town else (port.label_path, place)
         if fate := frame.wrecks.get(snapshot.ids[slot]):
-            port.label_path(f"{name} {fate}", place[None], theme.ALARM, EVENT_RANK)
+            label(f"{name} {fate}", place[None], theme.ALARM, EVENT_RANK)
         elif slot in frame.asked:
             odds = "" if belief is None else f": {wording.percent(belief)}"
-            port.label_path(f"asking {name} for room{odds}", place[None], theme.ASKED, EVENT_RANK)
+            label(f"asking {name} for room{odds}", place[None], theme.ASKED, EVENT_RANK)
         elif slot == subject:
-            port.label_path(f"{name}, {abs(state[S_RATE]):.0f} m/s", place[None], theme.MUTED, VEHICLE_RANK)
+            label(f"{name}, {frame.speed_of(slot):.0f} m/s", place[None], theme.MUTED, VEHICLE_RANK)
 
 
 def draw_cars(port: Viewport) -> None:
@@ -84,10 +86,12 @@ def draw_cars(port: Viewport) -> None:
             (snapshot.ids[slot] in frame.wrecks, theme.ALARM),
             (slot in frame.asked, theme.ASKED),
             (slot < len(vehicles) and vehicles[slot].agent is not None, theme.DRIVEN),
+            (frame.kind_of(slot) == PERSON, theme.PERSON),
+            (frame.kind_of(slot) == CYCLIST, theme.CYCLIST),
             (slot in frame.plan.critical, theme.CRITICAL),
         )
         colour = next((colour for holds, colour in kinds if holds), theme.VEHICLE)
-        symbols.road_user(port.canvas, port.road_user(pose, size), colour)
+        symbols.road_user(port.canvas, port.road_user(pose, size, frame.kind_of(slot)), colour)
         if slot in frame.plan.critical:
             symbols.brackets(port.canvas, port.from_body(pose, symbols.CORNERS * (size / 2 + 4 / port.scale)))
     colour = theme.ALARM if snapshot.collision or snapshot.off_road else theme.EGO

@@ -10,7 +10,7 @@ from typing import Any
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 
 from bsmpc_gym.rendering.still.sketch import Sketch
@@ -25,6 +25,15 @@ LONGEST_TITLE, LONGEST_LABEL = 90, 58  # characters
 
 INK, ASPHALT, MARKING, GOAL = "#1b222c", "#eef0f3", "#a3abb7", "#cdeedd"
 CAR, ASKED, ALARM = "#b3bcc9", "#f0e442", "#d5401c"
+FOOTWAY, STREET, ROUTE = "#f4f1ea", "#e4e7ec", "#cfdff2"
+KIND_COLOURS = {"cyclist": "#5c9e1e", "person": "#d9692b"}
+STOP_LINES: dict[str, dict[str, Any]] = {
+    "red": {"color": "#e02b20", "linewidth": 2.5},
+    "amber": {"color": "#f2a900", "linewidth": 2.5},
+    "green": {"color": "#12a866", "linewidth": 1.2},
+    "stop": {"color": "#666666", "linewidth": 1.8},
+    "give way": {"color": "#666666", "linewidth": 1.2, "dashes": (1.2, 1)},
+}
 DRIVEN_STYLES = ("-", "--", ":", "-.")  # of each drive's line in the charts
 WAY_OUT_STYLE = (0, (3, 1.5))
 _FILE_STYLE: Any = {"pdf.fonttype": 42}  # publishers refuse the default, Type 3
@@ -41,20 +50,21 @@ def save_still(sketches: Mapping[str, Sketch], path: Path) -> None:
 
 def draw_still(sketches: Mapping[str, Sketch], figure: Figure) -> None:
     """Under each title, its drive's moments; beneath them all, speed and acceleration. This sets the figure's size."""
-    moments = [moment for sketch in sketches.values() for moment in sketch["moments"]]
-    roads = sum(_caption_height(moment) + _road_height(moment) + TICKS for moment in moments)
+    rows = {title: _rows(sketch["moments"]) for title, sketch in sketches.items()}
+    roads = sum(_row_height(row) + TICKS for own in rows.values() for row in own)
     top = CHARTS + roads + TITLE * len(sketches) + MARGIN
     figure.set_layout_engine("none")
     figure.set_size_inches(WIDTH, top)
-    for title, sketch in sketches.items():
+    for title in sketches:
         top -= TITLE
         place: Any = {"transform": figure.dpi_scale_trans, "parse_math": False}
         figure.text(MARGIN, top + 0.04, _short(title, LONGEST_TITLE), size=TEXT + 1, weight="bold", **place)
-        for moment in sketch["moments"]:
-            top -= _caption_height(moment) + _road_height(moment)
-            axes = _axes(figure, MARGIN, top, WIDTH - 2 * MARGIN, _road_height(moment))
-            for draw in (_draw_road, _draw_traffic, _draw_plan):
-                draw(axes, moment)
+        for row in rows[title]:
+            top -= _row_height(row)
+            for column, moment in enumerate(row):
+                axes = _axes(figure, MARGIN + column * WIDTH / 2, top, _road_width(moment), _road_height(moment))
+                for draw in (_draw_town if "town" in moment else _draw_road, _draw_frame, _draw_traffic, _draw_plan):
+                    draw(axes, moment)
             top -= TICKS
     for left, key, label in ((0.5, "speed", "Speed, m/s"), (WIDTH / 2 + 0.5, "acceleration", "Acceleration, m/s²")):
         axes = _axes(figure, left, 0.38, WIDTH / 2 - 0.6, CHARTS - 0.48)
@@ -67,6 +77,21 @@ def _draw_road(axes: Axes, moment: dict[str, Any]) -> None:
     right, left = np.array(moment["sides"])
     axes.fill(*np.concatenate([right, left[::-1]]).T, color=ASPHALT, linewidth=0, zorder=0)
     axes.add_collection(LineCollection([right, left, *moment["dashes"]], colors=MARKING, linewidths=0.6, zorder=0.5))
+
+
+def _draw_town(axes: Axes, moment: dict[str, Any]) -> None:
+    town = moment["town"]
+    for name, colour, order in (("footways", FOOTWAY, 0), ("roads", STREET, 0), ("stripes", "white", 0.4)):
+        axes.add_collection(PolyCollection(town[name], color=colour, linewidths=0.3, zorder=order))
+    axes.add_collection(LineCollection(town["route"], colors=ROUTE, linewidths=7, zorder=0.3))
+    axes.add_collection(LineCollection(town["lines"], colors=MARKING, linewidths=0.5, zorder=0.5))
+    for line in town["stop_lines"]:
+        if look := STOP_LINES.get(line["state"]):
+            axes.plot(*np.transpose(line["ends"]), solid_capstyle="butt", zorder=0.6, **look)
+
+
+def _draw_frame(axes: Axes, moment: dict[str, Any]) -> None:
+    """The goal, the scale and the captions."""
     for goal in moment["goals"]:
         axes.fill(*np.transpose(goal), color=GOAL, linewidth=0, zorder=0.2)
     axes.set_xticks([x for x, _ in moment["posts"]], [f"{s:.0f} m" for _, s in moment["posts"]], color="#666666")
@@ -81,14 +106,22 @@ def _draw_road(axes: Axes, moment: dict[str, Any]) -> None:
 def _draw_traffic(axes: Axes, moment: dict[str, Any]) -> None:
     for mode in moment["modes"]:
         axes.plot(*np.transpose(mode["path"]), color=mode["colour"], linewidth=0.6, linestyle="--", zorder=1)
+        path, (left, right, bottom, top) = np.array(mode["path"]), moment["box"]
+        inside = path[((path > (left + 3, bottom + 2)) & (path < (right - 5, top - 3))).all(axis=1)]
+        if mode.get("odds") and len(inside):
+            axes.annotate(mode["odds"], inside[-1], (2, 2), textcoords="offset points", size=SMALL - 1, zorder=5)
         for ellipse in mode["spreads"]:
             look: Any = {"fill": False, "linewidth": 0.6} if mode["hedged"] else {"alpha": 0.3, "linewidth": 0}
             axes.fill(*np.transpose(ellipse), color=mode["colour"], zorder=1, **look)
     for car in moment["cars"]:
-        _draw_road_user(axes, car["parts"], ALARM if car["wrecked"] else ASKED if car["asked"] else CAR)
+        colour = ALARM if car["wrecked"] else ASKED if car["asked"] else KIND_COLOURS.get(car.get("kind"), CAR)
+        _draw_road_user(axes, car["parts"], colour)
         low, high = np.min(car["parts"][0], axis=0), np.max(car["parts"][0], axis=0)
-        if (high - low)[0] * WIDTH / moment["box"][1] > 0.06 * len(str(car["id"])):  # it fits on the roof
-            x, y = (low + high) / 2
+        (x, y), inches = (low + high) / 2, max(high - low) * _road_width(moment) / np.ptp(moment["box"][:2])
+        if car.get("kind") in KIND_COLOURS:  # too small to be seen, or to carry a number
+            axes.plot(x, y, "o", markersize=6, markerfacecolor="none", markeredgewidth=0.6, color=colour, zorder=3)
+            axes.annotate(str(car["id"]), (x, y), (4, 2), textcoords="offset points", size=5.5, color=colour)
+        elif inches > 0.06 * len(str(car["id"])):  # it fits on the roof
             axes.text(x - 0.3, y, str(car["id"]), size=5.5, ha="center", va="center_baseline", clip_on=True, zorder=5)
     axes.plot(*np.transpose(moment["past"]), color=INK, linewidth=0.6, linestyle=":", zorder=2)
     _draw_road_user(axes, moment["ego"], INK)
@@ -113,7 +146,7 @@ def _draw_plan(axes: Axes, moment: dict[str, Any]) -> None:
     if branches:
         labels = [_short(branch["label"], LONGEST_LABEL) for branch in branches]
         spacing: Any = {"borderpad": 0, "borderaxespad": 0.1, "labelspacing": 0.3, "columnspacing": 1.2}
-        place: Any = {"loc": "lower left", "bbox_to_anchor": (0.07, 1), "ncols": 2}
+        place: Any = {"loc": "lower left", "bbox_to_anchor": (0.07 * _across(moment), 1), "ncols": 2 // _across(moment)}
         axes.legend(lines, labels, fontsize=SMALL, frameon=False, **spacing, **place)
 
 
@@ -147,14 +180,33 @@ def _axes(figure: Figure, left: float, bottom: float, width: float, height: floa
     return axes
 
 
+def _across(moment: dict[str, Any]) -> int:
+    """How many such moments stand side by side."""
+    return 2 if "town" in moment else 1
+
+
+def _rows(moments: list[dict[str, Any]]) -> list[list[dict[str, Any]]]:
+    across = max(map(_across, moments), default=1)
+    return [moments[first : first + across] for first in range(0, len(moments), across)]
+
+
+def _row_height(row: list[dict[str, Any]]) -> float:
+    return max(_caption_height(moment) + _road_height(moment) for moment in row)
+
+
+def _road_width(moment: dict[str, Any]) -> float:
+    return WIDTH / _across(moment) - 2 * MARGIN
+
+
 def _road_height(moment: dict[str, Any]) -> float:
     left, right, bottom, top = moment["box"]
-    return (WIDTH - 2 * MARGIN) * (top - bottom) / (right - left)
+    return _road_width(moment) * (top - bottom) / (right - left)
 
 
 def _legend_rows(moment: dict[str, Any]) -> int:
-    """Rows of branches that a note has to stand above. A single branch leaves it room in its own row."""
-    return (len(moment["branches"]) + 1) // 2 if len(moment["branches"]) > 1 else 0
+    """Rows of branches that a note has to stand above. A single branch leaves it room in a row of the full width."""
+    count = len(moment["branches"])
+    return count if "town" in moment else (count + 1) // 2 if count > 1 else 0
 
 
 def _caption_height(moment: dict[str, Any]) -> float:

@@ -10,11 +10,14 @@ from bsmpc_gym.planning.plan import Plan
 from bsmpc_gym.rendering.drawing import theme
 from bsmpc_gym.rendering.frames import outlines, wording
 from bsmpc_gym.rendering.frames.frame import DrawnBranch, Frame
+from bsmpc_gym.rendering.frames.streets import route_ahead, streets_around
 from bsmpc_gym.rendering.frames.trail import Trail
 from bsmpc_gym.rendering.options import ViewOptions
-from bsmpc_gym.world.conventions import ACCELERATION, DT, SPEED, YAW, D, S, X, Y
+from bsmpc_gym.world.conventions import ACCELERATION, DT, SPEED, YAW, D, Floats, S, X, Y
 from bsmpc_gym.world.recording import Snapshot
+from bsmpc_gym.world.roadway import Roadway
 from bsmpc_gym.world.scenario import Scenario
+from bsmpc_gym.world.town.observation import KINDS, STATES
 
 Sketch: TypeAlias = dict[str, Any]
 
@@ -23,6 +26,10 @@ MOMENTS = 4  # unless the caller names them
 RUN_UP = (2.0, 1.0, 0.0)  # s before an event, at which its moments are
 BRANCHES, MODES = 4, 4  # of a moment, at most
 VERGE = 1.0  # m in view beside the road
+TOWN_VIEW, TOWN_AHEAD = (
+    np.array([72.0, 44.0]),
+    24.0,
+)  # m that a town's moment is wide and high, and of route in its middle
 
 
 class Step(Protocol):
@@ -74,30 +81,28 @@ def _fan(plan: Plan | None) -> float:
 
 
 def _moment(scenario: Scenario, steps: Sequence[Step], index: int) -> dict[str, Any]:
-    snapshot, trail, lanes = steps[index].snapshot, Trail(scenario, ""), scenario.roadway.lanes
+    snapshot, trail = steps[index].snapshot, Trail(scenario, "")
     trail.record(snapshot, steps[index].obs, steps[index + 1].plan if index + 1 < len(steps) else None)
-    [frame], length = trail.until(0), outlines.length_in_view(scenario)
-    start = snapshot.ego[S] - outlines.BEHIND
-    paper = outlines.Projection(scenario.roadway, np.array([[start, 0], [start + length, 0]]))
-    road = outlines.road_lines(lanes, start - 0.1 * length, min(start + 1.1 * length, scenario.roadway.end), 40)
-    sides, dashes = map(paper.from_road, road)
-    posts = outlines.posts(start + 0.03 * length, start + 0.97 * length, length / 10)
-    near = snapshot.present & (np.abs(snapshot.states[:, S] - start - length / 2) < length / 2 + snapshot.sizes[:, 0])
+    [frame], roadway, s = trail.until(0), scenario.roadway_of(snapshot), snapshot.ego[S]
+    paper, ground = _road(scenario, s) if snapshot.town is None else _town(roadway, snapshot)
+    low, high = np.reshape(ground["box"], (2, 2)).T
+    places, margins = paper.from_map(snapshot.poses[:, :YAW]), snapshot.sizes[:, :1]
+    near = snapshot.present & ((places > low - margins) & (places < high + margins)).all(axis=1)
+    modes, stretch = frame.deciding_modes()[:MODES], s + np.array([-1, 1]) * (high - low)[X]
     past = np.array([step.snapshot.ego_pose[:YAW] for step in steps[max(index - round(5 / DT), 0) : index + 1]])
-    return {
+    return ground | {
         "time": round(index * DT, 3),
         "event": event[0] if (event := wording.event(frame)) else "",
-        "box": _plain([0, length, sides[..., Y].min() - VERGE, sides[..., Y].max() + VERGE]),
-        "posts": _plain(np.column_stack([paper.from_road(np.outer(posts, (1, 0)))[:, X], posts])),
-        "sides": _plain(sides),
-        "dashes": _plain(dashes),
-        "goals": [_plain(paper.from_map(outline)) for outline in outlines.goal_areas(scenario, start, start + length)],
+        "goals": [_plain(paper.from_map(outline)) for outline in outlines.goal_areas(scenario, roadway, *stretch)],
         "ego": list(map(_plain, paper.road_user(snapshot.ego_pose, snapshot.ego_size))),
         "past": _plain(paper.from_map(past)),
         "cars": [
             {
                 "id": int(snapshot.ids[slot]),
-                "parts": list(map(_plain, paper.road_user(snapshot.poses[slot], snapshot.sizes[slot]))),
+                "parts": list(
+                    map(_plain, paper.road_user(snapshot.poses[slot], snapshot.sizes[slot], frame.kind_of(slot)))
+                ),
+                "kind": KINDS[frame.kind_of(slot) or 0],
                 "asked": slot in frame.asked,
                 "wrecked": int(snapshot.ids[slot]) in frame.wrecks,
             }
@@ -105,12 +110,13 @@ def _moment(scenario: Scenario, steps: Sequence[Step], index: int) -> dict[str, 
         ],
         "modes": [
             {
-                "path": _plain(paper.from_road(mode.path[::2])),
-                "spreads": [_plain(paper.from_road(ellipse[::2])) for ellipse in outlines.spreads(mode)],
+                "path": _plain(paper.from_map(mode.track[::2])),
+                "spreads": [_plain(paper.from_map(ellipse[::2])) for ellipse in outlines.spreads(mode)],
                 "colour": _hex(frame.colour_of(mode, ViewOptions())),
                 "hedged": frame.is_hedged(mode),
+                "odds": wording.percent(mode.probability) * (snapshot.town is not None),
             }
-            for mode in frame.deciding_modes()[:MODES]
+            for mode in modes
         ],
         "branches": [_branch(paper, frame, shown) for shown in frame.foremost(ViewOptions(), BRANCHES)],
         "left_out": max(len(frame.branches) - BRANCHES, 0),
@@ -118,8 +124,43 @@ def _moment(scenario: Scenario, steps: Sequence[Step], index: int) -> dict[str, 
     }
 
 
+def _road(scenario: Scenario, s: float) -> tuple[outlines.Projection, dict[str, Any]]:
+    roadway, start, length = scenario.roadway, s - outlines.BEHIND, outlines.length_in_view(scenario)
+    paper = outlines.Projection(roadway, np.array([[start, 0], [start + length, 0]]))
+    road = outlines.road_lines(roadway.lanes, start - 0.1 * length, min(start + 1.1 * length, roadway.end), 40)
+    sides, dashes = map(paper.from_road, road)
+    posts = outlines.posts(start + 0.03 * length, start + 0.97 * length, length / 10)
+    return paper, {
+        "box": _plain([0, length, sides[..., Y].min() - VERGE, sides[..., Y].max() + VERGE]),
+        "posts": _plain(np.column_stack([paper.from_road(np.outer(posts, (1, 0)))[:, X], posts])),
+        "sides": _plain(sides),
+        "dashes": _plain(dashes),
+    }
+
+
+def _town(roadway: Roadway, snapshot: Snapshot) -> tuple[outlines.Projection, dict[str, Any]]:
+    assert snapshot.town is not None
+    paper = outlines.Projection(roadway, outlines.LEVEL + np.array([snapshot.ego[S], 0]))
+    centre = outlines.town_centre(roadway, snapshot.ego[S], TOWN_AHEAD)
+    streets = streets_around(snapshot.town.network, centre, np.hypot(*TOWN_VIEW) / 2)._asdict()
+    low, high = paper.from_map(centre) + np.outer((-0.5, 0.5), TOWN_VIEW)
+
+    def seen(shapes: list[Floats]) -> list[Any]:
+        placed = map(paper.from_map, shapes)
+        return [_plain(own) for own in placed if (own.max(axis=0) > low).all() and (own.min(axis=0) < high).all()]
+
+    stop_lines = [
+        {"ends": ends, "state": STATES[line.state(snapshot.town.lights)]}
+        for line in streets.pop("stop_lines")
+        for ends in seen([line.ends])
+    ]
+    town = {name: seen(shapes) for name, shapes in streets.items()} | {"stop_lines": stop_lines}
+    town["route"] = seen([route_ahead(snapshot, 2 * TOWN_VIEW[X])])
+    return paper, {"box": _plain([low[X], high[X], low[Y], high[Y]]), "posts": [], "town": town}
+
+
 def _branch(paper: outlines.Projection, frame: Frame, shown: DrawnBranch) -> dict[str, Any]:
-    label, states = wording.aim(shown), shown.branch.states
+    label, states = wording.aim(shown, frame), shown.branch.states
     if len(frame.branches) > 1:
         label = wording.listed(f"{wording.percent(shown.branch.probability)}  {label}", wording.condition(shown, frame))
     return {
