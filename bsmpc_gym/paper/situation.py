@@ -39,8 +39,8 @@ class Situation(NamedTuple):
 def read_situation(obs: Observation, N: int) -> Situation:
     """Eq. 1, from an observation of a road that eq. 2 and 5 hold on."""
     view, prediction, size = read_view(obs), read_prediction(obs), read_ego_size(obs)
-    if np.abs(view.road_curvature).max() > STRAIGHT:
-        raise InputError("the paper's planners need a straight road, and this one bends; use bsmpc")
+    if np.abs(view.road_curvature).max() > STRAIGHT or "stop_lines" in obs:
+        raise InputError("the paper's planners need a straight road, and this one bends or is in a town; use bsmpc")
     if np.ptp(view.lane_edges, axis=0).max() > ROUNDING:
         raise InputError("the paper's planners need lanes that do not begin, end or shift, as these do; use bsmpc")
     if prediction.horizon < N:
