@@ -6,6 +6,7 @@ import json
 import subprocess
 import sys
 import tracemalloc
+from dataclasses import replace
 from functools import partial
 
 import gymnasium
@@ -13,7 +14,8 @@ import pytest
 from PIL import Image
 from rich.console import Console
 
-from bsmpc_gym.evaluation.bench import display, planner, rows, startup, throughput
+from bsmpc_gym.envs.catalog import load_scenario
+from bsmpc_gym.evaluation.bench import display, planner, rows, startup, throughput, town
 from bsmpc_gym.evaluation.bench.rows import Effort, Row
 from bsmpc_gym.evaluation.bench.suite import Benchmark
 from bsmpc_gym.evaluation.rollout import drive, make_env
@@ -26,13 +28,15 @@ def test_the_command_prints_one_object_and_saves_the_plot(bsmpc, monkeypatch, tm
     for name in ("CROWD_DURATION", "MERGE_DURATION"):
         monkeypatch.setattr(planner, name, 0.3)
     monkeypatch.setattr(planner, "make_env", partial(planner.make_env, duration=0.3))
+    monkeypatch.setattr(town, "make_env", partial(town.make_env, duration=0.3))
+    monkeypatch.setattr(town, "COPIES", (1, 2))
     monkeypatch.setattr(planner.MPCAgent, "warm_up", lambda agent: None)  # it builds solvers that no step here needs
     code, out, _ = bsmpc("bench --quick --json --plot", tmp_path / "speed.png")
     assert code == 0
 
     result = json.loads(out)
     values = {row["key"]: row["value"] for row in result["rows"]}
-    assert len(values) == len(result["rows"]) == 15
+    assert len(values) == len(result["rows"]) == 21
     assert values["paper_over_tree"] > 0
     assert values["crowd_over_default"] == pytest.approx(result["crowds"][-1]["act_ms"] / values["act_median"])
     assert result["crowds"][-1]["n_vehicles"] == 40
@@ -43,9 +47,17 @@ def test_the_command_prints_one_object_and_saves_the_plot(bsmpc, monkeypatch, tm
 
 def test_without_highway_env_its_rows_say_what_to_install(monkeypatch):
     monkeypatch.setattr(throughput, "find_spec", lambda _: None)
-    _, against_peer, _, _ = throughput.compare_envs(TINY)
+    _, against_peer, *_ = throughput.compare_envs(TINY)
     assert (against_peer.value, against_peer.met) == (None, None)
     assert "extra 'bench'" in against_peer.detail
+
+
+def test_a_larger_map_holds_the_same_episode():
+    scene = replace(load_scenario("town"), duration=1.0)
+    larger = replace(scene, town=town.Sprawl(**vars(scene.town), copies=3))
+    small, large = (list(drive(make_env(own), planner.MPCAgent(), 0))[-1].snapshot for own in (scene, larger))
+    assert len(large.town.network.conflicts) == 3 * len(small.town.network.conflicts)
+    assert large.ego == pytest.approx(small.ego) and large.poses == pytest.approx(small.poses)
 
 
 def test_a_step_that_only_resets_an_env_is_not_counted():

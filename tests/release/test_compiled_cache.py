@@ -111,16 +111,19 @@ def test_after_bsmpc_compile_a_drive_compiles_nothing(bsmpc):
     assert bsmpc("compile").code == 0
     assert bsmpc("compile").out == "All is compiled already.\n"
     watched = """
+import sys
 from numba.core import event
 from bsmpc_gym.cli import main
 with event.install_recorder("numba:compile") as recorder:
     try:
-        main(["run", "-s", "cut-in", "-a", "bsmpc", "-a", "idm", "--duration", "3"])
+        main(["run", "-s", sys.argv[1], "-a", "bsmpc", "-a", "idm", "--duration", "3"])
     finally:
         print("compiled:", {entry.data["dispatcher"] for _, entry in recorder.buffer})
 """
     root = Path(bsmpc_gym.__file__).parents[1]
-    assert subprocess.check_output([sys.executable, "-c", watched], cwd=root, text=True).endswith("compiled: set()\n")
+    for scene in ("cut-in", "town"):
+        printed = subprocess.check_output([sys.executable, "-c", watched, scene], cwd=root, text=True)
+        assert printed.endswith("compiled: set()\n")
 
 
 def test_compiled_code_allocates_as_numpy_does():
@@ -161,3 +164,22 @@ def test_no_python_code_runs_within_a_compiled_call_where_ctrl_c_would_crash_it(
     assert (type(outer), outer.left.values.tolist(), outer.right.count) == (Outer, [1, 1], 1)
     del outer
     assert sys.getrefcount(Inner) == references
+
+
+def test_a_first_highway_run_compiles_nothing_of_the_towns(tmp_path):
+    """It lists what a rehearsal on an empty cache would compile, and all that those functions name."""
+    listing = """
+from bsmpc_gym.agents.mpc import plan_one_step
+from bsmpc_gym.cli.compile import _score_drivers
+from bsmpc_gym.compiler.cold_start import find_missing
+waiting, seen = [entry.py_func for entry in find_missing(plan_one_step, _score_drivers).values()], set()
+while waiting:
+    seen.add(function := waiting.pop())
+    named = (getattr(function.__globals__.get(name), "py_func", None) for name in function.__code__.co_names)
+    waiting += set(named) - seen - {None}
+print(*{function.__module__ for function in seen})
+"""
+    root, env = Path(bsmpc_gym.__file__).parents[1], os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    modules = subprocess.check_output([sys.executable, "-c", listing], cwd=root, env=env, text=True).split()
+    assert "bsmpc_gym.world.lanes" in modules
+    assert [name for name in modules if ".town." in name] == []

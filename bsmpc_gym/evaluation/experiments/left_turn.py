@@ -22,6 +22,7 @@ CHANCES = (0.2, 0.5, 0.8)
 CUES = {1.0: "early", 2.0: "midway", 4.0: "late"}  # m/s^2 of slowing: it loses 1 m/s about 6, 3 or 2 s before the line
 BRANCHING, UNBRANCHED = "bsmpc", "smpc"  # they differ in nothing else
 BY_CELL: dict[str, Key] = {"The turn shows": "cue", "Its chance %": "chance"}
+_MARKERS = "os^vDPX"
 
 
 def _design(request: Request) -> Study:
@@ -68,8 +69,9 @@ def _verdict(sample: Sample) -> Verdict | None:
 
 def _mark(risk: Measure, axes: plots.Axes, sample: Sample, style: dict[str, Any]) -> None:
     (least, rate, most), (soonest, time, latest) = (plots.interval(own)(sample) for own in (risk, town.TIME))
-    axes.plot([soonest, latest], [rate, rate], [time, time], [least, most], color=style["color"], alpha=0.4)
-    axes.plot(time, rate, "o", **style)
+    marker = _MARKERS[plots.COLOURS.index(style["color"])]  # hollow and unlike, as agents are often in one place
+    axes.plot([soonest, latest], [rate, rate], [time, time], [least, most], color=style["color"], alpha=0.3)
+    axes.plot(time, rate, marker, markersize=8, markeredgewidth=1.5, fillstyle="none", **style)
     axes.set_title(f"The turn shows {sample['cue'][0]}")
 
 

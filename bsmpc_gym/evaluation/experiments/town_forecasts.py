@@ -18,7 +18,7 @@ STRIDE = 5  # steps between the predictions that are scored
 TURN, MOVING = 0.5, 1.0  # rad of yaw within the time ahead, and m/s now, beyond which a vehicle turns or moves
 GROUPS = ("Vehicles that turn", "Other moving vehicles", "Standing vehicles", "People")
 SAME_PLACE = 1.0  # m within which two modes are one outcome
-_NUDGE = 0.01  # m, for the slope of the frame
+_NUDGE = 1e-6  # m, for the slope of the frame
 
 
 class Outlook(NamedTuple):

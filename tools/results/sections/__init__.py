@@ -16,6 +16,7 @@ from tools.results.sections import (
     settings,
     shield,
     speed,
+    towns,
     training,
 )
 
@@ -32,6 +33,8 @@ class Section(NamedTuple):
 
 
 SECTIONS = {
+    "town": Section(towns.scorecard, "The seven scenes", headline=True),
+    "left-turn": Section(towns.left_turn, "What branches are worth"),
     "merge": Section(merging.merge, "Merging", headline=True),
     "any-time": Section(paper.any_time, "Lane changes at any time", headline=True),
     "paper": Section(paper.study, "The paper's study", headline=True),

@@ -38,8 +38,10 @@ def benchmark(run: Run) -> Block:
     ]
     times = {key: amount.removesuffix(" x") for key, amount in amounts.items()}
     finding = (
-        f"A planning step takes {amounts['act_median']} at the median. The paper's planner takes "
-        f"{times['paper_over_tree']} times as long. The env makes {times['single_env_over_peer']} times as many "
+        f"A planning step takes {amounts['act_median']} at the median on the highway, and "
+        f"{times['town_over_default']} times that in town. The paper's planner takes "
+        f"{times['paper_over_tree']} times as long on the highway. "
+        f"The env makes {times['single_env_over_peer']} times as many "
         f"steps a second as highway-env, and {times['vector_env_over_peer']} times with 1,024 envs."
     )
     return Block(parts, finding)
