@@ -166,7 +166,7 @@ def test_no_python_code_runs_within_a_compiled_call_where_ctrl_c_would_crash_it(
     assert sys.getrefcount(Inner) == references
 
 
-def test_a_first_highway_run_compiles_nothing_of_the_towns(tmp_path):
+def test_a_first_highway_run_compiles_no_towns_traffic_sensor_or_predictor(tmp_path):
     """It lists what a rehearsal on an empty cache would compile, and all that those functions name."""
     listing = """
 from bsmpc_gym.agents.mpc import plan_one_step
@@ -182,4 +182,5 @@ print(*{function.__module__ for function in seen})
     root, env = Path(bsmpc_gym.__file__).parents[1], os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     modules = subprocess.check_output([sys.executable, "-c", listing], cwd=root, env=env, text=True).split()
     assert "bsmpc_gym.world.lanes" in modules
-    assert [name for name in modules if ".town." in name] == []
+    towns = {name.partition(".town.")[0] for name in modules if ".town." in name}
+    assert towns <= {"bsmpc_gym.planning"}  # the choice of a maneuver is one function for both, with the town's terms

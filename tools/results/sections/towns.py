@@ -5,7 +5,7 @@ from bsmpc_gym.evaluation.experiments.town import FORCED, OUTCOME, TIME
 from bsmpc_gym.evaluation.report.columns import plus_minus
 from bsmpc_gym.evaluation.report.sample import AGENT, Sample
 from bsmpc_gym.evaluation.report.statistics import mean
-from tools.results.claims import COMFORT, Quality, aextrat, compared, ratio, tally
+from tools.results.claims import COMFORT, Quality, against, compared, ratio, tally
 from tools.results.pages import Block, Part
 from tools.results.run import Run
 from tools.results.sections.merging import CRASHES
@@ -44,13 +44,13 @@ def left_turn(run: Run) -> Block:
         f"The seconds that `{first}` takes in each cell, and its paired differences from the others:",
         sample.table("", sweep.BY_CELL, {first: lambda own: TIME(own.by("agent")[first])} | extra),
         f"Do branches help? {sweep.worth_of_branches(sample)}",
-        sweep.CHART(sample)._replace(name="left-turn-sweep", caption="Time aextrat collisions and forced braking"),
+        sweep.CHART(sample)._replace(name="left-turn-sweep", caption="Time against collisions and forced braking"),
     ]
     own, unbranched = agents[sweep.BRANCHING], agents[sweep.UNBRANCHED]
     finding = (
         f"In {len(own):,} left turns across a car that may turn too, B-SMPC takes {_extra_time(sample, 'smpc')} s "
-        f"aextrat SMPC, which has no branches. It collides in {sum(own['collision'])}, and SMPC in "
-        f"{sum(unbranched['collision'])}. {aextrat(sample, ARRIVAL, ['nmpc'])}"
+        f"against SMPC, which has no branches. It collides in {sum(own['collision'])}, and SMPC in "
+        f"{sum(unbranched['collision'])}. {against(sample, ARRIVAL, ['nmpc'])}"
     )
     return Block(parts, finding)
 
