@@ -19,7 +19,7 @@ from bsmpc_gym.world.conventions import ACCELERATION, SPEED, Array, S
 from bsmpc_gym.world.recording import Snapshot
 
 HEADER = 38  # px
-PANEL, STACKED_PANEL = 248, 212  # px, for one agent and for each of several
+PANEL = 248  # px
 LEAST_ROAD = 150  # px
 READING = 118  # px for each number in the header
 
@@ -62,7 +62,7 @@ def height_around(trails: Sequence[Trail], view: ViewOptions, width: int, road: 
 
 def _under_road(trails: Sequence[Trail], view: ViewOptions, width: int) -> tuple[int, int]:
     """The heights of each panel and of the legend."""
-    panel = (PANEL if len(trails) == 1 else STACKED_PANEL) * (trails[0].annotated and view.shows("panel"))
+    panel = PANEL * (trails[0].annotated and view.shows("panel"))
     return panel, legend_height(trails[0], width) if view.shows("legend") else 8
 
 

@@ -184,3 +184,20 @@ def test_a_person_and_a_work_zone_are_seen_and_named(scene, forker, size, s):
     trail.record(snapshot)
     assert pixels(picture.draw_array([trail], BARE), theme.VEHICLE, 20).sum() > 30
     assert "car 0, 20 m/s" in words(trail)
+
+
+def test_a_slower_branch_in_the_same_lane_shows_beside_the_likelier_one(planned):
+    def change(plan):
+        ahead, other = plan.branches
+        states = ahead.states.copy()
+        states[10:, 0], states[10:, 3] = np.linspace(states[10, 0], states[25, 0], 21), 18
+        return replace(plan, branches=(ahead, replace(other, states=states)))
+
+    trail = planned(change)
+    assert pixels(picture.draw_array([trail], BARE), theme.BRANCHES[1]).any(axis=0).sum() > 250
+    assert words(trail).count("B") == 2  # on its card, and at the end of its speed
+
+
+def test_a_card_with_nothing_to_show_is_left_out(planned):
+    bare, costed = (set(words(planned(change))) for change in (lambda plan: plan, with_costs({"speed": 1.0}, {})))
+    assert "Costs" in costed - bare and "Planning time" not in bare and {"Speed", "Acceleration"} <= bare

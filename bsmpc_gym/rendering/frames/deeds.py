@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bsmpc_gym.rendering.frames.frame import DrawnBranch, DrawnMode, Frame
-from bsmpc_gym.world.conventions import ACCELERATION, DT, SPEED, YAW, D, Floats, S
+from bsmpc_gym.world.conventions import ACCELERATION, DT, EGO_LENGTH, SPEED, YAW, D, Floats, S
 from bsmpc_gym.world.lanes import lane_at
 from bsmpc_gym.world.polyline import distances, points_at
 from bsmpc_gym.world.recording import Snapshot, TownTruth
@@ -16,11 +16,13 @@ from bsmpc_gym.world.town.observation import AMBER, NO_LINE, OBSTACLE, PERSON, R
 
 STANDING = 0.5  # m/s
 BRAKING = -0.3  # m/s^2
-TURN = 0.5  # rad, from which a path turns
+TURN, ROUND = 0.5, 2.3  # rad, from which a path turns, and goes round
 CHORD = 4.0  # m over which a path's direction is taken
 IN_THE_WAY = 2.0  # m from the middle of the ego's way
 NEAR = 40.0  # m ahead of the ego, within which a line or a road user explains a branch
 HEADWAY = 3.0  # s, within which the ego follows a leader
+PACE = 5.0  # m/s, by which a reason that comes later counts as further away
+STICKY = 8.0  # m by which somebody who was named a step ago counts as nearer, so that the words do not flicker
 LOOK_AHEAD = 80  # steps
 
 
@@ -28,6 +30,7 @@ class Reason(NamedTuple):
     s: float
     deed: str
     slot: int | None = None  # of the road user whose name completes the words
+    step: int = 0  # at which they come into the ego's way
 
 
 def mode_deed(path: Floats, track: Floats, snapshot: Snapshot, slot: int) -> str:
@@ -41,6 +44,8 @@ def mode_deed(path: Floats, track: Floats, snapshot: Snapshot, slot: int) -> str
     chords = np.diff(points_at(track, np.linspace(0, along[-1], math.ceil(along[-1] / CHORD) + 1)), axis=0) @ (1, 1j)
     yaws = np.unwrap([*(snapshot.poses[slot, YAW:] if kind is not None else ()), *np.angle(chords)])
     turn = yaws[-1] - yaws[0]
+    if abs(turn) > ROUND:
+        return "goes round"
     return "turns left" if turn > TURN else "turns right" if turn < -TURN else "goes on"
 
 
@@ -54,7 +59,7 @@ def lane_name(snapshot: Snapshot, lane: int) -> str:
     return ("own lane", "left lane", "right lane")[np.sign(lane - lane_at(course.roadway.lanes, s, d))]
 
 
-def branch_deed(shown: DrawnBranch, frame: Frame) -> tuple[str, int | None]:
+def branch_deed(shown: DrawnBranch, frame: Frame, before: Frame) -> tuple[str, int | None]:
     """The words, and the slot of the road user whose name completes them. What comes first on the way counts."""
     snapshot, states = frame.snapshot, shown.branch.states
     assert snapshot.town is not None
@@ -69,8 +74,13 @@ def branch_deed(shown: DrawnBranch, frame: Frame) -> tuple[str, int | None]:
             reasons += _meeting(mode, states, fronts, slows, frame.kind_of(mode.slot))
     near = [reason for reason in reasons if reason.s < fronts[0] + NEAR]
     if not near:
-        return "waits" if states[:, SPEED].max() < STANDING else "slows" if slows else "drives on", None
-    return min(near, key=lambda reason: (reason.deed == "goes before", reason.s))[1:]
+        return "waits" if states[-1, SPEED] < STANDING else "slows" if slows else "drives on", None
+    named = before.minded
+
+    def rank(reason: Reason) -> tuple[bool, float]:
+        return reason.deed == "goes before", reason.s + PACE * DT * reason.step - STICKY * (reason.slot in named)
+
+    return min(near, key=rank)[1:3]
 
 
 def _lines(town: TownTruth, fronts: Floats) -> Iterator[Reason]:
@@ -89,11 +99,14 @@ def _meeting(mode: DrawnMode, states: Floats, fronts: Floats, slows: bool, kind:
     if not len(steps) or s[steps[0]] < fronts[0]:
         return []
     first, place = steps[0], max(s[steps].min(), fronts[0])
+    stops = steps[-1] == len(s) - 1 and mode.name.startswith(("stops", "stands"))
     if first == 0 and kind not in (PERSON, OBSTACLE) and len(steps) > len(s) / 4 and s[steps[-1]] > s[0] - IN_THE_WAY:
+        if slows and stops:
+            return [Reason(place, "slows for", mode.slot)]
         is_close = place - fronts[0] < max(HEADWAY * states[0, SPEED], NEAR / 3)
         return [Reason(place, "follows", mode.slot)] * bool(is_close)
-    if fronts[min(first, len(fronts) - 1)] > place:
-        return [Reason(place, "goes before", mode.slot)]
-    if steps[-1] == len(s) - 1 and mode.name.startswith(("stops", "stands")):
-        return [Reason(place, "slows for", mode.slot)] * bool(slows)
-    return [Reason(place, "waits for" if slows else "goes after", mode.slot)]
+    if fronts[min(first, len(fronts) - 1)] > place + slows * EGO_LENGTH:
+        return [Reason(place, "goes before", mode.slot, first)]
+    if stops:
+        return [Reason(place, "slows for", mode.slot, first)] * bool(slows)
+    return [Reason(place, "waits for" if slows else "goes after", mode.slot, first)]

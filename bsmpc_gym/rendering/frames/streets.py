@@ -121,7 +121,7 @@ def _stop_lines(network: Network, links: Array) -> list[StopLine]:
         groups[tuple(chart.points[at, :YAW].round())].append((at, row))
     lines = []
     for group in groups.values():
-        x, y, yaw, half = chart.points[group[0][0]]
+        x, y, yaw, half = chart.points[min(group, key=lambda own: abs(turns_of(own[1], chart.points)))[0]]
         sign = min(STOP if row["stop"] else GIVE_WAY if row["gives_way"] else NO_LINE for _, row in group)
         signals = list(dict.fromkeys(int(row["signal"]) for _, row in group if row["signal"] != NONE)) or [NONE]
         cuts = np.outer(np.linspace(-half, half, len(signals) + 1), (-np.sin(yaw), np.cos(yaw))) + np.array([x, y])

@@ -96,7 +96,7 @@ def _drawn_branches(frame: Frame, before: Frame, lanes: Lanes) -> tuple[DrawnBra
         lane, speed, _ = branch.maneuver or (lane_at(lanes, end[S], end[D]), end[SPEED], end[D])
         drafts.append(DrawnBranch(branch, FIRST_WAY_OUT * branch.way_out, theme.WAY_OUT, lane, speed))
         if frame.snapshot.town is not None:  # turns and lines hold the ego below its target speed
-            deed, other = branch_deed(drafts[-1], frame)
+            deed, other = branch_deed(drafts[-1], frame, before)
             drafts[-1] = drafts[-1]._replace(speed=max(end[SPEED], 0.0), deed=deed, other=other)
     cases = [_cases(draft, frame) for draft in drafts]
     pairs = sorted(

@@ -29,6 +29,8 @@ def span(bounds: Floats, unit: str) -> str:
     low, high = (f"{round(bound, 1):g}" for bound in bounds)
     if bounds[1] >= UNBOUNDED:
         return f"from {low} {unit}" if bounds[0] > 0 else ""
+    if low == high:
+        return f"at {low} {unit}"
     return f"{low} to {high} {unit}" if bounds[0] > 0 else f"up to {high} {unit}"
 
 

@@ -1,6 +1,5 @@
 """The panel under the road, and its first card: the branches in words."""
 
-from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -12,52 +11,43 @@ from bsmpc_gym.rendering.frames import wording
 from bsmpc_gym.rendering.frames.frame import DrawnBranch, Frame
 from bsmpc_gym.rendering.options import ViewOptions
 from bsmpc_gym.rendering.panel import histories
-from bsmpc_gym.rendering.panel.chart import Card, draw_card
-from bsmpc_gym.rendering.panel.costs import draw_costs
+from bsmpc_gym.rendering.panel.chart import HEADING, Card, draw_card
+from bsmpc_gym.rendering.panel.costs import costs_card
 from bsmpc_gym.world.conventions import ACCELERATION, SPEED
 
 GUTTER = 8  # px
-SHARES = (0.3, 0.24, 0.23, 0.23)  # of the width, by column
-SPEED_REMARKS = ("m/s, driven and planned", "m/s")
-LINE, HEADING, LEAST_CHART = 16, 36, 84  # px of one line of text, of a card without its content, and of a chart's card
+SHARES = (0.29, 0.22, 0.26, 0.23)  # of the width, by column
+MOTIONS = {SPEED: ("Speed", "m/s, driven and planned", "m/s"), ACCELERATION: ("Acceleration", "m/s²")}
+LINE, LEAST_CHART = 16, 84  # px of one line of text, and of a chart's card
 
 
 def draw_panel(canvas: Canvas, rect: pygame.Rect, frames: list[Frame], view: ViewOptions) -> None:
-    """``frames`` end with that which is shown. A card that has nothing to show leaves its room to the others."""
-
-    def draw_speed(canvas: Canvas, card: pygame.Rect) -> None:
-        histories.draw_motion(canvas, draw_card(canvas, card, "Speed", *SPEED_REMARKS), frames, view, SPEED)
-
-    costs = [partial(draw_costs, frames=frames)] if any(frame.plan.costs for frame in frames) else []
-    timings = [partial(histories.draw_timings, frames=frames)] if any(frame.timings for frame in frames[-2:]) else []
+    """``frames`` end with that which is shown. A card takes the height that it needs, or none, and a chart the rest."""
+    frame, height = frames[-1], rect.height - GUTTER
+    spare, count = height - GUTTER - LEAST_CHART, max(len(frame.visible_branches(view)), 1)
+    branches = min(HEADING + count * (2 * LINE + 7), spare) if HEADING + count * (2 * LINE - 2) <= spare else height
+    timed = any(past.timings for past in frames[-2:])
     odds = (view.vehicle is None and histories.beliefs_card(frames)) or histories.modes_card(frames, view)
-    columns: list[Sequence[Card]] = [
-        [partial(_draw_branches_and_acceleration, frames=frames, view=view)],
-        [draw_speed],
-        costs,
-        [*filter(None, [odds]), *timings],
+    speed, acceleration = (partial(_draw_motion, frames=frames, view=view, column=own) for own in MOTIONS)
+    columns: list[list[tuple[Card | None, int]]] = [
+        [(partial(_draw_branches, frame=frame, view=view), branches * bool(frame.branches)), (acceleration, height)],
+        [(speed, height)],
+        [costs_card(frames, spare), (partial(histories.draw_timings, frames=frames), height * timed)],
+        [(odds, height)],
     ]
-    shares = np.cumsum([0, *(share * bool(cards) for share, cards in zip(SHARES, columns, strict=True))])
+    stacks = [[(draw, wanted) for draw, wanted in column if draw and wanted] for column in columns]
+    shares = np.cumsum([0, *(share * bool(stack) for share, stack in zip(SHARES, stacks, strict=True))])
     borders = (rect.left + GUTTER + shares / shares[-1] * (rect.width - GUTTER)).round()
-    for left, width, cards in zip(borders, np.diff(borders), columns, strict=False):
-        for index, draw in enumerate(cards):
-            height = rect.height // len(cards)
-            draw(canvas, pygame.Rect(left, rect.top + GUTTER + index * height, width - GUTTER, height - GUTTER))
+    for left, width, stack in zip(borders, np.diff(borders), stacks, strict=False):
+        top = rect.top + GUTTER
+        for draw, wanted in stack:
+            if top < rect.bottom:
+                draw(canvas, pygame.Rect(left, top, width - GUTTER, min(wanted, rect.bottom - top)))
+            top += wanted + GUTTER
 
 
-def _draw_branches_and_acceleration(
-    canvas: Canvas, column: pygame.Rect, frames: list[Frame], view: ViewOptions
-) -> None:
-    """The branches take the height that they need, and the chart has the rest if that is enough."""
-    frame, rest = frames[-1], column
-    if frame.branches:
-        count, spare = max(len(frame.visible_branches(view)), 1), column.height - GUTTER - LEAST_CHART
-        fits = HEADING + count * (2 * LINE - 2) <= spare
-        card = column.move_to(height=min(HEADING + count * (2 * LINE + 7), spare) if fits else column.height)
-        _draw_branches(canvas, card, frame, view)
-        rest = column.move_to(top=card.bottom + GUTTER, height=column.height - card.height - GUTTER)
-    if rest.height >= LEAST_CHART:
-        histories.draw_motion(canvas, draw_card(canvas, rest, "Acceleration", "m/s²"), frames, view, ACCELERATION)
+def _draw_motion(canvas: Canvas, card: pygame.Rect, frames: list[Frame], view: ViewOptions, column: int) -> None:
+    histories.draw_motion(canvas, draw_card(canvas, card, *MOTIONS[column]), frames, view, column)
 
 
 def _draw_branches(canvas: Canvas, card: pygame.Rect, frame: Frame, view: ViewOptions) -> None:

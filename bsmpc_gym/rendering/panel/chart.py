@@ -11,7 +11,7 @@ from bsmpc_gym.rendering.drawing import theme
 from bsmpc_gym.rendering.drawing.canvas import NORMAL, Canvas, write
 from bsmpc_gym.world.conventions import DT, Floats
 
-INSET, TEXT_HEIGHT = 12, 13  # px
+INSET, TEXT_HEIGHT, HEADING = 12, 13, 36  # px; the last is the height of a card without its content
 round_ticks = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values  # round values that enclose a range
 Card = Callable[[Canvas, pygame.Rect], None]  # draws itself into a rectangle
 
@@ -45,9 +45,8 @@ class Chart:
             canvas.box(pygame.Rect(self.rect.left, y, self.rect.width, 1), theme.GRID)
             if not (crowded and round(tick / (ticks[1] - ticks[0])) % 2):
                 canvas.text(number, midright=(self.rect.left - 6, y))
-        for second in (
-            (seconds[0], 0 if seconds[1] else seconds[0] // 2, seconds[1]) if self.rect.width > 110 else seconds
-        ):
+        middle = 0 if seconds[1] else seconds[0] // 2
+        for second in (seconds[0], middle, seconds[1]) if self.rect.width > 110 else seconds:
             words = write(f"{second:+d} s".replace("-", "\N{MINUS SIGN}") if second else "now")
             place = words.get_rect(midbottom=(round(self.at(second, 0)[0]), room.bottom + 1))
             canvas.text(words, topleft=(min(max(place.left, self.rect.left), self.rect.right - place.width), place.top))

@@ -8,7 +8,7 @@ from bsmpc_gym.rendering.drawing import symbols, theme
 from bsmpc_gym.rendering.drawing.canvas import CIRCLE
 from bsmpc_gym.rendering.frames import outlines, wording
 from bsmpc_gym.rendering.frames.frame import MARK_EVERY, DrawnMode
-from bsmpc_gym.rendering.road.viewport import BRANCH_RANK, EVENT_RANK, FORK_RANK, MODE_RANK, Viewport
+from bsmpc_gym.rendering.road.viewport import BRANCH_RANK, EVENT_RANK, FORK_RANK, MODE_RANK, Viewport, bounds
 from bsmpc_gym.world.conventions import DT, D, Floats, S
 from bsmpc_gym.world.lanes import centre_at
 
@@ -80,6 +80,7 @@ def draw_branches(port: Viewport) -> None:
     for index, shown in enumerate(ordered):
         path, width = port.from_road(shown.path), 2.4 + 2.3 * np.clip(shown.branch.probability, 0, 1)
         port.paths.append((path[frame.age :], [wording.headline(shown, frame), wording.condition(shown, frame)]))
+        port.cars += bounds(path[frame.age :: 2, None] + symbols.CORNERS * width) if port.in_town else []
         if not shown.branch.way_out:
             covers = sum(other.lane == shown.lane and not other.branch.way_out for other in ordered[index + 1 :])
             _draw_path(port, path, frame.fork or frame.age, shown.colour, width + RIM * min(covers, NAMED_BRANCHES - 1))

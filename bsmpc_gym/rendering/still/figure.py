@@ -21,6 +21,7 @@ WIDTH = 7.16  # inches, both columns of an IEEE page
 MARGIN, TITLE, LINE, TICKS, CHARTS = 0.06, 0.2, 0.14, 0.2, 1.55  # inches
 TEXT, SMALL = 8, 7  # points
 LEAST_SPAN = 2.0  # m/s or m/s^2 on a chart, so that a steady drive looks steady
+ODDS_SIZE = (5.5, 2.2)  # m that a probability takes in a town
 LONGEST_TITLE, LONGEST_LABEL = 90, 58  # characters
 
 INK, ASPHALT, MARKING, GOAL = "#1b222c", "#eef0f3", "#a3abb7", "#cdeedd"
@@ -60,12 +61,12 @@ def draw_still(sketches: Mapping[str, Sketch], figure: Figure) -> None:
         place: Any = {"transform": figure.dpi_scale_trans, "parse_math": False}
         figure.text(MARGIN, top + 0.04, _short(title, LONGEST_TITLE), size=TEXT + 1, weight="bold", **place)
         for row in rows[title]:
-            top -= _row_height(row)
             for column, moment in enumerate(row):
-                axes = _axes(figure, MARGIN + column * WIDTH / 2, top, _road_width(moment), _road_height(moment))
+                bottom = top - max(map(_caption_height, row)) - _road_height(moment)
+                axes = _axes(figure, MARGIN + column * WIDTH / 2, bottom, _road_width(moment), _road_height(moment))
                 for draw in (_draw_town if "town" in moment else _draw_road, _draw_frame, _draw_traffic, _draw_plan):
                     draw(axes, moment)
-            top -= TICKS
+            top -= _row_height(row) + TICKS
     for left, key, label in ((0.5, "speed", "Speed, m/s"), (WIDTH / 2 + 0.5, "acceleration", "Acceleration, m/s²")):
         axes = _axes(figure, left, 0.38, WIDTH / 2 - 0.6, CHARTS - 0.48)
         _draw_chart(axes, sketches, key)
@@ -103,16 +104,26 @@ def _draw_frame(axes: Axes, moment: dict[str, Any]) -> None:
         axes.set_title(", ".join(notes), loc="right", size=SMALL, pad=2 + 72 * LINE * _legend_rows(moment), color=ALARM)
 
 
+def _write_odds(axes: Axes, moment: dict[str, Any]) -> None:
+    """Each mode's probability, at the last place of its path that is in view and free."""
+    left, right, bottom, top = moment["box"]
+    taken = [np.mean(parts[0], axis=0) for parts in (moment["ego"], *(car["parts"] for car in moment["cars"]))]
+    for mode in (mode for mode in moment["modes"] if mode.get("odds")):
+        path = np.array(mode["path"])
+        is_free = (np.abs(path[:, None] - taken) > ODDS_SIZE).any(axis=2).all(axis=1)
+        is_inside = ((path > (left, bottom)) & (path < np.subtract((right, top), ODDS_SIZE))).all(axis=1)
+        for place in path[is_free & is_inside][-1:]:
+            axes.annotate(mode["odds"], place, (2, 1), textcoords="offset points", size=SMALL - 1, zorder=5)
+            taken.append(place)
+
+
 def _draw_traffic(axes: Axes, moment: dict[str, Any]) -> None:
     for mode in moment["modes"]:
         axes.plot(*np.transpose(mode["path"]), color=mode["colour"], linewidth=0.6, linestyle="--", zorder=1)
-        path, (left, right, bottom, top) = np.array(mode["path"]), moment["box"]
-        inside = path[((path > (left + 3, bottom + 2)) & (path < (right - 5, top - 3))).all(axis=1)]
-        if mode.get("odds") and len(inside):
-            axes.annotate(mode["odds"], inside[-1], (2, 2), textcoords="offset points", size=SMALL - 1, zorder=5)
         for ellipse in mode["spreads"]:
             look: Any = {"fill": False, "linewidth": 0.6} if mode["hedged"] else {"alpha": 0.3, "linewidth": 0}
             axes.fill(*np.transpose(ellipse), color=mode["colour"], zorder=1, **look)
+    _write_odds(axes, moment)
     for car in moment["cars"]:
         colour = ALARM if car["wrecked"] else ASKED if car["asked"] else KIND_COLOURS.get(car.get("kind"), CAR)
         _draw_road_user(axes, car["parts"], colour)
@@ -191,7 +202,7 @@ def _rows(moments: list[dict[str, Any]]) -> list[list[dict[str, Any]]]:
 
 
 def _row_height(row: list[dict[str, Any]]) -> float:
-    return max(_caption_height(moment) + _road_height(moment) for moment in row)
+    return max(map(_caption_height, row)) + max(map(_road_height, row))
 
 
 def _road_width(moment: dict[str, Any]) -> float:

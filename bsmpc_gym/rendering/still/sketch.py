@@ -25,11 +25,11 @@ FORMAT_VERSION = 1
 MOMENTS = 4  # unless the caller names them
 RUN_UP = (2.0, 1.0, 0.0)  # s before an event, at which its moments are
 BRANCHES, MODES = 4, 4  # of a moment, at most
-VERGE = 1.0  # m in view beside the road
+VERGE, TOWN_VERGE = 1.0, 5.0  # m in view beside the road
 TOWN_VIEW, TOWN_AHEAD = (
     np.array([72.0, 44.0]),
     24.0,
-)  # m that a town's moment is wide and high, and of route in its middle
+)  # m, as for the viewer's camera
 
 
 class Step(Protocol):
@@ -114,7 +114,7 @@ def _moment(scenario: Scenario, steps: Sequence[Step], index: int) -> dict[str, 
                 "spreads": [_plain(paper.from_map(ellipse[::2])) for ellipse in outlines.spreads(mode)],
                 "colour": _hex(frame.colour_of(mode, ViewOptions())),
                 "hedged": frame.is_hedged(mode),
-                "odds": wording.percent(mode.probability) * (snapshot.town is not None),
+                "odds": wording.percent(mode.probability) * (mode.lane is None and len(frame.modes[mode.slot]) > 1),
             }
             for mode in modes
         ],
@@ -149,6 +149,7 @@ def _town(roadway: Roadway, snapshot: Snapshot) -> tuple[outlines.Projection, di
         placed = map(paper.from_map, shapes)
         return [_plain(own) for own in placed if (own.max(axis=0) > low).all() and (own.min(axis=0) < high).all()]
 
+    del streets["middles"]
     stop_lines = [
         {"ends": ends, "state": STATES[line.state(snapshot.town.lights)]}
         for line in streets.pop("stop_lines")
@@ -156,6 +157,8 @@ def _town(roadway: Roadway, snapshot: Snapshot) -> tuple[outlines.Projection, di
     ]
     town = {name: seen(shapes) for name, shapes in streets.items()} | {"stop_lines": stop_lines}
     town["route"] = seen([route_ahead(snapshot, 2 * TOWN_VIEW[X])])
+    heights = [y for outline in town["roads"] + town["footways"] for _, y in outline] or [low[Y], high[Y]]
+    low[Y], high[Y] = max(low[Y], min(heights) - TOWN_VERGE), min(high[Y], max(heights) + TOWN_VERGE)
     return paper, {"box": _plain([low[X], high[X], low[Y], high[Y]]), "posts": [], "town": town}
 
 

@@ -31,6 +31,7 @@ def pictures(run: Run) -> Block:
         "viewer.gif": partial(_run, "--scenario cut-in --duration 4.5 --width 960 --video"),
         "still.png": partial(_run, "--scenario cut-in --duration 6 --still"),
         "viewer.png": partial(_frame, "cut-in", 0.5, 2.0),
+        "town.png": partial(_frame, "left-turn", 3.0, 15.0),
         "sumo.png": partial(_frame, "sumo-motorway:traffic=pushy", 5.0, 15.0),
         "merge.gif": partial(_film_merge, run),
     }
