@@ -59,6 +59,7 @@ def test_modes_follow_the_streets_far_from_the_egos_route_and_after_its_turn():
     trail, steps = driven("left-turn")
     lanes = MultiLineString([link.centre for link in steps[0].snapshot.town.network.links])
     modes = [(frame, mode) for frame in trail.until(999, 999)[::10] for own in frame.modes.values() for mode in own]
+    modes = [(frame, mode) for frame, mode in modes if frame.occupied([mode.slot])]
     assert max(abs(mode.path[:, 1]).max() for _, mode in modes) > 50
     for frame, mode in modes:
         assert mode.track[0] == pytest.approx(frame.snapshot.poses[mode.slot, :2], abs=1.0)

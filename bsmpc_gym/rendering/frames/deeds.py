@@ -36,13 +36,14 @@ class Reason(NamedTuple):
 def mode_deed(path: Floats, track: Floats, snapshot: Snapshot, slot: int) -> str:
     """``path`` is in the road frame, and ``track`` is the same on the map."""
     assert snapshot.town is not None
-    kind, along = snapshot.town.kinds[slot] if slot < len(snapshot.present) else None, distances(track)
+    is_seen = slot < len(snapshot.present) and snapshot.present[slot]
+    kind, along = snapshot.town.kinds[slot] if is_seen else None, distances(track)
     if along[-1] - along[-2] < STANDING * DT:
         return "stands" if kind == OBSTACLE else "stops"
     if kind == PERSON:
         return "crosses" if path[:, D].min() < IN_THE_WAY and path[:, D].max() > -IN_THE_WAY else "walks on"
     chords = np.diff(points_at(track, np.linspace(0, along[-1], math.ceil(along[-1] / CHORD) + 1)), axis=0) @ (1, 1j)
-    yaws = np.unwrap([*(snapshot.poses[slot, YAW:] if kind is not None else ()), *np.angle(chords)])
+    yaws = np.unwrap([*(snapshot.poses[slot, YAW:] if is_seen else ()), *np.angle(chords)])
     turn = yaws[-1] - yaws[0]
     if abs(turn) > ROUND:
         return "goes round"

@@ -60,6 +60,10 @@ class Chart:
     def curve(self, seconds: ArrayLike, values: ArrayLike, colour: theme.Colour, dashed: bool = False) -> None:
         self._canvas.line(self.at(seconds, values), colour, 2.2, dashes=(6, 4) if dashed else None)
 
+    def area(self, seconds: Floats, values: list[float], colour: theme.Colour) -> None:
+        outline = self.at([seconds[0], *seconds, seconds[-1]], [0, *values, 0])
+        self._canvas.shape(outline, colour, theme.Look(fill=0.12))
+
     def bars(self, seconds: Floats, values: ArrayLike, colour: theme.Colour) -> None:
         """For the steps that end at these seconds."""
         for left, bottom, right, top in np.hstack([self.at(seconds - DT, 0), self.at(seconds, values)]).round():

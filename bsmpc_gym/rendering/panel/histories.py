@@ -106,8 +106,10 @@ def draw_timings(canvas: Canvas, card: pygame.Rect, frames: list[Frame]) -> None
 def _draw_series(canvas: Canvas, card: pygame.Rect, series: list[Series], title: str, unit: str, dashed: str) -> None:
     room = draw_card(canvas, card, title, f"dashed: {dashed}" if any(own.dashed for own in series) else unit)
     names = min(max(write(own.name).width for own in series), room.width // 3)
-    chart = Chart(canvas, room.move_to(width=room.width - names - 8), (-PAST, 0), (0, 50, 100), "%")
+    past = PAST if min(own.seconds[0] for own in series) < -PAST / 2 else PAST // 2
+    chart = Chart(canvas, room.move_to(width=room.width - names - 8), (-past, 0), (0, 50, 100), "%")
     for own in reversed(series[:MOST_SERIES]):
+        chart.area(own.seconds, own.percent, own.colour)
         chart.curve(own.seconds, own.percent, own.colour, dashed=own.dashed)
         canvas.dot(chart.at(own.seconds[-1], own.percent[-1]), own.colour, 3)
     _name_ends(canvas, chart, [(own.percent[-1], own.name, own.colour) for own in series[:MOST_SERIES]], names)
