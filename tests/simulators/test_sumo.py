@@ -124,23 +124,9 @@ def test_without_an_ego_the_first_car_is_taken_and_the_users_outputs_stay(bsmpc,
     assert load_scenario(f"{path}:ego=ramp.1").route.edges == ("rb", "bc", "cd", "de")
 
 
-CROSSING = {
-    "nodes": NODES | {"r": (300, -90), "s": (300, 90)},
-    "edges": {"ab": "", "bc": "", "rb": "", "bs": ""},
-    "links": "",
-}
-
-
 @pytest.mark.parametrize(
     ("given", "cause"),
     [
-        (CROSSING | {"routes": '<trip id="ego" depart="0" from="ab" to="bc"/>'}, "'b', where other traffic crosses"),
-        (CROSSING | {"routes": '<trip id="ego" depart="0" from="rb" to="bs"/>'}, "'b', where it must give way"),
-        (
-            CROSSING | {"routes": '<trip id="ego" depart="0" from="rb" to="bs"/>', "options": ["--no-internal-links"]},
-            "'b', where it must give way",
-        ),
-        ({"options": ["--tls.set", "c"]}, "'c', where there is a traffic light"),
         ({"routes": EGO.replace("cd de", "nowhere")}, "nowhere"),
         (
             {"routes": '<trip id="ego" depart="0" from="cd" to="de" departLane="1" departPos="-1" departSpeed="25"/>'},

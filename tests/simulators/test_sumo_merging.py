@@ -1,4 +1,4 @@
-"""Ramps in SUMO: its drivers answer an ego that leans on the line, and the ego gives way where it must."""
+"""Ramps in SUMO: its drivers answer an ego that leans on the line."""
 
 from contextlib import closing
 
@@ -6,7 +6,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from bsmpc_gym import compare, make_agent
+from bsmpc_gym import compare
 
 pytest.importorskip("sumo")
 
@@ -47,28 +47,6 @@ def test_a_queue_makes_room_for_an_ego_that_leans_only_where_it_would_for_sumos_
         behind = obs["ego"][0] - obs["vehicles"][obs["vehicle_present"] == 1, 0]
         gaps[name] = behind[behind > 0].min() - 5
     assert gaps["ego"] > 8 and gaps["early"] == pytest.approx(3, abs=0.3)
-
-
-def test_on_a_ramp_that_gives_way_the_ego_waits_for_a_gap_or_is_warned(sumo_files):
-    routes = """<vType id="DEFAULT_VEHTYPE" sigma="0" speedDev="0"/>
-        <flow id="main" from="ab" to="bc" begin="0" end="20" period="2" departSpeed="max"/>
-        <trip id="ego" from="rb" to="bc" depart="12" departSpeed="10"/>"""
-    nodes = {"a": (0, 0), "b": (300, 0), "c": (500, 0), "r": (200, -20)}
-    path, agent = sumo_files(routes, nodes, {"ab": "", "bc": "", "rb": ""}), make_agent("idm")
-    with closing(gym.make("HighwayOvertake-v0", scenario=path, duration=40)) as env:
-        (obs, _), speeds, others, done = env.reset(seed=0), [], [], False
-        while not done:
-            obs, _, terminated, truncated, _ = env.step(agent.act(obs))
-            speeds.append(obs["ego"][3])
-            others += obs["vehicles"][obs["vehicle_sizes"][:, 0] == 5, 2].tolist()
-            done = terminated or truncated
-        assert not terminated and obs["ego"][0] > 280 and min(speeds) < 1
-        assert min(others) > 23  # nobody on the main road had to brake
-
-        env.reset(seed=0)
-        with pytest.warns(UserWarning, match="without giving way"):
-            for _ in range(100):
-                env.step(np.zeros(2))
 
 
 def test_sumo_merge_tells_who_has_merged():

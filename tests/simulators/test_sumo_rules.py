@@ -109,8 +109,7 @@ def test_a_rule_that_the_agents_may_break_is_named_and_a_rerouter_leaves_the_ego
     routes = f"""{ROUTE}<vType id="slow" maxSpeed="18"/>
         <vehicle id="slow" type="slow" route="r" depart="0" departLane="1" departPos="12" departSpeed="18"/>
         <vehicle id="ego" route="r" depart="0" departLane="0" departSpeed="22"/>"""
-    edges = dict.fromkeys(("ab", "bc", "de"), 'numLanes="2"') | {"cr": ""}
-    edges["cd"] = 'numLanes="2"><lane index="0" changeLeft="bus"/>'
+    edges = dict.fromkeys(("ab", "bc", "cd", "de"), 'numLanes="2"') | {"cr": ""}
     detour = '<rerouter id="x" edges="bc"><interval begin="0" end="99"><destProbReroute id="cr"/></interval></rerouter>'
     path = sumo_files(routes, NODES | {"r": (250, -30)}, edges, additional=detour)
     with closing(gym.make("HighwayOvertake-v0", scenario=path)) as env:
@@ -121,4 +120,4 @@ def test_a_rule_that_the_agents_may_break_is_named_and_a_rerouter_leaves_the_ego
         env.reset(seed=0)
         env.step(make_agent("sumo").act(obs))
     said = " ".join(str(warning.message) for warning in recwarn)
-    assert [cause for cause in ("solid lines", "on its right", "speedFactor") if cause not in said] == []
+    assert [cause for cause in ("on its right", "speedFactor") if cause not in said] == []

@@ -14,6 +14,7 @@ from bsmpc_gym.simulators.slots import Sensor
 from bsmpc_gym.simulators.sumo.process import SumoProcess
 from bsmpc_gym.simulators.sumo.route import EgoRoute
 from bsmpc_gym.simulators.sumo.simulation import SUBLANE, SumoScenario
+from bsmpc_gym.simulators.sumo.streets import NetFile
 from bsmpc_gym.support.checks import Checked, Within
 from bsmpc_gym.support.imports import require_extra
 from bsmpc_gym.world.conventions import DT, EGO_LENGTH, EGO_WIDTH
@@ -185,5 +186,5 @@ class BuiltInScenario(SumoScenario):
         files = {"routes.xml": layout.routes().encode(), "net.xml": layout.network().encode()}
         draft = cls(name=name, duration=layout.duration, sensor=sensor, options=OPTIONS, files=files, layout=layout)
         with closing(SumoProcess()) as process:
-            scenario = draft.surveyed(process)
+            scenario = draft.surveyed(process, NetFile())
         return replace(scenario, goal=layout.goal(scenario.route))

@@ -3,6 +3,7 @@
 import logging
 import os
 import re
+import subprocess
 from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import replace
@@ -11,6 +12,7 @@ from typing import Any
 from urllib.parse import unquote
 
 from bsmpc_gym.simulators.slots import Sensor
+from bsmpc_gym.simulators.sumo.city import NoJunctionLanesError
 from bsmpc_gym.simulators.sumo.ego import EGO, EgoChoice
 from bsmpc_gym.simulators.sumo.inputs import LARGEST_FILE, Inputs, digests
 from bsmpc_gym.simulators.sumo.process import SumoProcess
@@ -21,6 +23,7 @@ from bsmpc_gym.support.paths import blaming
 
 DURATION = 600.0  # s, unless the ego's route or the simulation ends before
 LANE_CHANGE_DURATION = 3.5  # s, as in the sublane model at its usual 1 m/s
+REBUILT = "with-junction-lanes.net.xml"
 XML_OPTIONS = ("net-file", "route-files", "additional-files", "load-state")
 DATA_OPTIONS = ("weight-files", "device.fcd-replay.files", "astar.all-distances", "astar.landmark-distances")
 UNWANTED_TOPICS = ("output", "traci_server", "gui_only")
@@ -41,7 +44,9 @@ def read_configuration(path: Path, sensor: Sensor, options: Mapping[str, Any]) -
         for name in (*XML_OPTIONS, *DATA_OPTIONS, "phemlight-path"):
             if name in kept:
                 files = [_locate(path.resolve().parent, file) for file in kept[name].split(",") if file]
-                kept[name] = tuple(map(inputs.read, files) if name in XML_OPTIONS else files)
+                kept[name] = tuple(
+                    inputs.read(file, name == "net-file") if name in XML_OPTIONS else file for file in files
+                )
         if choice.route and not choice.ego:
             choice = replace(choice, ego=f"added-{EGO}" if EGO in inputs.departures else EGO)
         elif not options and EGO in inputs.departures:
@@ -59,7 +64,11 @@ def read_configuration(path: Path, sensor: Sensor, options: Mapping[str, Any]) -
             due=inputs.departure(choice.ego),
             rules=inputs.rules,
             warns_of_passing=not _is_on(kept.get("lanechange.overtake-right", "")),
-        ).surveyed(process)
+        )
+        try:
+            scenario = scenario.surveyed(process, inputs.net)
+        except NoJunctionLanesError:
+            scenario = _with_junction_lanes(scenario, process)
     if choice == EgoChoice():
         logging.getLogger("bsmpc_gym").warning(
             "%s has no vehicle with the id 'ego', so the ego is its first car, %r, of those whose route can be driven. "
@@ -67,6 +76,28 @@ def read_configuration(path: Path, sensor: Sensor, options: Mapping[str, Any]) -
             *(path, scenario.ego_id, path),
         )
     return scenario
+
+
+def _with_junction_lanes(scenario: SumoScenario, process: SumoProcess) -> SumoScenario:
+    """Survey it again, on a copy of its network to which netconvert has added them."""
+    import sumo
+
+    given, inputs = ",".join(map(str, scenario.options["net-file"])), Inputs()
+    command = [
+        str(Path(sumo.SUMO_HOME, "bin", "netconvert")),
+        "-s",
+        given,
+        "--no-internal-links",
+        "false",
+        "-o",
+        REBUILT,
+    ]
+    if subprocess.run(command, cwd=process.folder, check=False, capture_output=True).returncode:
+        raise InputError("the network has no lanes within its junctions, and netconvert cannot add them")
+    inputs.read(process.folder / REBUILT, is_net=True)
+    files = {**scenario.files, REBUILT: b"<net " + (process.folder / REBUILT).read_bytes().partition(b"<net ")[2]}
+    options = {**scenario.options, "net-file": (REBUILT,), "no-internal-links": "false"}
+    return replace(scenario, options=options, files=files).surveyed(process, inputs.net)
 
 
 def _locate(folder: Path, name: str) -> Path:

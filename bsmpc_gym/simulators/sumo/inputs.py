@@ -11,6 +11,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 from xml.parsers import expat
 
+from bsmpc_gym.simulators.sumo.streets import NetFile
 from bsmpc_gym.support.checks import InputError
 from bsmpc_gym.support.files import read_bytes
 
@@ -18,6 +19,7 @@ LARGEST_FILE = 2_000_000_000  # bytes
 LINKS = {"include": "href", "rerouter": "file", "variableSpeedSign": "file", "calibrator": "file"}  # to further files
 OUTPUTS = ("file", "output", "dest")  # the attributes that name a file to write, unless they are such links
 ARRIVAL = ("arrivalLane", "arrivalSpeed")
+PLAIN = ("edge", "lane", "junction", "request", "connection")  # the bulk of a net file, which names no file
 TELEPORTS = ("timeToTeleport", "timeToTeleportBidi")  # of a vehicle type; no option and no call overrides them
 
 
@@ -37,7 +39,7 @@ class Inputs:
     """Reads XML files. One with outputs or teleports gets a copy without them, for SUMO to read instead."""
 
     def __init__(self) -> None:
-        self.rules = Rules()
+        self.rules, self.net = Rules(), NetFile()
         self.whole_lanes = False  # some vehicle has a lane change model without sublanes
         self.departures: dict[str, str] = {}  # of each single vehicle
         self.copies: dict[str, bytes] = {}
@@ -52,7 +54,7 @@ class Inputs:
         except ValueError:
             return 0.0
 
-    def read(self, path: Path) -> Path:
+    def read(self, path: Path, is_net: bool = False) -> Path:
         """Take note of a file and those that it links to, and return what SUMO is to read."""
         if path in self.paths:
             return self.paths[path]
@@ -61,7 +63,10 @@ class Inputs:
         def start(tag: str, attributes: dict[str, str]) -> None:
             nonlocal needs_copy
             self._note(tag, attributes)
-            needs_copy |= self._mend(path.parent, tag, attributes)
+            if is_net:
+                self.net.note(tag, attributes)
+            if not (is_net and tag in PLAIN):
+                needs_copy |= self._mend(path.parent, tag, attributes)
 
         parser = expat.ParserCreate()
         parser.StartElementHandler = start

@@ -8,7 +8,6 @@ import math
 from collections import defaultdict
 from collections.abc import Container, Iterator
 from functools import cached_property
-from itertools import pairwise
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -28,8 +27,7 @@ Plain: TypeAlias = dict[str, Any]  # as `server.Server` answers
 
 BEND_SMOOTHING = 20.0  # m, one sigma; it leaves under a tenth of the ripple of a polyline with 50 m sides
 FASTEST = 70.0  # m/s, the highest limit that a road can have
-HAS_PRIORITY, ZIPPER, YIELDS = "M", "Z", "m=sw"  # states of a link; all others are those of a traffic light
-STOP_SIGNS = "sw"
+HAS_PRIORITY, ZIPPER = "M", "Z"  # states of a link; with any other, it gives way or has a light
 SAME_WAY = 1.5  # rad from the road's direction, within which a vehicle is not oncoming or crossing
 
 
@@ -54,11 +52,8 @@ class Piece(NamedTuple):
         return points_at(self.shape, wanted), np.arctan2(steps[:, Y], steps[:, X])
 
 
-class GiveWay(NamedTuple):
-    """A lane at whose end the ego must give way."""
-
-    lane: Piece
-    main_road: dict[str, float]  # the s at which each lane with priority begins, counted back from where they join
+class NotPlainError(InputError):
+    """The route is more than one carriageway on which the ego has priority, so it is driven as a town."""
 
 
 class EgoRoute:
@@ -72,7 +67,6 @@ class EgoRoute:
         self._mirror = np.array([1.0, -1.0 if left_hand else 1.0])
         self.sections = _renumbered(self._lay_out(survey, closable))
         self._starts = np.array([section[0].start for section in self.sections])
-        self.give_way_lines = list(self._give_way_lines(survey))
         pieces = [(piece, -math.inf) for section in self.sections for piece in section] + self._feeders(survey)
         self._by_name: dict[str, list[tuple[Piece, float]]] = defaultdict(list)  # a route may come round again
         self._adjoining, marks = set(survey["adjoining"]), []
@@ -181,14 +175,6 @@ class EgoRoute:
             counts_from = section[0].end
         return feeders
 
-    def _give_way_lines(self, survey: Plain) -> Iterator[GiveWay]:
-        for (before, after), junction in zip(pairwise(self._edge_sections()), survey["junctions"], strict=True):
-            starts, ends = ({piece.name: piece for piece in section} for section in (before, after))
-            for link in junction["links"]:
-                if link["state"] in YIELDS and link["gives_way_to"] and link["start"] in starts and link["end"] in ends:
-                    chains = (_counted_back(chain, after[0].start) for chain in link["gives_way_to"])
-                    yield GiveWay(starts[link["start"]], {lane["name"]: s for chain in chains for lane, s in chain})
-
     def _lay_out(self, survey: Plain, closable: Container[str]) -> list[list[Piece]]:
         """The lanes of each edge and each junction, from right to left. Lanes that go on keep their number and d."""
         edges = [_open_lanes(name, lanes, closable) for name, lanes in zip(self.edges, survey["edges"], strict=True)]
@@ -238,7 +224,7 @@ def _open_lanes(edge: str, lanes: list[Plain], closable: Container[str]) -> list
     if not indices and edge in closable:
         return lanes
     if not indices or indices[-1] - indices[0] >= len(indices):
-        raise InputError(f"on edge {edge!r}, the lanes that are open to the ego are not side by side")
+        raise NotPlainError(f"on edge {edge!r}, the lanes that are open to the ego are not side by side")
     return lanes[indices[0] : indices[-1] + 1]
 
 
@@ -255,34 +241,26 @@ def _through_links(junction: Plain, before: dict[str, Piece], places: dict[str, 
         by_shift.values(),
         key=lambda links: (_with_priority(links), before[links[-1]["start"]].number, places[links[-1]["end"]]),
     )
-    for link in links:
-        if (reason := _right_of_way(link)) and not _is_ramp(link):
-            raise InputError(
-                f"the ego's route passes junction {junction['name']!r}, where {reason}; the agents can give way only "
-                "on a ramp, so give the ego a route without it"
-            )
-    if before[links[-1]["start"]].number - before[links[0]["start"]].number >= len(links):
-        raise InputError(f"at junction {junction['name']!r}, a lane in the middle of the ego's road ends")
+    has_hole = before[links[-1]["start"]].number - before[links[0]["start"]].number >= len(links)
+    waits = any(
+        link["must_wait"]
+        and link["state"] not in (HAS_PRIORITY, ZIPPER)
+        and link["start"] in before
+        and link["end"] in places
+        for link in junction["links"]
+    )
+    if has_hole or waits or _with_priority(links) < len(links):
+        raise NotPlainError(f"junction {junction['name']!r} has rules of its own")
     return links
 
 
 def _with_priority(links: list[Plain]) -> int:
-    return sum(not _right_of_way(link) for link in links)
-
-
-def _is_ramp(link: Plain) -> bool:
-    """Whether it gives way to traffic that it joins, and crosses none."""
-    gives_way = link["state"] in YIELDS and link["state"] not in STOP_SIGNS
-    return gives_way and bool(link["gives_way_to"]) and not link["is_crossed"]
-
-
-def _right_of_way(link: Plain) -> str:
-    """What about this link takes rules of right of way, if anything."""
-    if link["state"] in YIELDS or (link["state"] == ZIPPER and link["is_joined"]):
-        return "it must give way"
-    if link["state"] not in (HAS_PRIORITY, ZIPPER):
-        return "there is a traffic light"
-    return "other traffic crosses" if link["is_crossed"] else ""
+    """How many need no rule of right of way."""
+    return sum(
+        not link["is_crossed"]
+        and (link["state"] == HAS_PRIORITY or (link["state"] == ZIPPER and not link["is_joined"]))
+        for link in links
+    )
 
 
 def _renumbered(sections: list[list[Piece]]) -> list[list[Piece]]:

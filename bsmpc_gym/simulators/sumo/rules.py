@@ -18,59 +18,71 @@ LEAVING_LENGTHS = 4  # of the ego, that it is given to steer out of a closed lan
 BARRIER_WIDTH = 0.75  # of its lane's, so that it is not in the way of the next lane
 
 
-class RoadState:
-    """The speed limits and closures of the ego's road at present, as they apply to one ego."""
+class LaneRules:
+    """The speed limits and closures of SUMO's lanes at present, as they apply to one ego."""
 
-    def __init__(self, route: EgoRoute, ego: Plain, rules: Rules) -> None:
+    def __init__(self, ego: Plain, rules: Rules) -> None:
         wanted = float(rules.wanted_speeds.get(ego["type"], BICYCLE_SPEED if ego["class"] == "bicycle" else math.inf))
-        self._factor, self._length = min(ego["mean_speed_factor"], 1.0), ego["size"][0]
-        self._top_speed, self._usual_limits = min(ego["max_speed"], self._factor * wanted), rules.lane_limits
-        self._class_limits = {edge: rules.class_limits.get(edge, {}).get(ego["class"], "inf") for edge in route.edges}
-        self._limits = {piece.name: piece.speed_limit for section in route.sections for piece in section}
-        self._closed_from: dict[str, float] = {}
-        self._lay_out(route)
+        self._factor, self._length, self._class = min(ego["mean_speed_factor"], 1.0), ego["size"][0], ego["class"]
+        self._top_speed, self._rules = min(ego["max_speed"], self._factor * wanted), rules
+        self._limits: dict[str, float] = {}
+        self.closed_from: dict[str, float] = {}  # the s, for each closed lane
 
-    def update(self, route: EgoRoute, changes: Mapping[str, tuple[float, bool]], s: float, speed: float) -> None:
+    def update(self, changes: Mapping[str, tuple[float, bool]], s: float, speed: float) -> None:
         """Take the new limit of each lane and whether it is open. None closes before the ego has had room to leave."""
         for name, (limit, is_open) in changes.items():
             self._limits[name] = limit
             if is_open and limit >= HALTING_SPEED:
-                self._closed_from.pop(name, None)
+                self.closed_from.pop(name, None)
             elif not name.startswith(":"):
-                self._closed_from.setdefault(name, s + speed * HORIZON * DT + LEAVING_LENGTHS * self._length)
-        if changes:
-            self._lay_out(route)
+                self.closed_from.setdefault(name, s + speed * HORIZON * DT + LEAVING_LENGTHS * self._length)
 
-    def _lay_out(self, route: EgoRoute) -> None:
-        """Closed lanes at the road's sides end. A table of lanes can have no hole, so any other gets a barrier."""
-        sections, class_limit = [], "inf"
-        self.barriers: list[Car] = []
-        for section in route.sections:
-            class_limit = self._class_limits.get(section[0].name.rpartition("_")[0], class_limit)  # on in a junction
-            pieces = [piece._replace(speed_limit=self._limit(piece, float(class_limit))) for piece in section]
-            closed = [piece for piece in pieces if self._closed_from.get(piece.name, math.inf) < piece.end]
-            still_open = [piece.number for piece in pieces if piece.name not in {each.name for each in closed}]
-            for piece in closed:
-                start = max(piece.start, self._closed_from[piece.name])
-                if still_open and not still_open[0] < piece.number < still_open[-1]:
-                    pieces[piece.number - pieces[0].number] = piece._replace(end=start)
-                else:
-                    self.barriers.append(barrier(piece, start, piece.end))
-            sections.append(pieces)
-        self.roadway = route.with_lanes(sections)
-
-    def _limit(self, piece: Piece, class_limit: float) -> float:
-        """The class's limit replaces the lane's usual one, but not a lower one of a sign or within a junction."""
-        limit = min(self._limits[piece.name], class_limit)
-        if class_limit < math.inf and self._limits[piece.name] == float(self._usual_limits.get(piece.name, "nan")):
+    def limit(self, lane: str, edge: str) -> float:
+        """The class's limit on ``edge`` replaces the lane's, but not a lower one of a sign or within a junction."""
+        class_limit = float(self._rules.class_limits.get(edge, {}).get(self._class, "inf"))
+        limit = min(self._limits[lane], class_limit)
+        if class_limit < math.inf and self._limits[lane] == float(self._rules.lane_limits.get(lane, "nan")):
             limit = class_limit
         return max(min(self._factor * limit, self._top_speed), HALTING_SPEED)
 
 
-def barrier(piece: Piece, start: float, end: float) -> Car:
-    """A standing obstacle that shuts a stretch of a lane."""
-    place = {"s": (start + end) / 2, "d": piece.d, "heading": 0.0, "speed": 0.0}
-    return {"id": (piece.name, start), **place, "length": end - start, "width": BARRIER_WIDTH * piece.width}
+class RoadState:
+    """A plain route's road under the `LaneRules`."""
+
+    def __init__(self, route: EgoRoute, ego: Plain, rules: Rules) -> None:
+        self._rules = LaneRules(ego, rules)
+        self.update(
+            route, {piece.name: (piece.speed_limit, True) for each in route.sections for piece in each}, 0.0, 0.0
+        )
+
+    def update(self, route: EgoRoute, changes: Mapping[str, tuple[float, bool]], s: float, speed: float) -> None:
+        if changes:
+            self._rules.update(changes, s, speed)
+            self._lay_out(route)
+
+    def _lay_out(self, route: EgoRoute) -> None:
+        """Closed lanes at the road's sides end. A table of lanes can have no hole, so any other gets a barrier."""
+        sections, edge, closed_from = [], "", self._rules.closed_from
+        self.barriers: list[Car] = []
+        for section in route.sections:
+            edge = edge if section[0].name.startswith(":") else section[0].name.rpartition("_")[0]
+            pieces = [piece._replace(speed_limit=self._rules.limit(piece.name, edge)) for piece in section]
+            closed = [piece for piece in pieces if closed_from.get(piece.name, math.inf) < piece.end]
+            still_open = [piece.number for piece in pieces if piece.name not in {each.name for each in closed}]
+            for piece in closed:
+                start = max(piece.start, closed_from[piece.name])
+                if still_open and not still_open[0] < piece.number < still_open[-1]:
+                    pieces[piece.number - pieces[0].number] = piece._replace(end=start)
+                else:
+                    self.barriers.append(_barrier(piece, start))
+            sections.append(pieces)
+        self.roadway = route.with_lanes(sections)
+
+
+def _barrier(piece: Piece, start: float) -> Car:
+    """A standing obstacle that shuts the rest of a lane."""
+    place = {"s": (start + piece.end) / 2, "d": piece.d, "heading": 0.0, "speed": 0.0}
+    return {"id": (piece.name, start), **place, "length": piece.end - start, "width": BARRIER_WIDTH * piece.width}
 
 
 def errands(ego: Plain, rules: Rules) -> str:

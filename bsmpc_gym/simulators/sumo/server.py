@@ -16,6 +16,7 @@ from xml.etree import ElementTree
 
 Plain = dict[str, Any]
 Place = tuple[str, float, float, float, float, bool]  # the ego's lane, x, y, angle and speed, and whether it signals
+Light = tuple[str, int]  # its controller, and its place in that one's state
 
 REPORT_EVERY = 5.0  # s of computing, after which a wait returns so that its progress can be shown
 UPSTREAM = 1000.0  # m for which the lanes that lead into the ego's road are followed back
@@ -32,8 +33,10 @@ FIELDS = {  # of each vehicle that is reported, with the names of TraCI's consta
     "width": "VAR_WIDTH",
     "front": "VAR_POSITION",
     "angle": "VAR_ANGLE",
+    "class": "VAR_VEHICLECLASS",
     "stop_state": "VAR_STOPSTATE",
 }
+DAWDLING = 1.3  # m/s^2 by which SUMO's default driver slows for no reason: sigma times accel
 PARKED = 2  # a bit of the stop state
 NO_CHANGES, CHANGES_FOR_THE_ROUTE = 0, 1  # lane change modes
 LEFT, RIGHT = 1, -1
@@ -107,28 +110,24 @@ class Network:
             if not links or (not chain and any(link["from"] == ego_edge for link in links)):
                 break
             link = max(links, key=lambda link: (link["state"].isupper(), link["turn"] == "s"))  # capitals have priority
-            chain += self._approach(link)
+            chain += [self._lane(name) for name in (link["via"], link["start"]) if name]
             lane = link["start"]
         return chain
 
-    def _approach(self, link: Plain) -> list[Plain]:
-        return [self._lane(name) for name in (link["via"], link["start"]) if name]
-
     def _junction(self, before: str, after: str) -> Plain:
-        """The links from the one edge to the other, each with the streams that it must let go first."""
+        """The links from the one edge to the other, and whether other streams cross or join each."""
         lane, name = self.sumo.lane, self.sumo.edge.getToJunction(before)
         links = self._links(name)
         own = [link for link in links if link["from"] == before and lane.getEdgeID(link["end"]) == after]
         others = [link for link in links if link["from"] != before and link["turn"] not in "tT"]
         for link in own:
             foes = lane.getInternalFoes(link["via"]) if link["via"] else ()
-            first = [other for other in others if other["start"] in lane.getFoes(link["start"], link["end"])]
             met = [other for other in others if other["via"] in foes or other["end"] == link["end"]]
             if not link["via"] and not link["state"].isupper():  # without lanes in the junction, any of these may cross
-                met += first
+                met += [other for other in others if other["start"] in lane.getFoes(link["start"], link["end"])]
             link["is_crossed"] = any(lane.getEdgeID(other["end"]) != after for other in met)
             link["is_joined"] = any(other["end"] == link["end"] for other in others)
-            link["gives_way_to"] = [self._approach(one) + self._upstream(one["start"]) for one in first if one in met]
+            link["must_wait"] = any(other["start"] in lane.getFoes(link["start"], link["end"]) for other in met)
             link["via"] = self._lane(link["via"]) if link["via"] else None
         return {"name": name, "links": own}
 
@@ -205,15 +204,15 @@ class Server:
             "accel": vehicle.getAccel(name),
             "emergency_decel": vehicle.getEmergencyDecel(name),
             "has_stops": bool(vehicle.getStops(name)),
-            "solid_lines": list(filter(network.has_solid_line, route)),
+            "has_solid_line": any(map(network.has_solid_line, route)),
         }
 
-    def watch(self, ego: str, route: tuple[str, ...], lanes: list[str], reach: float) -> Plain:
-        """Hold the ego to this route. From now on, report changes of these lanes, and who is within ``reach``."""
+    def watch(self, ego: str, route: tuple[str, ...], reach: float, lanes: list[str], lights: list[Light]) -> Plain:
+        """Hold the ego to this route. From now on, report who is within ``reach``, these lanes' changes and lights."""
         sumo, vehicle = self.sumo, self.sumo.vehicle
         if vehicle.getRoadID(ego) != route[0]:
             raise RefusedError(f"the ego {ego!r} departs on a random edge; give it a fixed route")
-        self.ego, self.reach, self.longest = ego, reach, 0.0
+        self.ego, self.reach, self.longest, self.lights = ego, reach, 0.0, lights
         self.network, self.lateral_gap = Network(sumo, vehicle.getVehicleClass(ego)), vehicle.getMinGapLat(ego)
         self.lanes: dict[str, tuple[float, bool] | None] = dict.fromkeys(lanes)
         self.lanes_change = any(each.getIDCount() for each in (sumo.variablespeedsign, sumo.rerouter, sumo.calibrator))
@@ -295,12 +294,27 @@ class Server:
         users = {name: self._vehicle(near[name]) for name in sorted(near)}
         if self.ego in users:
             users |= self._persons(users[self.ego]["front"])
+        states = {name: self.sumo.trafficlight.getRedYellowGreenState(name) for name in dict(self.lights)}
+        braking = {name: -users[name]["acceleration"] for name in near if users[name]["acceleration"] < -DAWDLING}
         return {
             "vehicles": users,
+            "lights": [states[name][index] for name, index in self.lights],
+            "braking": {name: rate for name, rate in braking.items() if self._brakes_for_ego(name, users)},
+            "edges_left": len(self._route_ahead(self.ego)) if is_there else 0,
             "collision": self.ego in simulation.getCollidingVehiclesIDList()
             or any(self.ego == collision.collider for collision in simulation.getCollisions()),
             "over": not is_there or self._is_at_end(),
         }
+
+    def _brakes_for_ego(self, name: str, users: Plain) -> bool:
+        """Whether the ego is its leader, or is in a junction and across the place where this braking ends."""
+        vehicle, user = self.sumo.vehicle, users[name]
+        leader, gap = vehicle.getLeader(name, self.reach) or ("", -1.0)
+        if leader == self.ego or not users[self.ego]["edge"].startswith(":"):
+            return leader == self.ego
+        reach = user["speed"] * vehicle.getTau(name) + user["speed"] ** 2 / (-2 * user["acceleration"]) + user["length"]
+        foes = vehicle.getJunctionFoes(name, reach)
+        return any(foe == self.ego and 0 < ahead < min(reach, gap if leader else reach) for foe, ahead, *_ in foes)
 
     def _vehicle(self, values: dict[int, Any]) -> Plain:
         """Its lane is left empty where that does not tell its place: when it is parked, or drives against the lane."""
@@ -321,6 +335,7 @@ class Server:
             f"person {name}": {
                 "edge": person.getRoadID(name),
                 "lane": "",
+                "class": "pedestrian",
                 "is_traffic": False,
                 "speed": person.getSpeed(name),
                 "lateral_speed": 0.0,

@@ -4,6 +4,7 @@ import itertools
 import math
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -11,15 +12,16 @@ from typing import Any, Self
 
 import numpy as np
 
-from bsmpc_gym.simulators.base import ExternalScenario, Outcome, Simulation
+from bsmpc_gym.simulators.base import ExternalScenario, HandOver, Outcome, Simulation
 from bsmpc_gym.simulators.cars import Car
+from bsmpc_gym.simulators.sumo.city import City, NoJunctionLanesError
 from bsmpc_gym.simulators.sumo.ego import EGO, EgoChoice
-from bsmpc_gym.simulators.sumo.giving_way import LOOKOUT, GivingWay
 from bsmpc_gym.simulators.sumo.inputs import Rules, digests
 from bsmpc_gym.simulators.sumo.process import DiedError, SumoProcess
-from bsmpc_gym.simulators.sumo.route import EgoRoute, Plain
+from bsmpc_gym.simulators.sumo.route import EgoRoute, NotPlainError, Plain
 from bsmpc_gym.simulators.sumo.rules import RoadState, errands, passes_on_right
-from bsmpc_gym.simulators.sumo.server import Place
+from bsmpc_gym.simulators.sumo.server import Light, Place
+from bsmpc_gym.simulators.sumo.streets import NetFile
 from bsmpc_gym.support.checks import InputError
 from bsmpc_gym.world.bicycle import drive
 from bsmpc_gym.world.conventions import (
@@ -38,7 +40,7 @@ from bsmpc_gym.world.conventions import (
     Y,
 )
 from bsmpc_gym.world.footprint import Footprint, overlap
-from bsmpc_gym.world.lanes import centre_at, curvature_at, is_usable, lane_at, width_at
+from bsmpc_gym.world.lanes import Lanes, centre_at, curvature_at, is_usable, lane_at, width_at
 from bsmpc_gym.world.roadway import to_road, wrap_angle
 
 SUBLANE = 0.5  # m, the lateral resolution
@@ -65,13 +67,24 @@ class SumoScenario(ExternalScenario):
     survey: Mapping[str, Any] = field(default_factory=dict)  # of the ego's route
     rules: Rules = field(default_factory=Rules)
     warns_of_passing: bool = False  # on the right
+    city: City | None = None  # unless the route is a plain carriageway
+
+    @property
+    def is_town(self) -> bool:
+        return self.city is not None
+
+    @property
+    def edges(self) -> tuple[str, ...]:
+        return tuple(self.survey["route"])
 
     @cached_property
     def route(self) -> EgoRoute:
         return EgoRoute(dict(self.survey), self.rules.left_hand, self.rules.closable)
 
     def connect(self) -> "SumoSimulation":
-        return SumoSimulation(self)
+        from bsmpc_gym.simulators.sumo.city_simulation import CitySimulation
+
+        return CitySimulation(self, self.city) if self.city else SumoSimulation(self)
 
     def require_same_files(self) -> None:
         for path, digest in digests(self.digests).items():
@@ -86,18 +99,18 @@ class SumoScenario(ExternalScenario):
         """Run a new simulation until the ego departs, and describe it."""
         process.load({**self.options, "seed": seed}, self.files)
         choice = self.choice if self.choice != EgoChoice() else EgoChoice(self.ego_id)
-        names = choice.candidates(process, self.due, self.route.edges)
-        described = (process.call("describe", name, self.route.edges) for name in names)
+        names = choice.candidates(process, self.due, self.edges)
+        described = (process.call("describe", name, self.edges) for name in names)
         return next(ego for ego in described if not errands(ego, self.rules))
 
-    def surveyed(self, process: SumoProcess) -> Self:
+    def surveyed(self, process: SumoProcess, net: NetFile) -> Self:
         """Run the simulation until a vehicle departs that can be the ego, to learn its route and its size."""
         process.load({**self.options, "seed": 0}, self.files)
         refusals: list[str] = []
         try:
             for name in itertools.islice(self.choice.candidates(process, self.due), MOST_CANDIDATES):
                 try:
-                    return replace(self, ego_id=name, survey=process.call("survey", name))._with_road(process)
+                    return replace(self, ego_id=name, survey=process.call("survey", name))._with_road(process, net)
                 except InputError as error:
                     if self.choice.ego:
                         raise
@@ -110,14 +123,18 @@ class SumoScenario(ExternalScenario):
     def warn(self, problem: str) -> None:
         warnings.warn(f"{self.name}: {problem}", stacklevel=1)
 
-    def _with_road(self, process: SumoProcess) -> Self:
-        ego = process.call("describe", self.ego_id, self.route.edges)
+    def _with_road(self, process: SumoProcess, net: NetFile) -> Self:
+        ego = process.call("describe", self.ego_id, self.edges)
         if missed := errands(ego, self.rules):
             raise InputError(f"the agents would ignore the ego's {missed}; remove that, or choose another ego")
-        road = RoadState(self.route, ego, self.rules).roadway
-        if ego["solid_lines"]:
-            self.warn(f"the agents are not told of solid lines, as on {ego['solid_lines'][0]!r}, and may cross them")
-        return replace(self, road=road, ego_size=EgoSize.of_body(*ego["size"]))
+        size = EgoSize.of_body(*ego["size"])
+        with suppress(NotPlainError):
+            if not ego["has_solid_line"]:
+                return replace(self, road=RoadState(self.route, ego, self.rules).roadway, ego_size=size)
+        if any(link["via"] is None for junction in self.survey["junctions"] for link in junction["links"]):
+            raise NoJunctionLanesError
+        city = City(net, self.edges, ego["class"], self.rules)
+        return replace(self, road=next(iter(city.courses.values())).roadway, city=city, ego_size=size)
 
 
 class SumoSimulation(Simulation):
@@ -138,26 +155,41 @@ class SumoSimulation(Simulation):
             self._process.close()
         self._process = None
 
+    def step(self, action: Floats | HandOver) -> Floats:
+        before, driven = self.truth, super().step(action)
+        if self.scenario.warns_of_passing and self._places[-1] and passes_on_right(before, self.truth):
+            self.scenario.warn("the ego has passed a car on its right, which SUMO's driver may not do")
+        return driven
+
     def _start(self, seed: int) -> Outcome:
-        scenario, self._seed, self._places = self.scenario, seed % SEEDS, []
+        self._seed, self._places = seed % SEEDS, []
         try:
             report = self._begin()
         except DiedError:  # since the last call; a new process takes its place
             report = self._begin()
         self.builder.ego_size = EgoSize.of_body(*self._ego["size"])
-        self._road = RoadState(scenario.route, self._ego, scenario.rules)
-        self._giving_way = GivingWay(scenario.route.give_way_lines, self.builder.ego_size.length)
+        return self._set_out(report)
+
+    def _set_out(self, report: Plain) -> Outcome:
+        self._road = RoadState(self.scenario.route, self._ego, self.scenario.rules)
         vehicle = report["vehicles"][self._ego["name"]] | {"lateral_speed": 0.0, "acceleration": 0.0}
         return self._for_agent(report, self._own_state(vehicle, near=0.0, heading=0.0))._replace(collision=False)
 
-    def _drive(self, inputs: Floats) -> Outcome:
+    def _moved(self, inputs: Floats) -> Floats:
+        """The ego's state on the map after one step."""
         state = np.concatenate([self.truth.ego_pose, self.truth.ego[SPEED:]])
         most = self._ego["accel"] if self._ego["accel"] < USUAL_ACCELERATION else math.inf
         jerks = (np.array([-self._ego["emergency_decel"], most]) - state[ACCELERATION]) / DT  # within its type's power
         drive(state, np.clip(inputs[0], *jerks), inputs[1], DT, self.builder.ego_size)
+        return state
+
+    def _drive(self, inputs: Floats) -> Outcome:
+        state = self._moved(inputs)
         s, d, road_yaw = to_road(self.scenario.roadway, state[X], state[Y], self.truth.ego[S])
         lane, (x, y), angle = self.scenario.route.to_map(s + self.builder.ego_size.length / 2, d)
-        report = self._step((lane, float(x), float(y), angle, float(state[SPEED]), self._signals(s, d)))
+        report = self._step(
+            (lane, float(x), float(y), angle, float(state[SPEED]), self._signals(self._road.roadway.lanes, s, d))
+        )
         ego = {"s": s, "d": d, "heading": wrap_angle(state[YAW] - road_yaw), "speed": state[SPEED]}
         return self._for_agent(report, ego | {"acceleration": state[ACCELERATION], "steering": state[STEERING]})
 
@@ -165,7 +197,11 @@ class SumoSimulation(Simulation):
         if not self._places and abs(self._ego["speed_factor"] - min(self._ego["mean_speed_factor"], 1.0)) > 1e-3:
             problem = "SUMO's driver has drawn a speedFactor, so it wants another speed than the agents do"
             self.scenario.warn(f'{problem}; speedFactor="1" and speedDev="0" in its type make them equal')
-        report, last = self._step(None), self.truth.ego
+        return self._follow(self._step(None))
+
+    def _follow(self, report: Plain) -> Outcome:
+        """Where SUMO's driver has taken the ego."""
+        last = self.truth.ego
         vehicle = report["vehicles"].get(self._ego["name"])
         if vehicle is None or not vehicle["is_traffic"] or not self.scenario.route.to_road(vehicle, last[S]):
             ego: Car = {"s": last[S] + last[SPEED] * DT, "d": last[D], "speed": last[SPEED]}  # arrived, or parked
@@ -173,21 +209,18 @@ class SumoSimulation(Simulation):
         ego = self._own_state(vehicle, last[S], last[HEADING])
         return Outcome(ego, self._look_around(report, ego), report["collision"], report["over"])
 
-    def _take(self, outcome: Outcome) -> None:
-        before = self.truth if self._places else None
-        super()._take(outcome)
-        if before and self.scenario.warns_of_passing and self._places[-1] and passes_on_right(before, self.truth):
-            self.scenario.warn("the ego has passed a car on its right, which SUMO's driver may not do")
-
     def _begin(self) -> Plain:
-        scenario, route = self.scenario, self.scenario.route
+        scenario = self.scenario
         if self._process is None or not self._process.close.alive:
             scenario.require_same_files()
             self._process = SumoProcess()
         self._ego = scenario.await_ego(self._process, self._seed)
-        reach = max(scenario.sensor.sensor_range or WHOLE_ROUTE, LOOKOUT if route.give_way_lines else 0.0)
-        lanes = [piece.name for section in route.sections for piece in section]
-        return self._process.call("watch", self._ego["name"], route.edges, lanes, reach)
+        reach = scenario.sensor.sensor_range or WHOLE_ROUTE
+        return self._process.call("watch", self._ego["name"], scenario.edges, reach, *self._watched())
+
+    def _watched(self) -> tuple[list[str], list[Light]]:
+        """The lanes and the lights of which SUMO is to report."""
+        return [piece.name for section in self.scenario.route.sections for piece in section], []
 
     def _step(self, place: Place | None) -> Plain:
         if self._process is None or not self._process.close.alive:
@@ -200,9 +233,8 @@ class SumoSimulation(Simulation):
         self._places.append(place)
         return report
 
-    def _signals(self, s: float, d: float) -> bool:
+    def _signals(self, lanes: Lanes, s: float, d: float) -> bool:
         """Whether the ego leans on the line to another lane, or is over it."""
-        lanes = self._road.roadway.lanes
         lane = lane_at(lanes, s, d)
         offset = d - centre_at(lanes, lane, s)
         to_line = (width_at(lanes, lane, s) - self.builder.ego_size.width) / 2 - abs(offset)
@@ -217,9 +249,6 @@ class SumoSimulation(Simulation):
             for car in cars
             if abs(car["s"] - ego["s"]) < size.length + car["length"]
         )
-        cars += self._giving_way.barriers(ego, report["vehicles"].values())
-        if self._giving_way.has_run_a_line:
-            self.scenario.warn("the ego has entered a junction without giving way")
         return Outcome(ego, cars, report["collision"] or touches, report["over"])
 
     def _look_around(self, report: Plain, ego: Car) -> list[Car]:

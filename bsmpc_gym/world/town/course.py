@@ -54,6 +54,7 @@ class Course(NamedTuple):
     oncoming: Array  # (samples, lanes) int8
     lines: Array  # of Line, by their s
     bearings: Array  # (links,) of Bearing
+    links: Array  # (samples, lanes) the link whose speed limit holds
 
 
 class Strip(NamedTuple):
@@ -73,16 +74,17 @@ def lay_course(network: Network, route: Sequence[int]) -> Course:
     cuts[-1] = len(line)
     rows = [_row(network, own, line[first:last]) for own, first, last in zip(sections, cuts, cuts[1:], strict=False)]
     lines = _lines(network.chart, sections, starts)
-    rights, lefts, limits, oncoming = _number(network, sections, rows, cuts)
+    rights, lefts, links, oncoming = _number(network, sections, rows, cuts)
     for s, end in lines[["s", "exit"]].tolist():
         near = slice(max(int(s - NO_PASSING), 0), int(end + NO_PASSING / 3))
         rights[near][oncoming[near]] = np.nan
-    edges, limits = tabulate(rights, lefts, limits)
-    edges, spare = _with_shoulders(network.chart, line, edges), max(FEWEST_LANES - 2 - limits.shape[1], 0)
+    edges, links = tabulate(rights, lefts, links)
+    edges, spare = _with_shoulders(network.chart, line, edges), max(FEWEST_LANES - 2 - links.shape[1], 0)
     edges, sides = np.pad(edges, [(0, 0), (0, spare)], "edge"), [(0, 0), (1, 1 + spare)]
-    lanes = Lanes(0.0, 1.0, curvature, edges, np.pad(limits, sides, "edge"))
+    links = np.pad(links, sides, "edge").astype(np.int64)
+    lanes = Lanes(0.0, 1.0, curvature, edges, network.chart.links["speed_limit"][links])
     oncoming = np.pad(oncoming & np.isfinite(rights), sides).astype(np.int8)
-    return Course(Roadway(lanes, line, len(line) - 1.0), oncoming, lines, _bearings(network, rows, starts))
+    return Course(Roadway(lanes, line, len(line) - 1.0), oncoming, lines, _bearings(network, rows, starts), links)
 
 
 def _row(network: Network, section: Section, line: Floats) -> list[Strip]:
@@ -125,7 +127,7 @@ def _beside(inner: Strip, outer: Strip, side: int) -> Strip:
 
 
 def _number(network: Network, sections: list[Section], rows: list[list[Strip]], cuts: Array) -> list[Array]:
-    """The (samples, lanes) right and left edges, limits and oncoming lanes. A lane that goes on keeps its number."""
+    """The (samples, lanes) right and left edges, links and oncoming lanes. A lane that goes on keeps its number."""
     places = [{strip.link: place for place, strip in enumerate(row)} for row in rows]
     joints = zip(pairwise(sections), pairwise(places), strict=True)
     firsts = np.cumsum([0, *(before[one[-1]] - after[other[0]] for (one, other), (before, after) in joints)])
@@ -133,19 +135,19 @@ def _number(network: Network, sections: list[Section], rows: list[list[Strip]], 
     count = max(first + len(row) for first, row in zip(firsts, rows, strict=True))
     if count + 2 > MAX_LANES:
         raise InputError(f"the route has {count} lanes, counting those that end, above the limit of {MAX_LANES - 2}")
-    rights, lefts, limits = np.full((3, cuts[-1], count), np.nan)
+    rights, lefts, links = np.full((3, cuts[-1], count), np.nan)
     oncoming = np.zeros(rights.shape, bool)
     for index, row in enumerate(rows):
         here, own = slice(cuts[index], cuts[index + 1]), firsts[index] + places[index][sections[index][-1]]
         for lane, strip in enumerate(row, firsts[index]):
             rights[here, lane], lefts[here, lane], oncoming[here, lane] = strip.right, strip.left, strip.oncoming
-            limits[here, lane] = network.links[sections[index][-1] if strip.oncoming else strip.link].speed_limit
+            links[here, lane] = sections[index][-1] if strip.oncoming else strip.link
         following = dict(enumerate(rows[index + 1], firsts[index + 1])) if index + 1 < len(rows) else None
         for lane, strip in enumerate(row, firsts[index]):
             if following is not None and lane != own and not _leads_to(network, strip, following.get(lane)):
                 outwards = slice(lane, None) if lane > own else slice(lane + 1)
                 rights[max(here.stop - 2, here.start) : here.stop, outwards] = np.nan
-    return [rights, lefts, limits, oncoming]
+    return [rights, lefts, links, oncoming]
 
 
 def _leads_to(network: Network, strip: Strip, after: Strip | None) -> bool:
