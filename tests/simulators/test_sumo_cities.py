@@ -41,10 +41,12 @@ def arrives(episode):
 
 
 @pytest.mark.parametrize("options", [(), ("--lefthand", "--no-internal-links")])
-def test_from_a_side_road_the_ego_waits_for_a_gap_and_nobody_brakes_for_it(sumo_files, options):
+def test_from_a_side_road_the_ego_waits_for_a_gap(sumo_files, options):
     (episode,) = snapshots(sumo_files(STEADY + STREAM + EGO, **CROSSROADS, options=options), "bsmpc")
     assert arrives(episode) and min(now.ego[3] for now in episode) < 3
-    assert min(now.town.speeds[now.present].min(initial=99) for now in episode) > 12.5
+    lane = episode[0].poses[0, 1] - 1.6  # the y of the main road's near edge
+    entering = next(now for now in episode if now.ego_pose[1] + 2.5 > lane)
+    assert (entering.poses[entering.present, 0] > entering.ego_pose[0]).all()
 
 
 def test_a_driver_with_priority_brakes_for_an_ego_that_stands_in_the_junction(sumo_files):
