@@ -40,7 +40,8 @@ def test_options_add_an_ego_to_files_that_have_none(sumo_files):
 
 
 def test_the_first_car_that_can_be_driven_is_taken_from_the_given_time_on(sumo_files):
-    routes = """<trip id="lights" from="ab" to="bc" depart="0"/><trip id="local" from="ab" to="ab" depart="2"/>
+    routes = """<trip id="busy" from="ab" to="bc" depart="0" arrivalSpeed="0"/>
+        <trip id="local" from="ab" to="ab" depart="2"/>
         <flow id="f" from="bc" to="bc" begin="3" probability="0.3"/>"""
     path = sumo_files(routes, **ROAD, options=["--tls.set", "b"])
     assert load_scenario(path).ego_id == "local"
