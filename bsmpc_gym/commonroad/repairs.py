@@ -18,7 +18,7 @@ _UNUSED = {  # by the reader and by the official checker alike, so no flaw in th
     *("location", "scenarioTags", "intersection", "environmentObstacle", "phantomObstacle"),
     *("userOneWay", "userBidirectional", "initialSignalState", "signalSeries"),
 }
-_OF_TOWNS = ("trafficLight", "trafficLightRef", "lineMarking")  # nor should these stop a highway
+_OF_TOWNS = ("trafficLight", "lineMarking")  # nor should these stop a highway
 
 
 def repair(root: _Element, for_town: bool) -> None:

@@ -47,11 +47,9 @@ def test_bsmpc_survives_recorded_traffic(public, name):
         ("DEU_Starnberg-1_1_T-1.xml", "no planning problem"),
         ("FRA_Anglet-1_1_T-1.pb", "one-file protobuf"),
         ("USA_US101-3_3_S-1.xml", "set-based prediction"),
-        ("ZAM_Over-1_1.xml", "single lane beside oncoming traffic"),
-        ("ZAM_Tjunction-1_42_T-1.xml", "intersection"),
     ],
 )
-def test_what_is_no_highway_is_refused_in_one_line(public, name, reason):
+def test_what_cannot_be_driven_is_refused_in_one_line(public, name, reason):
     with pytest.raises(InputError, match=reason) as refusal:
         load_scenario(public / "refuse" / name)
     assert "\n" not in str(refusal.value)

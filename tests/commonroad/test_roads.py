@@ -166,12 +166,21 @@ def test_an_intersection_beyond_the_goal_ends_the_map(load):
 
 
 @pytest.mark.parametrize(
+    "drawn",
+    [
+        crossroads().problem(goals=[goal((0, 100), Map().box(200, 0))]),
+        crossroads().problem(goals=[goal((90, 100))]),
+        Map().lanelet(1, (0, 50), 0, after=[2], extra=LIGHT).lanelet(2, (50, 300), 0).problem(),
+        Map().lanelet(1, (0, 300), 0, left=-2).lanelet(2, (300, 0), WIDTH, left=-1).problem(),
+    ],
+)
+def test_an_intersection_a_light_or_a_single_lane_beside_oncoming_traffic_makes_a_town(load, drawn):
+    assert load(drawn).is_town
+
+
+@pytest.mark.parametrize(
     ("drawn", "reason"),
     [
-        (crossroads().problem(goals=[goal((0, 100), Map().box(200, 0))]), "intersection"),
-        (crossroads().problem(goals=[goal((90, 100))]), "intersection"),
-        (Map().lanelet(1, (0, 50), 0, after=[2], extra=LIGHT).lanelet(2, (50, 300), 0).problem(), "intersection"),
-        (Map().lanelet(1, (0, 300), 0, left=-2).lanelet(2, (300, 0), WIDTH, left=-1).problem(), "oncoming"),
         (two_lanes().problem(d=30.0), "on no lanelet"),
         (two_lanes().problem(speed=-20.0), "against the direction"),
         (two_lanes().problem(speed=90.0), "speed must be between"),

@@ -23,7 +23,7 @@ Item = TypeVar("Item")
 SEED_SHIFT = 30 * GRID_EPISODES
 
 DATA = {
-    "BSMPC_COMMONROAD": "a folder with CommonRoad's public files in highway/ and more.tar.xz, and judge.py",
+    "BSMPC_COMMONROAD": "a folder with CommonRoad's highway/, more.tar.xz and city.tar.xz, and judge.py",
     "BSMPC_JUDGE_PYTHON": "a Python that has CommonRoad's drivability checker",
     "BSMPC_QUADRIS": "QUADRIS's Combined_incidents.csv",
     "BSMPC_R157": "a table of cut-ins with the outcomes of the JRC's simulation",

@@ -3,8 +3,7 @@
 from statistics import fmean
 
 from bsmpc_gym.envs.built_in import built_in_scenarios
-from bsmpc_gym.envs.catalog import load_scenario
-from bsmpc_gym.envs.catalog import ANY_TIME_SCENARIO, DEFAULT_SCENARIO
+from bsmpc_gym.envs.catalog import ANY_TIME_SCENARIO, DEFAULT_SCENARIO, load_scenario
 from bsmpc_gym.evaluation.experiments import r157 as regulation
 from bsmpc_gym.evaluation.experiments.exposure import EXPOSURE, SWERVES
 from bsmpc_gym.evaluation.experiments.scenes import CUT_IN

@@ -10,10 +10,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from bsmpc_gym.evaluation.experiments import takeover
-from bsmpc_gym.evaluation.experiments.predictor import PREDICTOR
-from bsmpc_gym.evaluation.report.columns import COLUMNS, count, plus_minus
+from bsmpc_gym.evaluation.experiments.predictor import PREDICTOR, ROAD_USERS, each_group
+from bsmpc_gym.evaluation.report.columns import COLUMNS, columns, count, plus_minus
 from bsmpc_gym.evaluation.report.document import Table
-from bsmpc_gym.evaluation.report.sample import AGENT, Column
+from bsmpc_gym.evaluation.report.sample import AGENT, Column, Sample
 from bsmpc_gym.evaluation.report.statistics import mean_ratio
 from bsmpc_gym.evaluation.study.trial import PlainData
 from tools.results.claims import COMFORT, DISTANCE, compared, tally
@@ -32,6 +32,8 @@ for line in sys.stdin:
     print("judged", flush=True)
 """
 _FAULTS = {"clear": "collision", "on_road": "off the road", "feasible": "infeasible", "start": "wrong start"}
+_VERDICTS: dict[str, Column] = {"Files": COLUMNS["Episodes"], "Safe": count("safe"), "Solved": count("solved")}
+HELD_OUT = ("ARG", "BEL", "CHN", "ESP", "FRA", "ITA", "PRI")  # the countries whose towns nothing was tuned on
 
 
 def takeovers(run: Run) -> Block:
@@ -84,12 +86,52 @@ def predictor(run: Run) -> Block:
 
 
 def planning_problems(run: Run) -> Block:
+    sample = _judged(run, _unpacked(run, "more"))
+    families = sample.having(family=lambda row: re.sub(r"(?<=\w\w)-.*", "", row["name"]))
+    unsafe = [f"`{row['name']}` ({', '.join(row['faults'])})" for row in sample.where("faults").rows]
+    missed = [f"`{row['name']}`" for row in sample.rows if row["safe"] and not row["solved"]]
+    parts: list[Part] = [
+        joined(families, labelled(sample, family="All")).table("", {"Family": "family"}, _VERDICTS),
+        f"Not safe: {', '.join(unsafe) or 'none'}.",
+        f"Safe, with the goal missed: {', '.join(missed) or 'none'}.",
+        _refused(sample),
+    ]
+    finding = (
+        f"By the official checker, B-SMPC drives {tally(sample, 'safe')} public CommonRoad files safely, and reaches "
+        f"the goal in {sum(sample['solved'])} of them."
+    )
+    return Block(parts, finding)
+
+
+def town_problems(run: Run) -> Block:
+    files = _unpacked(run, "city")
+    sample = _judged(run, files).having(part=lambda row: "Held out" if row["name"].startswith(HELD_OUT) else "Tuned on")
+    faults: dict[str, Column] = {
+        text.capitalize(): count(lambda row, text=text: text in row["faults"]) for text in list(_FAULTS.values())[:3]
+    }
+    shown = _VERDICTS | faults | {"Hit from behind": count("hit_from_behind"), **columns("Red lights run")}
+    held_out = [path for path in files if path.name.startswith(HELD_OUT)]
+    study = design((), run.some(held_out), experiment="predictor", predictor="iaimm")
+    users = each_group(run.sample(study)).table("", {"Who": "group"}, {key[1]: own for key, own in ROAD_USERS.items()})
+    parts: list[Part] = [
+        joined(sample, labelled(sample, part="All")).table("", {"Towns": "part"}, shown),
+        _refused(sample),
+        "IAIMM-KF 3 s ahead, in the held-out towns:",
+        users,
+    ]
+    finding = (
+        f"By the official checker, B-SMPC drives {tally(sample, 'safe')} public CommonRoad files from towns safely, "
+        f"and reaches the goal in {sum(sample['solved'])} of them."
+    )
+    return Block(parts, finding)
+
+
+def _judged(run: Run, files: list[Path]) -> Sample:
+    """B-SMPC's drives, each with the official checker's verdict."""
     judge, python = data("BSMPC_COMMONROAD") / "judge.py", data("BSMPC_JUDGE_PYTHON")
     if not judge.is_file():
         raise MissingDataError(f"there is no {judge}")
-    files = _more(run)
-    study = design("bsmpc", run.some(files))
-    sample = run.sample(replace(study, score=score_solution))
+    sample = run.sample(replace(design("bsmpc", run.some(files)), score=score_solution))
     command = [str(python), "-c", JUDGE_EACH, str(judge)]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as checker:
         sample = sample.having(
@@ -97,24 +139,14 @@ def planning_problems(run: Run) -> Block:
             verdict=lambda row: run.store.remember(["verdict", row["solution"]], partial(_ask, checker, row)),
         )
     sample = sample.having(faults=lambda row: [text for name, text in _FAULTS.items() if not row["verdict"][name]])
-    sample = sample.having(
+    return sample.having(
         safe=lambda row: not row["faults"], solved=lambda row: not row["faults"] and row["verdict"]["goal"]
     )
-    shown: dict[str, Column] = {"Files": COLUMNS["Episodes"], "Safe": count("safe"), "Solved": count("solved")}
-    families = sample.having(family=lambda row: re.sub(r"(?<=\w\w)-.*", "", row["name"]))
-    unsafe = [f"`{row['name']}` ({', '.join(row['faults'])})" for row in sample.where("faults").rows]
-    missed = [f"`{row['name']}`" for row in sample.rows if row["safe"] and not row["solved"]]
-    parts: list[Part] = [
-        joined(families, labelled(sample, family="All")).table("", {"Family": "family"}, shown),
-        f"Not safe: {', '.join(unsafe) or 'none'}.",
-        f"Safe, with the goal missed: {', '.join(missed) or 'none'}.",
-        f"Refused: {', '.join(f'`{Path(file).stem}`' for file in study.refused)}." * bool(study.refused),
-    ]
-    finding = (
-        f"By the official checker, B-SMPC drives {tally(sample, 'safe')} public CommonRoad files safely, and reaches "
-        f"the goal in {sum(sample['solved'])} of them."
-    )
-    return Block(parts, finding)
+
+
+def _refused(sample: Sample) -> str:
+    names = [f"`{Path(file).stem}`" for file in sample.outline.refused]
+    return f"Refused: {', '.join(names)}." * bool(names)
 
 
 def _ask(checker: "subprocess.Popen[str]", row: PlainData) -> dict[str, bool]:
@@ -130,9 +162,9 @@ def _ask(checker: "subprocess.Popen[str]", row: PlainData) -> dict[str, bool]:
     raise RuntimeError(f"the checker stopped at {row['scenario']}")
 
 
-def _more(run: Run) -> list[Path]:
-    """The files of ``more.tar.xz``, which is unpacked once."""
-    archive, folder = data("BSMPC_COMMONROAD") / "more.tar.xz", run.store.folder / "commonroad"
+def _unpacked(run: Run, name: str) -> list[Path]:
+    """The files of an archive, which is unpacked once."""
+    archive, folder = data("BSMPC_COMMONROAD") / f"{name}.tar.xz", run.store.folder / name
     if not archive.is_file():
         raise MissingDataError(f"there is no {archive}")
     if not folder.exists():
@@ -143,5 +175,5 @@ def _more(run: Run) -> list[Path]:
 
 
 def _us101(run: Run) -> list[Path]:
-    files = [*_more(run), *(data("BSMPC_COMMONROAD") / "highway").glob("*.xml")]
+    files = [*_unpacked(run, "more"), *(data("BSMPC_COMMONROAD") / "highway").glob("*.xml")]
     return sorted((path for path in files if path.name.startswith("USA_US101-")), key=lambda path: path.name)
