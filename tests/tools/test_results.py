@@ -106,7 +106,7 @@ def test_a_difference_is_claimed_only_where_the_sample_shows_it(tmp_path):
     sample = run.drive("idm", "overtake", 8, duration=1, sweep={"desired_speed": [10, 40]})
     twins = run.drive({"one": "idm", "two": "idm"}, "overtake", 6, duration=0.2)
     assert against(sample, DISTANCE) == "`idm desired_speed=10` goes less far than `idm desired_speed=40`."
-    assert against(twins, DISTANCE) == "The sample cannot tell `one` from `two` in distance."
+    assert against(twins, DISTANCE) == "Distance: no difference shows between `one` and `two`."
 
 
 @pytest.mark.parametrize(("s", "speed", "free"), [(30, 28, False), (80, 28, True), (80, 25, False), (-30, 28, False)])

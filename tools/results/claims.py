@@ -37,11 +37,9 @@ def against(sample: Sample, own: Quality, others: Sequence[str] = ()) -> str:
     }
     higher, lower, same = ([other for other in signs if signs[other] == sign] for sign in (1, -1, 0))
     clauses = [f"{verb} than {listed(names)}" for verb, names in ((own.more, higher), (own.less, lower)) if names]
-    sentences = [f"`{first}` {', and '.join(clauses)}."] * bool(clauses)
-    if same:
-        who, how = ("it", "") if clauses else (f"`{first}`", f" in {own.noun.lower()}")
-        sentences.append(f"The sample cannot tell {who} from {listed(same, 'or')}{how}.")
-    return " ".join(sentences)
+    if clauses:
+        return f"`{first}` {', and '.join(clauses)}."
+    return f"{own.noun}: no difference shows between `{first}` and {listed(same, 'or')}." if same else ""
 
 
 def ratio(own: Quality, first: Sample, second: Sample) -> str:
