@@ -57,7 +57,8 @@ def _lanelets(network: Network, ids: list[int]) -> list[Lanelet]:
     for number, link in enumerate(network.links):
         points = points_of(network.chart, number)
         to_left = points[:, [HALF_WIDTH]] * np.column_stack([-np.sin(points[:, YAW]), np.cos(points[:, YAW])])
-        middle, sides = "right" if network.left_hand else "left", {}
+        middle = "right" if network.left_hand else "left"
+        sides: dict[str, int] = {}
         for side, name, alike in (middle, link.oncoming, False), ("left", link.left, True), ("right", link.right, True):
             if name is not None:
                 sides |= {f"adjacent_{side}": ids[network.number(name)], f"adjacent_{side}_same_direction": alike}

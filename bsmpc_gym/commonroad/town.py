@@ -35,7 +35,7 @@ def read_network(given: LaneletNetwork, lanelets: list[Lanelet], signs: Signs, f
     for lanelet in lanelets:
         raw, before = given.find_lanelet_by_id(lanelet.id), [own for own in lanelet.predecessors if own.id in known]
         names = set().union(*(said[own.id] for own in before))
-        kinds = {USES.get(kind.name) for kind in raw.lanelet_type} - {None}
+        kinds = {USES[kind.name] for kind in raw.lanelet_type if kind.name in USES}
         fields = {
             "id": lanelet.id,
             "centre": (lanelet.right + lanelet.left) / 2,

@@ -30,12 +30,12 @@ class UrbanDriveEnv(HighwayOvertakeEnv):
     def _space(self) -> spaces.Dict:
         space, scenario = super()._space(), self._simulator.scenario
         blank = {} if scenario.is_town else town_entries(self._simulator.n_slots, scenario.n_lanes, ROAD_SAMPLES)
-        self._blank = {key: (box.shape, box.dtype) for key, box in blank.items()}
+        self._blank = {key: np.zeros(box.shape or (), box.dtype) for key, box in blank.items()}
         return spaces.Dict(space.spaces | blank)
 
     def _outcome(self, terms: Floats) -> tuple[dict[str, Array], dict[str, Any]]:
         obs, info = super()._outcome(terms)
-        return obs | {key: np.zeros(*layout) for key, layout in self._blank.items()}, info
+        return obs | {key: zeros.copy() for key, zeros in self._blank.items()}, info
 
 
 def env_for(scenario: ScenarioSource | None, render_mode: str | None = None, **keywords: Any) -> HighwayOvertakeEnv:

@@ -99,7 +99,7 @@ def read_view(obs: Observation, batch: tuple[int, ...] = ()) -> View:
 
 def is_town(obs: Mapping[str, Any]) -> bool:
     """Of an observation, or of its space."""
-    return "paths" in obs.keys() and np.shape(obs.get("road_s"))[-1:] == (TOWN_SAMPLES,)  # noqa: SIM118
+    return "paths" in obs.keys() and np.shape(obs.get("road_s", ()))[-1:] == (TOWN_SAMPLES,)  # noqa: SIM118
 
 
 @lru_cache

@@ -45,7 +45,8 @@ class TownSimulation:
             raise InputError(f"the agent {action.simulator} drives only in a scenario of that simulator")
         self._step += 1
         forced = self._traffic.advance(self._step * DT, self._pose)
-        drive(self._pose, *(action * INPUT_LIMITS).tolist(), DT)
+        jerk, steering_rate = (action * INPUT_LIMITS).tolist()
+        drive(self._pose, jerk, steering_rate, DT)
         self._look(self.truth.ego[S] + DT * self._pose[SPEED], self.truth.goal_reached, forced)
         return action
 

@@ -103,7 +103,8 @@ class SimulatedTraffic:
         users["id"], self._count = self._count + np.arange(count), self._count + count
         users["route"] = random.choice(_choices(town, entry), count)
         users["along"], users["stood_at"] = random.uniform(*entry.start, count), -math.inf
-        users["speed"] = users["desired"] = random.uniform(*entry.speed or usual, count)
+        slowest, fastest = entry.speed or usual
+        users["speed"] = users["desired"] = random.uniform(slowest, fastest, count)
         users["length"], users["width"] = entry.length or length, entry.width or width
         users["offset"], users["spare_time"] = (
             offset if town.left_hand else -offset,

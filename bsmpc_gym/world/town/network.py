@@ -73,7 +73,7 @@ class Network:
         if within is not None:
             graph = graph.multiply(np.isin(np.arange(len(self.links)), list(within))[None]).tocsr()
             graph.eliminate_zeros()
-        lengths, before = dijkstra(graph, indices=start, return_predecessors=True)
+        (lengths,), (before,) = dijkstra(graph, indices=[start], return_predecessors=True)
         route = [end for end in sorted(ends, key=lengths.__getitem__)[:1] if lengths[end] < np.inf]
         while route and route[-1] != start:
             route.append(int(before[route[-1]]))

@@ -106,10 +106,14 @@ def planning_problems(run: Run) -> Block:
 def town_problems(run: Run) -> Block:
     files = _unpacked(run, "city")
     sample = _judged(run, files).having(part=lambda row: "Held out" if row["name"].startswith(HELD_OUT) else "Tuned on")
-    faults: dict[str, Column] = {
-        text.capitalize(): count(lambda row, text=text: text in row["faults"]) for text in list(_FAULTS.values())[:3]
+    shown: dict[str, Column] = {
+        **_VERDICTS,
+        "Collisions": count(lambda row: not row["verdict"]["clear"]),
+        **columns("Of these, from behind"),
+        "Off road": count(lambda row: not row["verdict"]["on_road"]),
+        "Infeasible": count(lambda row: not row["verdict"]["feasible"]),
+        **columns("Red lights run"),
     }
-    shown = _VERDICTS | faults | {"Hit from behind": count("hit_from_behind"), **columns("Red lights run")}
     held_out = [path for path in files if path.name.startswith(HELD_OUT)]
     study = design((), run.some(held_out), experiment="predictor", predictor="iaimm")
     users = each_group(run.sample(study)).table("", {"Who": "group"}, {key[1]: own for key, own in ROAD_USERS.items()})
