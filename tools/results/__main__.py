@@ -60,7 +60,7 @@ def _refresh(name: str, run: Run, root: Path) -> str:
         order = [own.link("") for own in SECTIONS.values()]
         pages.write_row(docs / "results.md", "findings", section.link(""), block.finding, order)
     if block.finding and section.headline:
-        order = [own.link("docs/") for own in SECTIONS.values()]
+        order = [own.link("docs/") for own in SECTIONS.values() if own.headline]
         pages.write_row(root / "README.md", "headline", section.link("docs/"), block.finding, order)
     return f"written, from {len(entries):,} runs that took {sum(entry['seconds'] for entry in entries):,.0f} CPU-s."
 

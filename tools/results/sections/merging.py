@@ -55,7 +55,7 @@ def merge(run: Run) -> Block:
         experiment.CHART(every)._replace(caption="The share of the episodes in which each agent has merged"),
     ]
     finding = (
-        f"B-SMPC merges into {tally(willing, 'merged')} dense queues where half or all of the drivers make room, but "
+        f"B-SMPC merges into {tally(willing, 'merged')} dense queues where half or all of our drivers make room, but "
         f"into {tally(own.by('drivers')['Saxena et al.'], 'merged')} among Saxena et al.'s drivers. "
         f"Among all kinds of driver it collides in {tally(own, 'collision')}. {against(every, MERGES, ['nmpc'])}"
     )
