@@ -5,7 +5,7 @@ from bsmpc_gym.evaluation.experiments.town import FORCED, OUTCOME, TIME
 from bsmpc_gym.evaluation.report.columns import plus_minus
 from bsmpc_gym.evaluation.report.sample import AGENT, Sample
 from bsmpc_gym.evaluation.report.statistics import mean
-from tools.results.claims import COMFORT, Quality, against, compared, ratio, tally
+from tools.results.claims import COMFORT, FAILURES, Quality, against, compared, ratio, tally
 from tools.results.pages import Block, Part
 from tools.results.run import Run
 from tools.results.sections.merging import CRASHES
@@ -24,7 +24,7 @@ def scorecard(run: Run) -> Block:
         main.table("", {"Scene": "scenario", **AGENT}, OUTCOME),
         "Over all seven scenes:",
         every.table("", AGENT, OUTCOME),
-        compared(every, CRASHES, ARRIVAL, COMFORT, FORCING),
+        compared(every, CRASHES, FAILURES, ARRIVAL, COMFORT, FORCING),
     ]
     finding = (
         f"In seven town scenes, B-SMPC arrives in {tally(own, 'arrived')} episodes, collides in "
@@ -37,10 +37,10 @@ def scorecard(run: Run) -> Block:
 def left_turn(run: Run) -> Block:
     sample = sweep.cells(run.drive(None, None, TURNS, experiment="left-turn"))
     first, *others = agents = sample.by("agent")
-    extra = {f"Less {other}'s": lambda own, other=other: _extra_time(own, other) for other in others}
+    extra = {f"Against {other}": lambda own, other=other: _extra_time(own, other) for other in others}
     parts: list[Part] = [
         sample.table("", AGENT, OUTCOME),
-        compared(sample, CRASHES, ARRIVAL, FORCING),
+        compared(sample, CRASHES, FAILURES, ARRIVAL, FORCING),
         f"The seconds that `{first}` takes in each cell, and its paired differences from the others:",
         sample.table("", sweep.BY_CELL, {first: lambda own: TIME(own.by("agent")[first])} | extra),
         f"Do branches help? {sweep.worth_of_branches(sample)}",
@@ -48,9 +48,9 @@ def left_turn(run: Run) -> Block:
     ]
     own, unbranched = agents[sweep.BRANCHING], agents[sweep.UNBRANCHED]
     finding = (
-        f"In {len(own):,} left turns across a car that may turn too, B-SMPC takes {_extra_time(sample, 'smpc')} s "
-        f"against SMPC, which has no branches. It collides in {sum(own['collision'])}, and SMPC in "
-        f"{sum(unbranched['collision'])}. {against(sample, ARRIVAL, ['nmpc'])}"
+        f"In {len(own):,} left turns across a car that may turn too, branches change the time to arrive by "
+        f"{_extra_time(sample, sweep.UNBRANCHED)} s. B-SMPC collides in {sum(own['collision'])}, and SMPC in "
+        f"{sum(unbranched['collision'])}. {against(sample, ARRIVAL, ['nmpc'])} {against(sample, FAILURES, ['nmpc'])}"
     )
     return Block(parts, finding)
 
