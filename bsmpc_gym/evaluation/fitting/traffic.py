@@ -34,6 +34,8 @@ class Clip(NamedTuple):
 
 def watch(scenario: Scenario, seed: int) -> Iterator[Clip]:
     """One episode with IDM at the wheel. The traffic is watched to its end, whatever becomes of the ego."""
+    if scenario.is_town:
+        raise InputError(f"{scenario.name} is a town, and only the highway's parameters can be fitted")
     env, agent = HighwayOvertakeEnv(scenario), IDMAgent()
     observations: list[Observation] = [env.reset(seed=seed)[0]]
     snapshots, truncated = [env.snapshot()], False
