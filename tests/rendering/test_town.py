@@ -63,7 +63,7 @@ def test_modes_follow_the_streets_far_from_the_egos_route_and_after_its_turn():
     assert max(abs(mode.path[:, 1]).max() for _, mode in modes) > 50
     for frame, mode in modes:
         assert mode.track[0] == pytest.approx(frame.snapshot.poses[mode.slot, :2], abs=1.0)
-        assert max(lanes.distance(Point(place)) for place in mode.track[::10] if max(abs(place)) < 115) < 1.5
+        assert all(lanes.distance(Point(place)) < 1.5 for place in mode.track[::10] if max(abs(place)) < 115)
 
 
 def test_an_oncoming_cars_modes_are_named_by_where_they_lead():

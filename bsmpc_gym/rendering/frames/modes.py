@@ -34,10 +34,10 @@ def drawn_modes(
         path, track, probability = paths[index], poses[index, :, :YAW], float(prediction.probabilities[slot, number])
         if now.town is None:
             lane = _lane_bound_for(path, roadway.lanes)
-            naming = lane, lane == lane_at(roadway.lanes, path[0, S], path[0, D]), f"lane {lane}"
+            keeps_lane, name = lane == lane_at(roadway.lanes, path[0, S], path[0, D]), f"lane {lane}"
         else:
-            naming = None, False, mode_deed(path, track, now, slot)
-        mode = DrawnMode(slot, number, probability, *naming, path, track, covariances[index])
+            lane, keeps_lane, name = None, False, mode_deed(path, track, now, slot)
+        mode = DrawnMode(slot, number, probability, lane, keeps_lane, name, path, track, covariances[index])
         _add(mode if number < own else replace(mode, name=MAKES_ROOM), modes.setdefault(slot, []))
     return {slot: sorted(siblings, key=lambda mode: -mode.probability) for slot, siblings in modes.items()}
 

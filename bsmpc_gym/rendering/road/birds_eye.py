@@ -25,9 +25,8 @@ def _draw_sign(port: Viewport) -> None:
         port.canvas.text(words, center=plate.center)
 
 
-_LAYERS: tuple[
-    tuple[str, list[Callable[[Viewport], None]]], ...
-] = (  # from the bottom up; those without a name cannot be hidden
+Draw = Callable[[Viewport], None]
+_LAYERS: tuple[tuple[str, list[Draw]], ...] = (  # from the bottom up; those without a name cannot be hidden
     ("", [scene.draw_road, scene.draw_goals, scene.draw_human]),
     ("regions", [plan.draw_regions]),
     ("modes", [plan.draw_modes]),
@@ -37,7 +36,7 @@ _LAYERS: tuple[
     ("", [scene.draw_cars]),
     ("branches", [plan.draw_on_top]),
 )
-_IN_TOWN = {
+_IN_TOWN: dict[Draw, Draw] = {
     scene.draw_road: town.draw_streets,
     plan.draw_modes: town.draw_paths,
     scene.inscribe_road: town.inscribe_route,

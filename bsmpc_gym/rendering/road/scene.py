@@ -65,7 +65,7 @@ def label_cars(port: Viewport) -> None:
         spare = max(length - outlines.LONGEST_CAR, 0) / 2 * (not port.in_town)  # a long one is named where it is seen
         along = float(np.clip(port.s_at(0.35) - state[S], -spare, spare))
         roof, place = port.from_body(pose, np.array([along - 0.35, 0])), state[[S, D]] + (along, 0)
-        cos, sin = np.abs(np.diff(port.from_body(pose, np.outer((0, 1), (1, 0))), axis=0))[0] / port.scale
+        cos, sin = np.abs(np.diff(port.from_body(pose, np.array([(0.0, 0), (1, 0)])), axis=0))[0] / port.scale
         if max(number.width * cos / (0.62 * length), max(number.width * sin, 10) / width) < port.scale:  # it fits
             port.inscribe(number, roof, on_car=True)
         name, belief = wording.cars(frame, slot), frame.plan.beliefs.get(slot)

@@ -26,10 +26,8 @@ MOMENTS = 4  # unless the caller names them
 RUN_UP = (2.0, 1.0, 0.0)  # s before an event, at which its moments are
 BRANCHES, MODES = 4, 4  # of a moment, at most
 VERGE, TOWN_VERGE = 1.0, 5.0  # m in view beside the road
-TOWN_VIEW, TOWN_AHEAD = (
-    np.array([72.0, 44.0]),
-    24.0,
-)  # m, as for the viewer's camera
+TOWN_VIEW = np.array([72.0, 44.0])  # m that a moment in a town is wide and high
+TOWN_AHEAD = 40.0  # m of the route that it centres on
 
 
 class Step(Protocol):
