@@ -109,3 +109,4 @@ gymnasium.register(
     vector_entry_point="bsmpc_gym.learning.env:HighwayOvertakeRLVectorEnv",
 )
 gymnasium.register("UrbanDrive-v0", entry_point="bsmpc_gym.envs.urban:UrbanDriveEnv")
+gymnasium.register("UrbanDriveRL-v0", entry_point="bsmpc_gym.learning.env:UrbanDriveRLEnv")

@@ -17,6 +17,7 @@ _SCENARIOS = Option(
     help="A built-in name or a file; repeatable. random-traffic, the default, and random-merges draw scenes at random.",
 )
 _ACTIONS = Option(help="continuous or discrete maneuvers, or raw jerk and steering rate. The default is the recipe's.")
+_EXPERT = Option(metavar="AGENT", help="In towns, PPO clones this agent for the first quarter of its steps.")
 
 
 def train(
@@ -28,6 +29,7 @@ def train(
     actions: Annotated[str | None, _ACTIONS] = None,
     predictions: Annotated[bool, Option("--predictions", help="Let the policy see IAIMM-KF's predictions.")] = False,
     noise: Annotated[float | None, Option(help="The sigma of PPO's exploration at the start; 0.6 by default.")] = None,
+    expert: Annotated[str | None, _EXPERT] = None,
     resume: Annotated[bool, Option("--resume", help="Go on from the last checkpoint of the same command.")] = False,
     scenarios: Annotated[list[str] | None, _SCENARIOS] = None,
     lanes: options.Lanes = None,
@@ -53,6 +55,7 @@ def train(
             actions=actions,
             predictions=predictions,
             noise=noise,
+            expert=expert,
             resume=resume,
             **options.env_keywords(context) | {"trust": trust},
         )

@@ -137,7 +137,9 @@ class HighwayOvertakeEnv(gymnasium.Env[dict[str, Array], Array]):
 
     def _taken(self, scenario: Scenario) -> Scenario:
         if scenario.is_town and not self.takes_towns:
-            raise InputError(f"{scenario.name!r} is a town, whose observation has further keys; use UrbanDrive-v0")
+            raise InputError(
+                f"{scenario.name!r} is a town, whose observation has further keys; use UrbanDrive-v0 or UrbanDriveRL-v0"
+            )
         return scenario
 
     def _space(self) -> gymnasium.spaces.Dict:

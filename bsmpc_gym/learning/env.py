@@ -1,4 +1,4 @@
-"""``HighwayOvertakeRL-v0``: the env with features and maneuver actions in place, single and as a vector env."""
+"""``HighwayOvertakeRL-v0`` and ``UrbanDriveRL-v0``: the envs with features and maneuver actions in place."""
 
 from typing import Annotated, Any, Self
 
@@ -13,6 +13,7 @@ from bsmpc_gym.agents.policies.archive import Preprocessing
 from bsmpc_gym.envs.catalog import ScenarioSource, configure_scenario
 from bsmpc_gym.envs.dynamics import HOLD, START_NEXT
 from bsmpc_gym.envs.highway import HighwayOvertakeEnv
+from bsmpc_gym.envs.urban import UrbanDriveEnv
 from bsmpc_gym.envs.vector import MAX_ENVS, HighwayOvertakeVectorEnv
 from bsmpc_gym.learning.batch import (
     POLICY_KEYWORDS,
@@ -47,6 +48,7 @@ class HighwayOvertakeRLEnv(FixedSettings, gymnasium.Wrapper):
 
     metadata = HighwayOvertakeEnv.metadata
     spec = None  # its own, which `gymnasium.make` sets
+    _world_class = HighwayOvertakeEnv
     _fixed = POLICY_KEYWORDS
 
     def __init__(
@@ -60,7 +62,7 @@ class HighwayOvertakeRLEnv(FixedSettings, gymnasium.Wrapper):
         **keywords: Any,
     ) -> None:
         require_known_keywords(keywords, _KEYWORDS)
-        self._world = world = HighwayOvertakeEnv(scenario, render_mode, **keywords)
+        self._world = world = self._world_class(scenario, render_mode, **keywords)
         inner = PredictorWrapper(world) if convert("predictions", predictions, bool) else world
         super().__init__(FeatureWrapper(ManeuverWrapper(inner, discrete, hold), predictions))
         self.metadata = self.env.metadata
@@ -87,6 +89,24 @@ class HighwayOvertakeRLEnv(FixedSettings, gymnasium.Wrapper):
     def snapshot(self) -> Snapshot:
         """The true state, for drawing and scoring."""
         return self._world.snapshot()
+
+
+class _TownsOnly(UrbanDriveEnv):
+    def _taken(self, scenario: Scenario) -> Scenario:
+        if not scenario.is_town:
+            raise InputError(f"{scenario.name!r} is a highway, which has other features; use HighwayOvertakeRL-v0")
+        return scenario
+
+
+class UrbanDriveRLEnv(HighwayOvertakeRLEnv):
+    """``UrbanDrive-v0`` in the form that RL libraries learn from as it is.
+
+    Its actions and keywords are those of `HighwayOvertakeRLEnv`, but for ``predictions``. The tracker follows the
+    route, and the oncoming lane is a lane wherever passing is allowed. The observation is 183 features in any town:
+    see `bsmpc_gym.agents.town_features`.
+    """
+
+    _world_class = _TownsOnly
 
 
 class HighwayOvertakeRLVectorEnv(FixedSettings, HighwayOvertakeVectorEnv):

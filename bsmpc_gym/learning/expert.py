@@ -25,8 +25,8 @@ from bsmpc_gym.prediction.base import KEYS
 from bsmpc_gym.prediction.factory import horizon_of
 from bsmpc_gym.prediction.iaimm import IAIMMKF
 from bsmpc_gym.support.checks import InputError
-from bsmpc_gym.world.conventions import ACCELERATION, DT, HEADING, SPEED, Array, D, Floats, S
-from bsmpc_gym.world.lanes import centre_at
+from bsmpc_gym.world.conventions import ACCELERATION, CAR, DT, HEADING, SPEED, Array, D, Floats, S
+from bsmpc_gym.world.lanes import centre_at, curvature_at
 from bsmpc_gym.world.observation import Observation, View, read_view
 
 # The values tried for each number of a continuous action: 0.09 m apart across the road. Where the tracker answers
@@ -38,9 +38,10 @@ _SPEED_STEP = 2.0  # m/s, about what the discrete maneuvers that speed up and br
 class ExpertWrapper(FixedSettings, gymnasium.Wrapper, RecordConstructorArgs):
     """After ``reset`` and each ``step``, ``info["expert_action"]`` is what ``agent`` would do now.
 
-    It goes around ``HighwayOvertakeRL-v0``, and the action lies in that env's action space. The expert only advises:
-    the env is driven by whatever action it is given. ``agent`` is an agent object, or anything that `make_agent`
-    takes, with ``trust`` and ``settings``. It sees the env's own observation at every step of 0.1 s, with predictions.
+    It goes around ``HighwayOvertakeRL-v0`` or ``UrbanDriveRL-v0``, and the action lies in that env's action space. The
+    expert only advises: the env is driven by whatever action it is given. ``agent`` is an agent object, or anything
+    that `make_agent` takes, with ``trust`` and ``settings``. It sees the env's own observation at every step of 0.1 s,
+    with predictions.
     """
 
     agent: Agent
@@ -51,7 +52,7 @@ class ExpertWrapper(FixedSettings, gymnasium.Wrapper, RecordConstructorArgs):
             raise InputError("ExpertWrapper takes a single env; give it to make_vec or make_vec_env as a wrapper")
         if not env.has_wrapper_attr("recent_observations"):
             raise InputError(
-                "ExpertWrapper goes around HighwayOvertakeRL-v0; on HighwayOvertake-v0, call agent.act(obs)"
+                "ExpertWrapper goes around HighwayOvertakeRL-v0 or UrbanDriveRL-v0; on other envs, call agent.act(obs)"
             )
         is_made = isinstance(agent, Agent)
         if is_made and (settings or isinstance(agent, type)):
@@ -87,14 +88,16 @@ class ExpertWrapper(FixedSettings, gymnasium.Wrapper, RecordConstructorArgs):
         if plan is None:
             errors = np.abs(follow("continuous", view, maneuvers) - inputs)
         else:
-            errors = np.abs(_targets_of(maneuvers, obs) - _targets_behind(plan.branches[0].states, discrete))
+            errors = np.abs(_targets_of(maneuvers, obs) - _targets_behind(plan.branches[0].states, obs, discrete))
         if not discrete:
             return _SHARES[errors.argmin(axis=0)].astype(np.float32)
         plainness = np.abs(actions).sum(axis=1)
         return np.lexsort([plainness, errors.sum(axis=1), ~lane_masks(encode(one))[0]])[0]
 
     def _with_prediction(self, obs: Observation) -> Observation:
-        return obs if KEYS[0] in obs else {**obs, **dict(zip(KEYS, self._predictor.predict(obs), strict=True))}
+        if KEYS[0] in obs or not getattr(self.agent, "needs_predictions", True):
+            return obs
+        return {**obs, **dict(zip(KEYS, self._predictor.predict(obs), strict=True))}
 
 
 def _targets_of(maneuvers: Floats, obs: Observation) -> Array:
@@ -104,7 +107,7 @@ def _targets_of(maneuvers: Floats, obs: Observation) -> Array:
     return np.column_stack([maneuvers[:, TARGET_SPEED], centre + maneuvers[:, OFFSET]])
 
 
-def _targets_behind(states: Floats, discrete: bool) -> Array:
+def _targets_behind(states: Floats, obs: Observation, discrete: bool) -> Array:
     """The targets for which the tracker follows a plan: it asks now for the motion that the plan has one lag later.
 
     Discrete maneuvers are too coarse for that, and would round every gentle motion to none. So they aim at the plan's
@@ -120,4 +123,5 @@ def _targets_behind(states: Floats, discrete: bool) -> Array:
         return np.array([speed + (min(change, to_go) if change < 0 else max(change, to_go)), states[-1, D]])
     aim = max(AIM_TIME * speed, SHORTEST_AIM)
     turning = TURN_SHARE * aim / max(speed, 0.1) + STEERING_LAG  # s
-    return np.array([speed + change, states[0, D] + aim * planned(HEADING, turning)])
+    slip = CAR.rear_to_centre * curvature_at(read_view(obs).lanes, planned(S, turning))  # as the tracker allows for
+    return np.array([speed + change, states[0, D] + aim * (planned(HEADING, turning) + slip)])

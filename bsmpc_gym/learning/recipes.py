@@ -97,6 +97,13 @@ RECIPES = {
     ),
 }
 
+# A town's envs step one at a time, so there are fewer of them, and fewer steps.
+TOWN_RECIPES = {name: recipe._replace(steps=200_000, n_envs=16) for name, recipe in RECIPES.items()}
+TOWN_RECIPES["ppo"] = TOWN_RECIPES["ppo"]._replace(
+    keywords=RECIPES["ppo"].keywords
+    | {"n_steps": 256, "batch_size": 512, "learning_rate": LinearSchedule(2e-4, 1e-5, 1.0), "ent_coef": 0.0}
+)
+
 
 def discount(hold: int) -> float:
     """The discount for each action, such that the foresight in seconds is the same for every ``hold``."""

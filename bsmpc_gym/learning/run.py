@@ -5,6 +5,7 @@ import math
 import os
 import pickle
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,9 +20,11 @@ from stable_baselines3.common.logger import Logger
 from bsmpc_gym.agents.policies.archive import MAX_POLICY_BYTES, Archive, Manifest, Preprocessing, pack
 from bsmpc_gym.agents.policies.unpickling import one_line, unpickle
 from bsmpc_gym.learning import curve
-from bsmpc_gym.learning.recipes import FIRST_MIX, RECIPES, SHAPING, discount
+from bsmpc_gym.learning.cloning import CLONE_NOISE, CLONED_SHARE, clone
+from bsmpc_gym.learning.recipes import FIRST_MIX, RECIPES, SHAPING, TOWN_RECIPES, discount
 from bsmpc_gym.learning.shaping import NO_SHAPING, Shaping
 from bsmpc_gym.learning.sources import Source, describe, read_sources
+from bsmpc_gym.learning.town_env import TownTrainingEnv
 from bsmpc_gym.learning.training_env import TrainingEnv
 from bsmpc_gym.support.checks import InputError
 from bsmpc_gym.support.files import read_bytes
@@ -32,19 +35,30 @@ CHECKPOINTS = 10
 
 
 class Run(BaseCallback):
-    """Trains the policy at ``out``."""
+    """Trains the policy at ``out``. The ``options`` are its seed, noise and expert; None is not given."""
 
     model: Any
+    _env: TrainingEnv | TownTrainingEnv
 
-    def __init__(self, out: Path, algorithm: str, preprocessing: Preprocessing, seed: int, noise: float | None) -> None:
+    def __init__(
+        self,
+        out: Path,
+        algorithm: str,
+        preprocessing: Preprocessing,
+        options: dict[str, Any],
+        in_town: bool,
+        trust: bool,
+    ) -> None:
         super().__init__()
-        self.out, self._algorithm, self._preprocessing, self._seed = out, algorithm, preprocessing, seed
-        self._identity: dict[str, Any] = {"seed": seed} | ({} if noise is None else {"noise": noise})
+        self.out, self._algorithm, self._preprocessing, self._seed = out, algorithm, preprocessing, options["seed"]
+        self._identity = {name: value for name, value in options.items() if value is not None}
+        self._recipe, self._in_town, self._trust = (TOWN_RECIPES if in_town else RECIPES)[algorithm], in_town, trust
         self._class = getattr(stable_baselines3, algorithm.upper())
         self._folder = out.with_suffix(".checkpoints")
         self._replay = self._folder / "replay.pkl"
         self._table, self._picture = out.with_suffix(".curve.csv"), out.with_suffix(".curve.png")
         self._curve: list[curve.Point] = []
+        self._advised: TownTrainingEnv | None = None
 
     def start(self, sources: Sequence[Source], steps: int | None) -> None:
         """Make a new model."""
@@ -52,7 +66,7 @@ class Run(BaseCallback):
             raise InputError(f"{self.out} exists; go on with it by --resume, or choose another --out")
         if left := [str(path) for path in (self._table, self._picture, self._folder) if os.path.lexists(path)]:
             raise InputError(f"an earlier run left {', '.join(left)}; move or delete that, or choose another --out")
-        recipe = RECIPES[self._algorithm]
+        recipe = self._recipe
         self._training: dict[str, Any] = {
             "identity": self._identity | {"scenario list": [source.name for source in sources]},
             "scenarios": [describe(source) for source in sources],
@@ -61,24 +75,20 @@ class Run(BaseCallback):
         self._make_env(sources, max(recipe.n_envs, len(sources)))
         gamma = discount(self._preprocessing.hold)
         self.model = self._class("MlpPolicy", self._env, gamma=gamma, seed=self._seed, device="cpu", **recipe.keywords)
-        if "noise" in self._identity:
-            self.model.policy.log_std.data.fill_(math.log(self._identity["noise"]))
+        noise = self._identity.get("noise", CLONE_NOISE if "expert" in self._identity else None)
+        if noise is not None and self._preprocessing.actions != "discrete":
+            self.model.policy.log_std.data.fill_(math.log(noise))
         self._steps = steps or recipe.steps
 
     def resume(
-        self,
-        sources: Sequence[Source],
-        steps: int | None,
-        env_keywords: dict[str, Any],
-        default_traffic: bool,
-        trust: bool,
+        self, sources: Sequence[Source], steps: int | None, env_keywords: dict[str, Any], default_traffic: bool
     ) -> None:
         """Take up the stored model, with its optimiser, replay buffer and curve. Episodes start afresh."""
         if not os.path.lexists(self.out):
             raise InputError(f"{self.out}: there is no such run to resume")
         content = read_bytes(self.out, MAX_POLICY_BYTES)
         with blaming(self.out):
-            archive = Archive(content, trust)
+            archive = Archive(content, self._trust)
         stored = archive.manifest
         if stored is None or stored.training is None:
             raise InputError(f"{self.out} was not written by `bsmpc train`, so it cannot be resumed")
@@ -103,12 +113,17 @@ class Run(BaseCallback):
             raise InputError(f"cannot resume {self.out}: {cause}") from None
         self.model.set_random_seed((self._seed + self.model.num_timesteps) % 2**32)
         if hasattr(self.model, "replay_buffer"):
-            self._restore_replay(trust)
+            self._restore_replay()
 
     def _make_env(self, sources: Sequence[Source], n_envs: int) -> None:
         self._names = [source.name for source in sources]
-        shaping = Shaping(*self._training.get("shaping", NO_SHAPING))
-        self._env = TrainingEnv(sources, n_envs, self._preprocessing, shaping)
+        if self._in_town:
+            towns = partial(TownTrainingEnv, sources, n_envs, self._preprocessing, trust=self._trust)
+            self._env, expert = towns(None), self._identity.get("expert")
+            self._advised = None if expert is None else towns(expert)
+        else:
+            shaping = Shaping(*self._training.get("shaping", NO_SHAPING))
+            self._env = TrainingEnv(sources, n_envs, self._preprocessing, shaping)
 
     def _require_same(self, before: dict[str, Any], now: dict[str, Any], place: str = "") -> None:
         for key in before | now:
@@ -118,20 +133,20 @@ class Run(BaseCallback):
 
     def _load_model(self, archive: Archive) -> None:
         """All that the file has pickled, such as schedules and spaces, is handed to ``load``, which then reads none."""
-        blank = self._class("MlpPolicy", self._env, _init_setup_model=False, **RECIPES[self._algorithm].keywords)
+        blank = self._class("MlpPolicy", self._env, _init_setup_model=False, **self._recipe.keywords)
         given = {key: getattr(blank, key, None) for key in archive.pickled}
         given |= {"policy_kwargs": archive.read("policy_kwargs"), "seed": None}  # a seed would reseed the caller
         archive.tensors(".pth")  # some releases of stable-baselines3 would unpickle whatever these hold
         self.model = self._class.load(io.BytesIO(archive.content), self._env, "cpu", given)
 
-    def _restore_replay(self, trust: bool) -> None:
+    def _restore_replay(self) -> None:
         """A finished run keeps no buffer; a longer one then gathers experience before it learns again."""
         if not self._replay.is_file():
-            self.model.learning_starts = self.model.num_timesteps + RECIPES[self._algorithm].keywords["learning_starts"]
+            self.model.learning_starts = self.model.num_timesteps + self._recipe.keywords["learning_starts"]
             return
         buffer = self.model.replay_buffer
         try:
-            stored = unpickle(read_bytes(self._replay, MAX_POLICY_BYTES), "it", trust)
+            stored = unpickle(read_bytes(self._replay, MAX_POLICY_BYTES), "it", self._trust)
             buffer.pos, buffer.full = int(stored.pos), bool(stored.full)
             for name, array in vars(buffer).items():
                 if isinstance(array, np.ndarray):
@@ -153,6 +168,8 @@ class Run(BaseCallback):
         torch.set_num_threads(1)  # networks this small gain nothing from more, and a seed then gives one result
         try:
             with self._bar:
+                if self._advised is not None and done == 0:
+                    done = self._clone(self._advised)
                 self.model.learn(self._steps - done, self, reset_num_timesteps=False)
         finally:
             torch.set_num_threads(threads)
@@ -160,6 +177,13 @@ class Run(BaseCallback):
             self._save()
             curve.draw(self._picture, self._curve, self._names)
         self._replay.unlink(missing_ok=True)
+
+    def _clone(self, envs: TownTrainingEnv) -> int:
+        """Its steps count only once they are all done, so a run that is stopped before that clones again."""
+        for done in clone(self.model, envs, int(CLONED_SHARE * self._steps), self._seed):
+            self._bar.update(self._task, completed=done, description="cloning")
+        self.model.num_timesteps = done
+        return done
 
     def _on_step(self) -> bool:
         self._bar.update(self._task, completed=self.model.num_timesteps)

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from bsmpc_gym.agents.actions import ActionKind
 from bsmpc_gym.agents.policies.archive import Preprocessing, policy_path
 from bsmpc_gym.learning.sources import RANDOM_TRAFFIC, Scenarios, read_sources
+from bsmpc_gym.learning.wrappers import NO_PREDICTIONS_IN_TOWN
 from bsmpc_gym.simulators.base import ExternalScenario
 from bsmpc_gym.support.checks import InputError, Within, choose, convert
 from bsmpc_gym.support.imports import require_extra
@@ -23,6 +24,7 @@ def train(
     actions: str | None = None,
     predictions: bool = False,
     noise: float | None = None,
+    expert: str | os.PathLike[str] | None = None,
     resume: bool = False,
     progress: bool = True,
     trust: bool = False,
@@ -34,6 +36,7 @@ def train(
     and ``env_keywords`` apply to each. ``steps`` counts the policy's actions; it and ``actions`` (``continuous``,
     ``discrete`` or ``raw``) default to the recipe's. ``predictions`` adds the features of IAIMM-KF.
     ``noise`` is the standard deviation with which PPO begins to explore its continuous or raw actions.
+    In towns, PPO can spend the first quarter of its steps on cloning an ``expert``: an agent's name or file.
 
     Checkpoints and the learning curve are written beside ``out``.
     With ``resume``, a run with the same settings goes on from its last checkpoint, up to ``steps`` in all.
@@ -59,16 +62,25 @@ def train(
     for source in sources:
         if isinstance(source, ExternalScenario):
             raise InputError(
-                f"the recipes cannot train in {source.simulator}; a script of your own can, on HighwayOvertakeRL-v0"
+                f"the recipes cannot train in {source.simulator}; a script of your own can, "
+                f"on {'UrbanDriveRL-v0' if source.is_town else 'HighwayOvertakeRL-v0'}"
             )
         if isinstance(source, Scenario) and source.has_agents:
             raise InputError(
                 f"agents drive other cars in {source.name!r}, so the recipes cannot train in it; "
                 "a script of your own can, on HighwayOvertakeRL-v0"
             )
-    run = Run(policy_path(out), algorithm, preprocessing, seed, noise)
+    towns = [source.name for source in sources if isinstance(source, Scenario) and source.is_town]
+    if 0 < len(towns) < len(sources):
+        raise InputError(f"{towns[0]!r} is a town, and one policy cannot learn both towns and highways")
+    if towns and predictions:
+        raise InputError(NO_PREDICTIONS_IN_TOWN)
+    if expert is not None and not (towns and algorithm == "ppo" and isinstance(expert, str | os.PathLike)):
+        raise InputError("expert is the name or the file of an agent, for ppo in towns")
+    options = {"seed": seed, "noise": noise, "expert": expert and os.fspath(expert)}
+    run = Run(policy_path(out), algorithm, preprocessing, options, bool(towns), trust)
     if resume:
-        run.resume(sources, steps, env_keywords, default_traffic=scenarios is None, trust=trust)
+        run.resume(sources, steps, env_keywords, default_traffic=scenarios is None)
     else:
         run.start(sources, steps)
     run.learn(progress)

@@ -17,16 +17,18 @@ from bsmpc_gym.agents.features import encode, feature_space, prediction_of_one
 from bsmpc_gym.agents.policies.archive import Manifest, labelled, pack, policy_path
 from bsmpc_gym.agents.policies.models import load_policy
 from bsmpc_gym.agents.policies.stages import write_stage
+from bsmpc_gym.agents.town_features import TownEncoder, town_feature_space
 from bsmpc_gym.learning.batch import labelled_space, maneuver_preprocessing, read_policy_actions
 from bsmpc_gym.prediction.base import KEYS
 from bsmpc_gym.prediction.wrapper import require_keys
 from bsmpc_gym.support.checks import InputError, convert
 from bsmpc_gym.support.paths import replace_file
 from bsmpc_gym.world.conventions import Array, Floats
-from bsmpc_gym.world.observation import Observation, View
+from bsmpc_gym.world.observation import TOWN_SAMPLES, Observation, View, is_town
 
 # From the observation, its batch of one and the maneuver to the env's action.
 Driver = Callable[[Observation, View, Floats], Array]
+NO_PREDICTIONS_IN_TOWN = "predictions add features only on a highway; those of a town already hold its paths"
 
 
 class ManeuverWrapper(FixedSettings, gymnasium.Wrapper, RecordConstructorArgs):
@@ -99,7 +101,7 @@ class FeatureWrapper(FixedSettings, gymnasium.ObservationWrapper, RecordConstruc
     """The observation is a flat, normalised, ego-relative vector, of the same size in every scenario.
 
     ``predictions=True`` adds features of the prediction, and needs a `PredictorWrapper` further in.
-    See `bsmpc_gym.agents.features`.
+    See `bsmpc_gym.agents.features`. An env that is made in a town gets those of `bsmpc_gym.agents.town_features`.
     """
 
     predictions: bool
@@ -111,9 +113,13 @@ class FeatureWrapper(FixedSettings, gymnasium.ObservationWrapper, RecordConstruc
         super().__init__(env)
         self._fix(predictions=convert("predictions", predictions, bool))
         self._is_raw = not env.has_wrapper_attr("maneuver_kind")
+        in_town = env.observation_space["road_s"].shape == (TOWN_SAMPLES,)  # type: ignore[index]
+        self._town = TownEncoder() if in_town else None
+        if predictions and in_town:
+            raise InputError(NO_PREDICTIONS_IN_TOWN)
         if predictions and KEYS[0] not in keys:
             raise InputError("the env gives no predictions; wrap it first: env = PredictorWrapper(env)")
-        self.observation_space = feature_space(predictions)
+        self.observation_space = town_feature_space() if in_town else feature_space(predictions)
         if self._is_raw:
             self.action_space = labelled(env.action_space, actions="raw", hold=1)
             self.recent_observations: list[Observation] = []  # as `ManeuverWrapper` keeps them
@@ -123,6 +129,10 @@ class FeatureWrapper(FixedSettings, gymnasium.ObservationWrapper, RecordConstruc
     def observation(self, observation: Observation) -> Array:
         if self._is_raw:
             self.recent_observations = [observation]
+        if self._town is not None:
+            return self._town.encode(observation)
+        if is_town(observation):
+            raise InputError("the features of a highway do not describe a town; use UrbanDriveRL-v0")
         prediction = prediction_of_one(observation) if self.predictions else None
         return encode(batch_of_one(observation), prediction)[0]
 

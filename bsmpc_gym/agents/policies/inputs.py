@@ -11,10 +11,11 @@ from gymnasium import spaces
 from bsmpc_gym.agents.batch import batch_of_one
 from bsmpc_gym.agents.features import BOUND, SIZES, encode, prediction_of_one
 from bsmpc_gym.agents.policies.stages import WHOLE, Filter, Flatten, Normalize, Parts, Stack, Stage
+from bsmpc_gym.agents.town_features import ALL_SIZES, TOWN_FEATURES, TownEncoder
 from bsmpc_gym.prediction.base import KEYS
 from bsmpc_gym.support.checks import InputError
 from bsmpc_gym.world.conventions import Array
-from bsmpc_gym.world.observation import LARGEST, Observation, View, read_ego_size
+from bsmpc_gym.world.observation import LARGEST, Observation, View, is_town, read_ego_size
 
 _KEY_SETS = [(*View._fields, *size, *forecast) for forecast in ((), KEYS) for size in ((), ("ego_size",))]
 _ONE_SCENE = "a policy that was not trained on features fits only one number of lanes and vehicles"
@@ -31,7 +32,7 @@ class Inputs:
         filtered = [stage.keys for stage in stages if isinstance(stage, Filter)]
         self._keys = tuple(space) if isinstance(space, spaces.Dict) else None
         self._keys = filtered[0] if filtered else self._keys
-        self.features = self._frame_size if self._keys is None and self._frame_size in SIZES else None
+        self.features = self._frame_size if self._keys is None and self._frame_size in ALL_SIZES else None
         self._require_ours(space)
         self.reset()
         if self.features:
@@ -43,10 +44,23 @@ class Inputs:
         """Whether the features include the predictor's."""
         return self.features == max(SIZES)
 
+    @property
+    def in_town(self) -> bool:
+        return self.features == TOWN_FEATURES
+
     def reset(self) -> None:
+        self._town = TownEncoder()
         self._histories: list[deque[Parts]] = [deque() for _ in self.stages]
 
     def read(self, obs: Observation) -> Any:
+        if self.in_town and not is_town(obs):
+            raise InputError(
+                "the policy observes the features of a town, and this is a highway; train one on a highway"
+            )
+        if self.in_town:
+            return self.from_features(self._town.encode(obs))
+        if is_town(obs):
+            raise InputError("the policy observes a highway, and this is a town; train one on UrbanDriveRL-v0")
         if self.features:
             prediction = prediction_of_one(obs) if self.predictions else None
             return self.from_features(encode(batch_of_one(obs), prediction)[0])

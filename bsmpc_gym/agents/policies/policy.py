@@ -75,7 +75,8 @@ class PolicyAgent(PredictMixin, FixedSettings):
 
     def warm_up(self) -> None:
         """Compile all that a step needs, so that no later step has to wait."""
-        obs, _ = PredictorWrapper(gymnasium.make("HighwayOvertake-v0")).reset(seed=0)
+        env = gymnasium.make("UrbanDrive-v0" if self._inputs.in_town else "HighwayOvertake-v0")
+        obs, _ = PredictorWrapper(env).reset(seed=0)
         if self._inputs.features:
             self.act(obs)
         view = batch_of_one(obs)

@@ -10,8 +10,9 @@ import gymnasium
 import numpy as np
 from gymnasium import spaces
 
-from bsmpc_gym.agents.features import BOUND, SIZES
+from bsmpc_gym.agents.features import BOUND
 from bsmpc_gym.agents.policies.stages import WHOLE, Filter, Flatten, Normalize, Stack, Stage
+from bsmpc_gym.agents.town_features import ALL_SIZES
 from bsmpc_gym.support.checks import InputError
 from bsmpc_gym.world.conventions import EgoSize
 from bsmpc_gym.world.observation import LARGEST, shapes
@@ -63,7 +64,7 @@ def stages_of_space(space: spaces.Space) -> list[Stage]:
         size, axis = _stacking_of_dict(space)
     elif isinstance(space, spaces.Box) and len(space.shape) in (1, 2):
         bound, width = space.high.max(), space.shape[-1]
-        features = [size for size in SIZES if width % size == 0 and bound in (BOUND, math.inf)]
+        features = [size for size in ALL_SIZES if width % size == 0 and bound in (BOUND, math.inf)]
         stages += [] if features or bound < LARGEST else [Flatten()]
         size, axis = (space.shape[0], "new") if len(space.shape) == 2 else (width // [*features, width][0], "last")
     else:
