@@ -52,6 +52,7 @@ SECTIONS = {
     "exposure": Section(critical.exposure, "Exposure to a swerve"),
     "delay": Section(critical.delay, "A delay"),
     "shield": Section(shield.shield, "MPC against RL"),
+    "town-shield": Section(shield.in_town, "MPC against RL in town"),
     "predictor": Section(recorded.predictor, "The predictor"),
     "pictures": Section(pictures.pictures),
     "speed": Section(speed.benchmark, "Step times and throughput", headline=True, page="speed.md"),

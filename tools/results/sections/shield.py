@@ -1,11 +1,12 @@
-"""The shipped policy, bare and behind the shield, beside B-SMPC."""
+"""The shipped policies, bare and behind the shield, beside B-SMPC."""
 
 from statistics import fmean
 
 from bsmpc_gym.envs.catalog import ANY_TIME_SCENARIO, DEFAULT_SCENARIO
-from bsmpc_gym.evaluation.report.columns import columns, count, overall
+from bsmpc_gym.evaluation.report.columns import FIGURES, Measure, columns, count, overall
 from bsmpc_gym.evaluation.report.sample import AGENT, Column
-from tools.results.claims import DISTANCE, against, ratio, tally
+from bsmpc_gym.world.conventions import DT
+from tools.results.claims import DISTANCE, Quality, against, compared, ratio, tally
 from tools.results.pages import Block, Part
 from tools.results.run import Run, joined, labelled
 from tools.results.sections.critical import SCENES
@@ -18,6 +19,7 @@ TRAFFIC = {  # the scenarios, and the episodes of each
     "Dense": ("dense", 20),
     "The scenes": (SCENES, 3),
 }
+IN_TOWN = {"ppo, shielded": "agents/ppo-town-shielded.toml", "ppo": "agents/ppo-town.zip", "bsmpc": "bsmpc"}
 WITH_PLANNER = (DEFAULT_SCENARIO, ANY_TIME_SCENARIO)  # B-SMPC has sections of its own for the others
 
 
@@ -46,6 +48,26 @@ def shield(run: Run) -> Block:
         f"{against(every, CRASHES)} Behind the shield the policy keeps this share of its distance: {kept}.",
     ]
     return Block(parts, finding)
+
+
+def in_town(run: Run) -> Block:
+    sample = run.drive(IN_TOWN, "town", 200)
+    time = Measure(lambda row: DT * row["steps"] if row["arrived"] else None, ".1f")
+    shown: dict[str, Column] = {
+        **columns("Episodes", "Errors", "Collisions", "Off road", "Red lights run", "Arrived %"),
+        "Time to arrive s": time,
+        **columns("Comfortable %"),
+        "Shield %": overall(_percent_of_steps, fmean, ".0f"),
+    }
+    arrivals = Quality("Arrivals", FIGURES["arrived"], "arrives more often", "arrives less often")
+    shielded, bare, _ = sample.by("agent").values()
+    finding = (
+        f"The shipped town policy arrives in {tally(bare, 'arrived')} episodes and collides in "
+        f"{tally(bare, 'collision')}. Behind the shield it arrives in {tally(shielded, 'arrived')} and collides in "
+        f"{tally(shielded, 'collision')}."
+    )
+    claims = compared(sample, CRASHES, arrivals, Quality("Time", time, "takes longer", "takes less time"))
+    return Block([sample.table("", AGENT, shown), claims], finding)
 
 
 def _percent_of_steps(row: dict[str, int | None]) -> float | None:
