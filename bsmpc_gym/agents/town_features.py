@@ -210,7 +210,7 @@ def _time_for(distance: float, speed: float) -> float:
 
 @kernel
 def _describe_meeting(gap: float, speed: float, distance: float, time: float, out: Floats) -> None:
-    """The ego's way to a conflict, the other's, and the time that the ego would have to spare on leaving and arriving."""
+    """The ego's way to a conflict, the other's, and the ego's time to spare on leaving it and on arriving."""
     out[0], out[1], out[2] = 1 - gap / (2 * SIGHT), 2 * math.exp(-gap / 10), min(_braking(speed, gap), 3.0)
     out[3], out[4] = 2 * math.exp(-distance / 15), 2 * math.exp(-time / 4)
     out[5] = 2 * math.tanh((time - _time_for(gap + EGO_LENGTH + EGO_WIDTH, speed)) / 4) - 2
