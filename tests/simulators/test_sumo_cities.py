@@ -119,3 +119,21 @@ def test_a_turn_on_the_spot_is_refused(sumo_files):
     routes = '<vehicle id="ego" depart="0"><route edges="rb br"/></vehicle>'
     with pytest.raises(InputError, match="turns round on the spot after edge 'rb'"):
         load_scenario(sumo_files(routes, CROSSROADS["nodes"], CROSSROADS["edges"] | {"br": ""}))
+
+
+RING = {"w": (-14, 0), "s": (0, -14), "e": (14, 0), "n": (0, 14), "a": (-90, 0), "r": (0, -70), "z": (0, 60)}
+
+
+@pytest.mark.parametrize(
+    ("nodes", "edges", "junctions", "routes"),
+    [
+        (RING, "aw ws se en nw rs nz", "priority", ("aw ws se en nz", "rs se en nz")),
+        ({"a": (-110, 0), "b": (0, 0), "c": (60, 0), "r": (-80, -25)}, "ab rb bc", "zipper", ("ab bc", "rb bc")),
+    ],
+)
+def test_the_ego_joins_a_stream_on_a_roundabout_and_at_a_zipper(sumo_files, nodes, edges, junctions, routes):
+    cars = f"""{STEADY}<flow id="f" begin="0" end="10" period="3" departSpeed="max"><route edges="{routes[0]}"/></flow>
+        <vehicle id="ego" depart="3" departSpeed="8"><route edges="{routes[1]}"/></vehicle>"""
+    options = ["--default.junctions.type", junctions]
+    (episode,) = snapshots(sumo_files(cars, nodes, dict.fromkeys(edges.split(), ""), options=options), "bsmpc")
+    assert arrives(episode)

@@ -60,7 +60,7 @@ class CitySimulation(SumoSimulation):
         x, y, yaw, speed = state[: SPEED + 1].tolist()
         front, angle = (x + half * math.cos(yaw), y + half * math.sin(yaw)), (90 - math.degrees(yaw)) % 360
         signals = self._signals(self._sensor.course.roadway.lanes, self.truth.ego[S], self.truth.ego[D])
-        report = self._step(("_0", *front, angle, speed, signals))
+        report = self._step(("", *front, angle, speed, signals))
         return self._outcome(report, dict(zip(POSE, state.tolist(), strict=True)))
 
     def _follow(self, report: Plain) -> Outcome:

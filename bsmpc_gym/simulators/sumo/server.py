@@ -15,7 +15,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 Plain = dict[str, Any]
-Place = tuple[str, float, float, float, float, bool]  # the ego's lane, x, y, angle and speed, and whether it signals
+Place = tuple[str, float, float, float, float, bool]  # the ego's lane if known, x, y, angle, speed, and its signal
 Light = tuple[str, int]  # its controller, and its place in that one's state
 
 REPORT_EVERY = 5.0  # s of computing, after which a wait returns so that its progress can be shown
@@ -37,6 +37,7 @@ FIELDS = {  # of each vehicle that is reported, with the names of TraCI's consta
     "stop_state": "VAR_STOPSTATE",
 }
 DAWDLING = 1.3  # m/s^2 by which SUMO's default driver slows for no reason: sigma times accel
+STEEPEST = 0.35  # the sine of a lane change's angle; a steeper body is still turning into its lane
 PARKED = 2  # a bit of the stop state
 NO_CHANGES, CHANGES_FOR_THE_ROUTE = 0, 1  # lane change modes
 LEFT, RIGHT = 1, -1
@@ -214,6 +215,7 @@ class Server:
             raise RefusedError(f"the ego {ego!r} departs on a random edge; give it a fixed route")
         self.ego, self.reach, self.longest, self.lights = ego, reach, 0.0, lights
         self.network, self.lateral_gap = Network(sumo, vehicle.getVehicleClass(ego)), vehicle.getMinGapLat(ego)
+        self.width = vehicle.getWidth(ego)
         self.lanes: dict[str, tuple[float, bool] | None] = dict.fromkeys(lanes)
         self.lanes_change = any(each.getIDCount() for each in (sumo.variablespeedsign, sumo.rerouter, sumo.calibrator))
         self._hold_to(route)
@@ -239,6 +241,8 @@ class Server:
         within its lateral gap, as it is for an ego at the line. No model reads the blinker.
         """
         vehicle, (edge, _, index) = self.sumo.vehicle, lane.rpartition("_")
+        if not lane:
+            x, y = self._cover(x, y, angle)
         for _ in vehicle.getStops(self.ego):
             vehicle.replaceStop(self.ego, 0, "")
         vehicle.setLaneChangeMode(self.ego, CHANGES_FOR_THE_ROUTE if signals else NO_CHANGES)
@@ -246,7 +250,17 @@ class Server:
             vehicle.setMinGapLat(self.ego, gap)
         vehicle.setSpeedMode(self.ego, 0)
         vehicle.setSpeed(self.ego, speed)
-        vehicle.moveToXY(self.ego, edge, int(index), x, y, angle, keepRoute=1)
+        vehicle.moveToXY(self.ego, edge, int(index or 0), x, y, angle, keepRoute=1)
+
+    def _cover(self, x: float, y: float, angle: float) -> tuple[float, float]:
+        """SUMO takes a body to be parallel to its lane. Widen the ego's to hold the true one, and return its front."""
+        vehicle, lane, askew = self.sumo.vehicle, self.sumo.vehicle.getLaneID(self.ego), 0.0
+        if lane and not lane.startswith(":"):
+            askew = math.sin(math.radians(angle - self.sumo.lane.getAngle(lane, vehicle.getLanePosition(self.ego))))
+        swing = round(vehicle.getLength(self.ego) * min(max(askew, -STEEPEST), STEEPEST), 1)  # of its tail, to the left
+        if vehicle.getWidth(self.ego) != self.width + abs(swing):
+            vehicle.setWidth(self.ego, self.width + abs(swing))
+        return x - swing / 2 * math.cos(math.radians(angle)), y + swing / 2 * math.sin(math.radians(angle))
 
     def _matches(self, name: str, ego: str | None, kind: str | None, route: tuple[str, ...] | None) -> bool:
         vehicle = self.sumo.vehicle
