@@ -64,7 +64,7 @@ def _accept_gaps(scene: Scene, rules: Rules, settings: Settings) -> float:
         for index, mode in enumerate(scene.modes[slot]):
             if (
                 mode.hold < line
-                and shortfall(rules.bands[slot, index], spare_steps(ego, mode, settings), onward, 0, 0) > 0
+                and shortfall(mode, rules.bands[slot, index], spare_steps(ego, mode, settings), onward, 0, 0) > 0
             ):
                 room = mode.hold + settings.clearance - ego[S]
                 line = mode.hold if can_stop(ego, room, settings.max_braking, settings) else line

@@ -30,7 +30,7 @@ class Coaster:
 
 
 def snapshots(path, *agents):
-    with closing(make_env(path, duration=40)) as env:
+    with closing(make_env(path, duration=60)) as env:
         made = [make_agent(agent) if isinstance(agent, str) else agent for agent in agents]
         return [[step.snapshot for step in drive(env, agent, 0)] for agent in made]
 
@@ -137,3 +137,10 @@ def test_the_ego_joins_a_stream_on_a_roundabout_and_at_a_zipper(sumo_files, node
     options = ["--default.junctions.type", junctions]
     (episode,) = snapshots(sumo_files(cars, nodes, dict.fromkeys(edges.split(), ""), options=options), "bsmpc")
     assert arrives(episode)
+
+
+def test_the_ego_waits_before_a_street_for_as_long_as_it_is_closed(sumo_files):
+    works = """<rerouter id="works" edges="rb">
+        <interval begin="4" end="20"><closingReroute id="bs" disallow="all"/></interval></rerouter>"""
+    (episode,) = snapshots(sumo_files(STEADY + EGO, **CROSSROADS, additional=works), "bsmpc")
+    assert arrives(episode) and episode[160].ego[3] < 1

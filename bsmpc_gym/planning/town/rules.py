@@ -21,11 +21,12 @@ from bsmpc_gym.planning.town.crossers import (
 )
 from bsmpc_gym.planning.town.passing import lanes_to_pass, may_pass
 from bsmpc_gym.prediction.base import MAX_HORIZON, Prediction
-from bsmpc_gym.world.conventions import ACCELERATION, DT, SPEED, YAW, Array, D, Floats, S
+from bsmpc_gym.world.conventions import ACCELERATION, DT, EGO_LENGTH, S_RATE, SPEED, YAW, Array, D, Floats, S
 from bsmpc_gym.world.lanes import lane_at, locate
 from bsmpc_gym.world.observation import View
 from bsmpc_gym.world.town.observation import (
     AMBER,
+    CYCLIST,
     LINE_AT,
     LINE_EXIT,
     LINE_STATE,
@@ -60,9 +61,15 @@ class Rules(NamedTuple):
 
 
 def with_space(view: View, town: TownView) -> View:
-    """With the sizes of the road users as the planner takes them: it gives cyclists and people more room."""
-    sizes = view.vehicle_sizes.copy()
-    sizes[:, WIDTH] += 2 * np.take(SPACE, town.vehicle_kinds, mode="clip")
+    """With the sizes of the road users as the planner takes them: it gives cyclists and people more room.
+
+    A cyclist who comes past the ego, as at a red light, chooses their own.
+    """
+    sizes, others = view.vehicle_sizes.copy(), view.vehicles
+    comes_past = (others[:, S] < view.ego[S] + EGO_LENGTH / 2) & (others[:, S_RATE] > view.ego[SPEED] - CRAWL)
+    sizes[:, WIDTH] += (
+        2 * np.take(SPACE, town.vehicle_kinds, mode="clip") * ~(comes_past & (town.vehicle_kinds == CYCLIST))
+    )
     return view._replace(vehicle_sizes=sizes)
 
 

@@ -56,8 +56,11 @@ def spare_steps(ego: Floats, mode: Mode, settings: Settings) -> tuple[int, int]:
 
 
 @kernel
-def shortfall(band: Floats, spare: tuple[int, int], onward: Floats, j: int, fastest: int) -> float:
-    """The metres by which pace j is neither before a crosser nor after them. Speeding beyond ``fastest`` is no way."""
+def shortfall(mode: Mode, band: Floats, spare: tuple[int, int], onward: Floats, j: int, fastest: int) -> float:
+    """The metres by which pace j is neither before a crosser nor after them. Speeding beyond ``fastest`` is no way.
+
+    The ego stays behind its line until somebody with the right of way is there, so that they need not doubt it.
+    """
     before, after = spare
     worst = late = early = 0.0
     first = 0
@@ -67,6 +70,8 @@ def shortfall(band: Floats, spare: tuple[int, int], onward: Floats, j: int, fast
             continue
         then = max(k - before, 0)
         late = max(late, high - min(onward[then, j], onward[then, fastest]))
+        if k == first and mode.has_priority:
+            early = max(onward[k, j] - mode.hold, 0.0)
         if k < first + JOINING or high - band[k - JOINING, HIGH] < 2 * CRAWL:
             early = max(early, onward[k + after, j] - low + ROOM)
         if k + 1 == len(band) or band[k + 1, LOW] == math.inf:
@@ -82,7 +87,9 @@ def crossing(
     spare = spare_steps(ego, mode, settings)
     for j in range(table.shape[1]):
         overshoot = onward[len(v) - 1, j] + v[-1, j] ** 2 / (2 * waiting_braking(settings)) - mode.hold
-        missing = min(LAYER_FACTOR * overshoot, shortfall(band, spare, onward, j, fastest)) if overshoot > 0 else 0.0
+        missing = (
+            min(LAYER_FACTOR * overshoot, shortfall(mode, band, spare, onward, j, fastest)) if overshoot > 0 else 0.0
+        )
         for t in range(len(table)):
             table[t, j] += CROSSING_COST * missing * (1 + missing)
 

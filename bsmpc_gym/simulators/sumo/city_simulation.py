@@ -78,7 +78,7 @@ class CitySimulation(SumoSimulation):
     def _watched(self) -> tuple[list[str], list[Light]]:
         city = self._city
         links = np.unique(np.concatenate([course.links.ravel() for course in city.courses.values()]))
-        return [str(city.network.links[link].id) for link in links], list(city.network.signals)  # type: ignore[arg-type]
+        return [str(city.network.links[link].id) for link in links], list(city.network.signals)
 
     def _take(self, outcome: Outcome) -> None:
         cars, report, self._time = outcome.cars, self._report, round(self._time + DT, 6)
@@ -141,7 +141,7 @@ def _barriers(lane: str, points: Floats) -> Iterator[Car]:
         yield {"id": (lane, index), "kind": OBSTACLE} | dict(zip(BODY, body, strict=True))
 
 
-def _body(user: Plain) -> Car:
+def _body(user: Plain) -> Plain:
     """SUMO gives the middle of the front, and degrees clockwise from north."""
     (x, y), yaw, half = user["front"], math.radians(90 - user["angle"]), user["length"] / 2
     place = {"x": x - half * math.cos(yaw), "y": y - half * math.sin(yaw), "yaw": yaw}

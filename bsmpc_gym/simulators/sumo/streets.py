@@ -10,7 +10,7 @@ import numpy as np
 
 from bsmpc_gym.simulators.sumo.route import FASTEST
 from bsmpc_gym.world.conventions import Floats
-from bsmpc_gym.world.polyline import distances
+from bsmpc_gym.world.polyline import distances, points_at
 from bsmpc_gym.world.town.link import Link
 
 Element: TypeAlias = dict[str, Any]  # its attributes, and lists of its children
@@ -18,6 +18,7 @@ Element: TypeAlias = dict[str, Any]  # its attributes, and lists of its children
 AROUND = 150.0  # m of road from the route's junctions: beyond the sight of somebody who drives towards one
 LANE_WIDTH = 3.2  # m, SUMO's default
 SHORTEST = 0.1  # m; SUMO counts a lane as this long, and may draw it as a point
+TURNING_RADIUS, OVERHANG = 5.0, 4.0  # m, of a car: at its centre, and from its rear axle to its front
 STOP_SIGNS, IN_TURN = "sw", "wZ"  # states of a connection; at an all-way stop and a zipper, nobody has priority
 
 
@@ -138,6 +139,9 @@ class Streets:
             before = self._fields[start]
             fields = self._add(name, vias, _padded(self._shape(vias), before["centre"][-1] - before["centre"][-2]))
             fields |= {"successors": (end,), "stop": way["state"] in STOP_SIGNS, "signal": _signal(way)}
+            if more := _widening(before["centre"], fields["centre"], self._fields[end]["centre"]):
+                fields["width"] += more
+                _flare(self._fields[end], more)
             before["successors"] += (name,)
             self._names[vias[-1]] = [] if way["state"] in IN_TURN else [name]
             known[way["to"], int(way["fromLane"]), int(way["toLane"])] = name
@@ -190,6 +194,22 @@ def _allows(lane: Element, kind: str) -> bool:
 def _signal(way: Element) -> tuple[str, int] | None:
     """The controller, and the place of this connection's light in its state."""
     return (way["tl"], int(way["linkIndex"])) if "tl" in way and int(way["linkIndex"]) >= 0 else None
+
+
+def _widening(before: Floats, corner: Floats, after: Floats) -> float:
+    """The metres more that a car sweeps in a corner that is tighter than it can turn. SUMO's cars overhang the kerb."""
+    turn = abs(np.angle(complex(*(after[1] - after[0])) / complex(*(before[-1] - before[-2]))))
+    radius = max(distances(corner)[-1], OVERHANG) / max(turn, 1e-9)
+    return float(OVERHANG**2 / (2 * radius)) if radius < TURNING_RADIUS else 0.0
+
+
+def _flare(lane: dict[str, Any], more: float) -> None:
+    """Widen the start of a single lane, where a car is still coming out of such a corner."""
+    if "left" not in lane and "right" not in lane:
+        along, widths = distances(lane["centre"]), np.broadcast_to(lane["width"], len(lane["centre"]))
+        at = np.union1d(along.round(2), [min(2 * OVERHANG, along[-1].round(2))])
+        flared = widths[-1] + more * np.clip(1 - at / (2 * OVERHANG), 0, 1)
+        lane |= {"centre": points_at(lane["centre"], at), "width": np.maximum(np.interp(at, along, widths), flared)}
 
 
 def _padded(shape: Floats, heading: Floats) -> Floats:

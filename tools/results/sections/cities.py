@@ -111,9 +111,7 @@ def cities(run: Run) -> Block:
     samples = []
     for index, (name, town) in enumerate(TOWNS.items()):
         trips = write_trips(town, run.store.folder / f"town-{index}", SEED)[: run.size(TRIPS)]
-        sample = run.sample(
-            design(AGENTS, {f"{name} {number}": trip for number, trip in enumerate(trips)}, 1, duration=DURATION)
-        )
+        sample = run.sample(design(AGENTS, trips, 1, duration=DURATION))
         samples.append(labelled(sample, town=name + ("" if town.is_tuned_on else " (not tuned on)")))
     every = joined(*samples)
     usual = {row["scenario"]: row["seconds"] for row in every.by("agent")["sumo"].rows if row["arrived"]}
