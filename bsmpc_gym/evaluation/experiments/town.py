@@ -19,7 +19,7 @@ FORCED = share(lambda row: row["caused_braking"] > FORCED_BRAKING)
 SOONER = Question("Faster", "Time", TIME, "s", "arrives sooner", "arrives later")
 KINDER = Question("Kinder", "Forced braking", FORCED, "%", "forces braking less often", "forces braking more often")
 QUESTIONS = (
-    Question("Faster", "Arrived", FIGURES["arrived"], "%", "arrives less often", "arrives more often"),
+    Question("More reliable", "Arrived", FIGURES["arrived"], "%", "arrives less often", "arrives more often"),
     SOONER,
     Question(
         "Calmer", "Comfortable", FIGURES["comfortable"], "%", "is comfortable less often", "is comfortable more often"

@@ -83,8 +83,6 @@ def judge(sample: Sample, questions: Sequence[Question] = (SPEED, CALM)) -> Verd
             answer += " That holds with the fail-safe counted too."
         elif by is FAILURES:
             answer = f"{answers[by.asked]} With the fail-safe counted: {answer}"
-        elif by.asked in answers:
-            answer = f"{answers[by.asked]} In {by.heading.lower()}: {answer}"
         answers[by.asked] = answer
     rows = [
         {"Against": other} | {f"{by.heading} {by.unit}": _cell(by, findings[by, other]) for by in measures}
