@@ -35,7 +35,13 @@ def _score_drivers(scene: str = "cut-in", agents: tuple[str, ...] = ("idm", "fsm
 
 
 def _drive_in_town() -> None:
-    _score_drivers("left-turn:turns=0.5", ("bsmpc", "idm"))
+    import gymnasium
+
+    scene = "left-turn:turns=0.5"  # it has no streams, whose warm-up would be slow in a rehearsal
+    _score_drivers(scene, ("bsmpc", "idm"))
+    env = gymnasium.make("UrbanDriveRL-v0", scenario=scene, disable_env_checker=True)
+    env.reset(seed=0)
+    env.step(env.action_space.sample())
 
 
 def _step_learning_envs() -> None:

@@ -37,8 +37,8 @@ def compare_envs(effort: Effort) -> Iterator[Row]:
         "town": _coast(gymnasium.make("UrbanDrive-v0")),
     }
     with warnings.catch_warnings(action="ignore"):  # Gymnasium checks the first steps, and remarks on the peers
-        for peer, config in PEERS.items() if find_spec("highway_env") else ():
-            steppers[peer] = _coast(gymnasium.make(f"highway_env:{peer}", config=config))
+        for name, config in PEERS.items() if find_spec("highway_env") else ():
+            steppers[name] = _coast(gymnasium.make(f"highway_env:{name}", config=config))
         for stepper in steppers.values():
             for _ in range(3):
                 next(stepper)

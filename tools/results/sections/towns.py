@@ -1,7 +1,7 @@
 """The built-in towns: the scorecard, and what branches are worth in a left turn."""
 
 from bsmpc_gym.evaluation.experiments import left_turn as sweep
-from bsmpc_gym.evaluation.experiments.town import FORCED, OUTCOME, TIME
+from bsmpc_gym.evaluation.experiments.town import FORCED, OUTCOME, TIME, TOWN
 from bsmpc_gym.evaluation.report.columns import plus_minus
 from bsmpc_gym.evaluation.report.sample import AGENT, Sample
 from bsmpc_gym.evaluation.report.statistics import mean
@@ -18,7 +18,7 @@ FORCING = Quality("Forced braking", FORCED, "forces braking more often", "forces
 
 def scorecard(run: Run) -> Block:
     main = run.drive(["bsmpc", "idm"], None, EPISODES, experiment="town")
-    every = run.others.drive(None, None, EPISODES, experiment="town")
+    every = run.others.drive(TOWN.agents, None, EPISODES, experiment="town")
     own, idm = main.by("agent").values()
     parts: list[Part] = [
         main.table("", {"Scene": "scenario", **AGENT}, OUTCOME),
@@ -35,7 +35,7 @@ def scorecard(run: Run) -> Block:
 
 
 def left_turn(run: Run) -> Block:
-    sample = sweep.cells(run.drive(None, None, TURNS, experiment="left-turn"))
+    sample = sweep.cells(run.drive(sweep.LEFT_TURN.agents, None, TURNS, experiment="left-turn"))
     first, *others = agents = sample.by("agent")
     extra = {f"Against {other}": lambda own, other=other: _extra_time(own, other) for other in others}
     parts: list[Part] = [
