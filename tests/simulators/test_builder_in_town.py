@@ -59,3 +59,10 @@ def test_a_light_is_shown_at_its_line_and_a_person_has_a_persons_size():
 def test_bad_input_names_its_cause(route, more, reason):
     with pytest.raises(InputError, match=reason):
         ObservationBuilder(STREET, route=route).build(EGO, **more)
+
+
+def test_the_oncoming_lane_is_no_shoulder_where_the_ego_waits():
+    network = Network([*STREET.links, Link("back", [(100, 3.5), (0, 3.5)])])
+    obs = ObservationBuilder(network, route=["before", "after"]).build(EGO, lights={"light": "red"})
+    left = dict(zip(obs["road_s"], obs["lane_edges"][:, -1], strict=True))
+    assert left[45] == pytest.approx(1.75) and left[20] > 2

@@ -80,6 +80,10 @@ def lay_course(network: Network, route: Sequence[int]) -> Course:
         rights[near][oncoming[near]] = np.nan
     edges, links = tabulate(rights, lefts, links)
     edges, spare = _with_shoulders(network.chart, line, edges), max(FEWEST_LANES - 2 - links.shape[1], 0)
+    outer, inner = (0, 1) if network.left_hand else (-1, -2)
+    for s in lines["s"].tolist():  # where the ego may wait, the pavement beside its lanes is the oncoming traffic's
+        waiting = slice(max(int(s - NO_PASSING), 0), max(int(s), 0))
+        edges[waiting, outer] = edges[waiting, inner]
     edges, sides = np.pad(edges, [(0, 0), (0, spare)], "edge"), [(0, 0), (1, 1 + spare)]
     links = np.pad(links, sides, "edge").astype(np.int64)
     lanes = Lanes(0.0, 1.0, curvature, edges, network.chart.links["speed_limit"][links])
