@@ -115,7 +115,8 @@ def town_problems(run: Run) -> Block:
         **columns("Red lights run"),
     }
     held_out = [path for path in files if path.name.startswith(HELD_OUT)]
-    study = design((), run.some(held_out), experiment="predictor", predictor="iaimm")
+    study = design((), run.some(held_out), experiment="predictor")
+    study = replace(study, agents=study.agents[:1])  # the table has constant velocity's error anyway
     users = each_group(run.sample(study)).table("", {"Who": "group"}, {key[1]: own for key, own in ROAD_USERS.items()})
     parts: list[Part] = [
         joined(sample, labelled(sample, part="All")).table("", {"Towns": "part"}, shown),
