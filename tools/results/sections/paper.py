@@ -103,10 +103,11 @@ def _claims(agents: dict[str, Sample], crowds: Sample, scenes: Sample) -> list[d
         figure = counts if quality.measure.is_rate else f"{ratio(quality, other, first)} times"
         return figure, {sign: "Yes", -sign: "No, the reverse", 0: "The sample cannot tell"}[found]
 
-    def sixfold(quality: Quality, other: str) -> tuple[str, str]:
+    def costlier(quality: Quality, other: str, claimed: float = 6.1) -> tuple[str, str]:
         times = mean_ratio(quality.measure.pairs(agents[other], own))
         figure, verdict = against_own(quality, agents[other], 1)
-        return figure, "The order, but not the size" if verdict == "Yes" and times.high < 6.1 else verdict
+        smaller = {"Yes": "The order, but not the size", "The sample cannot tell": "No"}
+        return figure, smaller.get(verdict, verdict) if times.high < claimed else verdict
 
     most = crowds.by("scenario")["4 SVs"].by("agent")
     (few, many), branches = (paper.MEAN_MS.of(most[agent]) for agent in paper.SCALED), COLUMNS["Branches"]
@@ -117,13 +118,13 @@ def _claims(agents: dict[str, Sample], crowds: Sample, scenes: Sample) -> list[d
         "NMPC fails more often: 14.9 %": against_own(FAILURES, agents["paper-nmpc"], 1),
         "BMPC fails more often: 3.3 %": against_own(FAILURES, agents["paper-bmpc"], 1),
         "Without DTW it fails more often: 3.1 %": against_own(FAILURES, agents["paper-bsmpc-nodtw"], 1),
-        "SMPC costs 6.1 times as much (common cost)": sixfold(COST, "paper-smpc"),
-        "The same, each against its own reference": sixfold(_OWN_COST, "paper-smpc"),
-        "The same, if SMPC has no maneuver planner (common cost)": sixfold(COST, paper.WITHOUT_MANEUVERS),
-        "The same, with both readings at once": sixfold(_OWN_COST, paper.WITHOUT_MANEUVERS),
-        "NMPC costs more: 2.5 times (own cost)": against_own(_OWN_COST, agents["paper-nmpc"], 1),
+        "SMPC costs 6.1 times as much (common cost)": costlier(COST, "paper-smpc"),
+        "The same, each against its own reference": costlier(_OWN_COST, "paper-smpc"),
+        "The same, if SMPC has no maneuver planner (common cost)": costlier(COST, paper.WITHOUT_MANEUVERS),
+        "The same, with both readings at once": costlier(_OWN_COST, paper.WITHOUT_MANEUVERS),
+        "NMPC costs more: 2.5 times (own cost)": costlier(_OWN_COST, "paper-nmpc", 2.5),
         "BMPC costs less: 0.92 times (own cost)": against_own(_OWN_COST, agents["paper-bmpc"], -1),
-        "Without DTW it costs more: 2.5 times (own cost)": against_own(_OWN_COST, agents["paper-bsmpc-nodtw"], 1),
+        "Without DTW it costs more: 2.5 times (own cost)": costlier(_OWN_COST, "paper-bsmpc-nodtw", 2.5),
         "Clustering costs nothing: without it, 1.01 times (own cost)": (
             ratio(_OWN_COST, agents["paper-bsmpc-nosc"], own) + " times",
             "No" if _OWN_COST.measure.signs(own, {"": agents["paper-bsmpc-nosc"]})[""] > 0 else "Yes",
