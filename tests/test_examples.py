@@ -119,6 +119,11 @@ def test_the_ego_passes_all_three_cars_of_its_own_simulator_on_the_road(run_exam
     assert -1 < (ego["y"] - ego["x"]) / np.sqrt(2) < 8
 
 
+def test_the_ego_waits_for_green_in_its_own_town(run_example):
+    example = run_example("own_town.py")
+    assert "ran 0 red lights" in example.out and 12 < example.names["time"] < 25
+
+
 def test_random_actions_crash_without_the_shield_and_never_behind_it(run_example):
     crashed = dict(re.findall(r"(\w+): (\d+) crashes", run_example("random_behind_shield.py").out))
     assert int(crashed["bare"]) > 0 == int(crashed["shielded"])

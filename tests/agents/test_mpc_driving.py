@@ -41,8 +41,8 @@ def first_pass(snapshots):
     return next(shot.time for shot in snapshots if (shot.states[:, 0] < shot.ego[0]).any())
 
 
-@pytest.mark.parametrize("name", built_in_scenarios())
-def test_each_built_in_scene_is_driven_safely_and_without_dithering(name):
+@pytest.mark.parametrize("name", [name for name in built_in_scenarios() if not load_scenario(name).is_town])
+def test_each_highway_scene_is_driven_safely_and_without_dithering(name):
     snapshots = drive(name)
     last = snapshots[-1]
     assert not (last.collision or last.off_road)

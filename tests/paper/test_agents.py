@@ -105,8 +105,10 @@ def test_a_solve_that_ipopt_gives_up_is_no_answer(monkeypatch):
     assert agent.plan.fallback
 
 
-def test_ctrl_c_during_a_solve_waits_for_its_end_and_then_stops_the_run(monkeypatch):
+def test_ctrl_c_during_a_solve_waits_for_its_end_and_then_stops_the_run(monkeypatch, request):
     built, ended = problem.program, []
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
 
     def pressed(*size):
         signal.raise_signal(signal.SIGINT)

@@ -30,9 +30,9 @@ class Stages(NamedTuple):
 def stages():
     def run(obs, **keywords):
         view, prediction = read_view(obs), read_prediction(obs)
-        state = first_state(view, CAR, Settings(**keywords), reactions=False)
-        scene, settings = perceive(state, view, prediction, prediction, NO_PROPOSAL).scene, state.numbers
-        maneuvers = plan_maneuvers(scene, state.aim, settings)
+        state = first_state(view, False, CAR, Settings(**keywords), reactions=False)
+        scene, settings = perceive(state, view, None, prediction, prediction, NO_PROPOSAL).scene, state.numbers
+        maneuvers = plan_maneuvers(scene, None, state.aim, settings)
         return Stages(scene, maneuvers, list_scenarios(scene.modes, maneuvers, settings)[0], settings)
 
     return run

@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from bsmpc_gym.simulators.slots import Sensor
+from bsmpc_gym.simulators.sumo.city_simulation import AnyRouteScenario
 from bsmpc_gym.simulators.sumo.process import SumoProcess
 from bsmpc_gym.simulators.sumo.route import EgoRoute
-from bsmpc_gym.simulators.sumo.simulation import SUBLANE, SumoScenario
+from bsmpc_gym.simulators.sumo.simulation import SUBLANE
 from bsmpc_gym.simulators.sumo.streets import NetFile
 from bsmpc_gym.support.checks import Checked, Within
 from bsmpc_gym.support.imports import require_extra
@@ -172,7 +173,7 @@ def _network(
 
 
 @dataclass(frozen=True, eq=False)
-class BuiltInScenario(SumoScenario):
+class BuiltInScenario(AnyRouteScenario):
     layout: Motorway | Merge = field(default_factory=Motorway)
 
     def with_keywords(self, keywords: Mapping[str, Any]) -> Self:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from gymnasium import spaces
@@ -29,6 +29,14 @@ LIGHTS = {"G": GREEN, "g": GREEN, "y": AMBER, "Y": AMBER, "r": RED, "u": RED, "s
 KINDS = {"pedestrian": PERSON, "bicycle": CYCLIST, "scooter": CYCLIST}  # by SUMO's class; the others go by length
 LONGEST_CAR = 7.0  # m: SUMO's vans are shorter, and its trucks longer
 BARRIER_LENGTH = 10  # m: a closed lane has a row of them, which follows its bends
+
+
+@dataclass(frozen=True, eq=False)
+class AnyRouteScenario(SumoScenario):
+    """It is driven as a town if its survey finds a city, and else as a highway."""
+
+    def connect(self) -> SumoSimulation:
+        return CitySimulation(self, self.city) if self.city else super().connect()
 
 
 class CitySimulation(SumoSimulation):

@@ -13,6 +13,7 @@ from urllib.parse import unquote
 
 from bsmpc_gym.simulators.slots import Sensor
 from bsmpc_gym.simulators.sumo.city import NoJunctionLanesError
+from bsmpc_gym.simulators.sumo.city_simulation import AnyRouteScenario
 from bsmpc_gym.simulators.sumo.ego import EGO, EgoChoice
 from bsmpc_gym.simulators.sumo.inputs import LARGEST_FILE, Inputs, digests
 from bsmpc_gym.simulators.sumo.process import SumoProcess
@@ -51,7 +52,7 @@ def read_configuration(path: Path, sensor: Sensor, options: Mapping[str, Any]) -
             choice = replace(choice, ego=f"added-{EGO}" if EGO in inputs.departures else EGO)
         elif not options and EGO in inputs.departures:
             choice = EgoChoice(EGO)
-        scenario = SumoScenario(
+        scenario: SumoScenario = AnyRouteScenario(
             name=re.sub(r"\.sumo\.?cfg(\.xml)?$", "", path.name, flags=re.IGNORECASE),
             duration=DURATION,
             sensor=sensor,

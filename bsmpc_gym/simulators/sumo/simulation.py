@@ -82,9 +82,7 @@ class SumoScenario(ExternalScenario):
         return EgoRoute(dict(self.survey), self.rules.left_hand, self.rules.closable)
 
     def connect(self) -> "SumoSimulation":
-        from bsmpc_gym.simulators.sumo.city_simulation import CitySimulation
-
-        return CitySimulation(self, self.city) if self.city else SumoSimulation(self)
+        return SumoSimulation(self)
 
     def require_same_files(self) -> None:
         for path, digest in digests(self.digests).items():
