@@ -82,6 +82,7 @@ def perceive(
     scene, merged = build_scene(view, view.lanes, prediction, bodies, reacts, state.aim.asked, proposal, numbers)
     if town is not None:
         rules = read_rules(scene, merged, prediction, bodies, view, town, state.stood_at, state.aim.lane, numbers)
+        scene = scene._replace(shut=rules.shut)
     if reacts and (merged.places[:, -1] < 0).all():  # a branch speaks of the observation's modes wherever it can
         merged = merged._replace(places=np.ascontiguousarray(merged.places[:, :-1]))
     return Moment(scene, rules, prediction, merged, bodies, time, time - state.time if state.plan else DT, numbers)

@@ -66,6 +66,7 @@ class Scene(NamedTuple):
     beliefs: Floats  # (slots,) the probability that an SV makes room if asked
     asked: int  # the slot of the SV that the last plan asked for room, or `ABSENT`
     proposal: Proposal  # its lane is -1 if there is none
+    shut: float  # m, the s of the ego's centre at a line that it must not pass; only a town has one
 
 
 @jit
@@ -93,7 +94,7 @@ def build_scene(
     modes, paths = _describe_modes(merged, asked, ego, bodies, settings)
     has_goal = view.goal_active[0] != 0 and goal[GOAL_TIME, HIGH] > 0 and ego[S] <= goal[S, HIGH]
     lane = lane_at(lanes, ego[S], ego[D])
-    return Scene(ego, lanes, lane, goal, has_goal, modes, paths, merged.beliefs, asked, proposal), merged
+    return Scene(ego, lanes, lane, goal, has_goal, modes, paths, merged.beliefs, asked, proposal, math.inf), merged
 
 
 @kernel

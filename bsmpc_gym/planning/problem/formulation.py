@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from bsmpc_gym.compiler.compiled import jit, kernel
-from bsmpc_gym.planning.beliefs.margins import FIRST_FREE_STEP, LAYER_FACTOR, N_LAYERS, ROAD
+from bsmpc_gym.planning.beliefs.margins import FIRST_FREE_STEP, FOOTPRINT, LAYER_FACTOR, N_LAYERS, ROAD
 from bsmpc_gym.planning.beliefs.scene import Scene
 from bsmpc_gym.planning.maneuvers.candidates import Candidates
 from bsmpc_gym.planning.maneuvers.limits import STEEPEST, bend_at, clip, corridor, largest_acceleration
@@ -68,6 +68,8 @@ def _set_steps(scene: Scene, guess: Trajectories, settings: Settings, b: int, pr
             _set_limits(scene.ego, k, on_road, curvature, settings, problem.lower[b, k], problem.upper[b, k])
         if k >= FIRST_FREE_STEP:
             _set_road(scene, on_road, settings, problem.floors[b, k, ROAD], problem.ceilings[b, k, ROAD])
+            line = max(scene.shut, guess.states[b, k, S])  # no margin pushes the ego over a red light
+            problem.ceilings[b, k, FOOTPRINT, S] = min(line, scene.ego[S] + FAR)
 
 
 @jit

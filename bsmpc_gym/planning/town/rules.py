@@ -22,7 +22,7 @@ from bsmpc_gym.planning.town.crossers import (
 from bsmpc_gym.planning.town.passing import lanes_to_pass, may_pass
 from bsmpc_gym.prediction.base import MAX_HORIZON, Prediction
 from bsmpc_gym.world.conventions import ACCELERATION, DT, EGO_LENGTH, S_RATE, SPEED, YAW, Array, D, Floats, S
-from bsmpc_gym.world.lanes import lane_at, locate
+from bsmpc_gym.world.lanes import edge_at, lane_at, locate
 from bsmpc_gym.world.observation import View
 from bsmpc_gym.world.town.observation import (
     AMBER,
@@ -139,14 +139,20 @@ def _source(places: Array, index: int) -> int:
 
 @kernel
 def _mark_modes(scene: Scene, places: Array, town: TownView) -> None:
-    """Who has the right of way, and who waits. A predictor whose modes are not by path gets it for all of them."""
+    """Who has the right of way, who waits, and who follows: anybody behind in the ego's lane, such as a cyclist.
+
+    A predictor whose modes are not by path gets the right of way for all of them.
+    """
     by_path = places.shape[1] // 2 == N_PATHS
     for slot in range(len(places)):
         for source, place in enumerate(places[slot]):
             for path, rule in enumerate(town.right_of_way[slot]):
                 if place >= 0 and rule > 0 and (path == source // 2 or not by_path):
                     scene.modes[slot, place].has_priority = True
-        s = scene.paths[slot, LIKELIEST, -1].s
+        now, s = scene.paths[slot, LIKELIEST, 0], scene.paths[slot, LIKELIEST, -1].s
+        is_in_lane = edge_at(scene.lanes, scene.lane, now.s) < now.d < edge_at(scene.lanes, scene.lane + 1, now.s)
+        for mode in scene.modes[slot]:
+            mode.follower |= mode.probability > 0 and is_in_lane and now.s + now.half_length < scene.ego[S]
         for at, state, end in town.stop_lines:
             scene.modes[slot, LIKELIEST].queues |= (
                 state != NO_LINE and at - QUEUE_LENGTH < s < end and town.vehicle_kinds[slot] < PERSON
