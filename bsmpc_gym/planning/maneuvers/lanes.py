@@ -152,13 +152,17 @@ def _locate(scene: Scene, ahead: float, goal_d: float, settings: Settings, lane:
 
 @kernel
 def _judge(scene: Scene, leaders: Array, wanted: float, settings: Settings, lane: Lane) -> None:
-    """An SV that changes lane counts in both until it has left the old one, since it may yet turn back."""
+    """An SV that changes lane counts in both until it has left the old one, since it may yet turn back.
+
+    The queue at a junction counts in none: a change of lane there would end half-way.
+    """
     ego, outlook = scene.ego, settings.outlook
     lane.blocked_at = lane.end - ego[S]
     lane.speed = min(wanted, lane.blocked_at / outlook)
     for slot in range(len(scene.modes)):
         now, last = scene.paths[slot, LIKELIEST, 0], scene.paths[slot, LIKELIEST, -1]
-        if scene.modes[slot, LIKELIEST].probability == 0 or scene.modes[slot, LIKELIEST].crosses or now.s <= ego[S]:
+        mode = scene.modes[slot, LIKELIEST]
+        if mode.probability == 0 or mode.crosses or mode.queues or now.s <= ego[S]:
             continue
         centre = centre_at(scene.lanes, lane.index, now.s)
         is_there = abs(now.d - centre) < last.half_width + settings.side_clearance

@@ -7,7 +7,6 @@ from bsmpc_gym.planning.settings import Settings
 from bsmpc_gym.planning.town.rules import Rules
 from bsmpc_gym.world.lanes import Lanes, locate
 
-BRISKLY = 1.4  # times the comfortable pace of a turn, which takes all of the lateral grip
 SHORT_OF_LINE = 0.7  # m before a line at which the ego comes to rest
 
 
@@ -15,8 +14,9 @@ SHORT_OF_LINE = 0.7  # m before a line at which the ego comes to rest
 def ceiling(lanes: Lanes, rules: Rules, line: float, s: float, v: float, brisk: bool, settings: Settings) -> float:
     """The acceleration that meets the pace of the road a moment ahead, and stops before a line."""
     lag = 2 * settings.acceleration_lag  # the shortest that does not ring
-    pace = min(rules.paces[locate(lanes, s + lag * v)[0]], rules.paces[locate(lanes, s + lag * v / 2)[0]])
-    return min((pace * (BRISKLY if brisk else 1.0) - v) / lag, for_stop(line, s, v, settings))
+    paces = rules.brisk_paces if brisk else rules.paces
+    pace = min(paces[locate(lanes, s + lag * v)[0]], paces[locate(lanes, s + lag * v / 2)[0]])
+    return min((pace - v) / lag, for_stop(line, s, v, settings))
 
 
 @kernel

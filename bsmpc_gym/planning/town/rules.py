@@ -52,6 +52,7 @@ class Rules(NamedTuple):
     """Places are the s of the ego's centre, and infinite where there is none."""
 
     paces: Floats  # (samples,) m/s from which it takes the turns ahead in comfort
+    brisk_paces: Floats  # and with all of its grip
     shut: float  # a line that it must not pass
     hold: float  # the nearest of the modes' `Mode.hold`
     bands: Floats  # (slots, modes, 81, 2) where each crosser blocks the ego at each step
@@ -125,7 +126,7 @@ def read_rules(
         _shut_line(scene, given, merged.places, town, stood_at, settings),
         _nearest_hold(scene, bands, settings),
     )
-    return Rules(_paces(scene, settings), shut, hold, bands, oncoming, passes, stood_at)
+    return Rules(_paces(scene, 0.5, settings), _paces(scene, 1.0, settings), shut, hold, bands, oncoming, passes, stood_at)
 
 
 @kernel
@@ -273,14 +274,15 @@ def _is_backed_up(scene: Scene, given: Prediction, places: Array, line: Floats, 
 
 
 @jit
-def _paces(scene: Scene, settings: Settings) -> Floats:
-    """Half of the lateral grip, as on the highway, and a part of the steering rate; with the braking for it."""
+def _paces(scene: Scene, grip: float, settings: Settings) -> Floats:
+    """The speeds that take this share of the lateral grip and a part of the steering rate, with the braking for it."""
     curvature, spacing = scene.lanes.curvature, scene.lanes.spacing
     paces, square = np.empty(len(curvature)), math.inf
+    braking = 0.8 * min(2 * grip * settings.comfortable_braking, settings.max_braking)  # the rest is for its lag
     for i in range(len(curvature) - 1, -1, -1):
         winding = settings.wheelbase * abs(curvature[i] - curvature[max(i - WINDING, 0)]) / (WINDING * spacing)
         by_steering = (STEERING_SHARE * settings.max_steering_rate / max(winding, 1e-9)) ** 2
-        by_grip = settings.max_lateral_acceleration / 2 / max(abs(curvature[i]), 1e-9)
-        square = min(square + 2 * spacing * settings.comfortable_braking * 0.8, by_grip, by_steering)
+        by_grip = grip * settings.max_lateral_acceleration / max(abs(curvature[i]), 1e-9)
+        square = min(square + 2 * spacing * braking, by_grip, by_steering)
         paces[i] = max(math.sqrt(square), CRAWL)
     return paces

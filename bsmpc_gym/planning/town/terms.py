@@ -10,7 +10,6 @@ from bsmpc_gym.planning.beliefs.modes import LIKELIEST
 from bsmpc_gym.planning.beliefs.scene import CRAWL, Mode, Scene
 from bsmpc_gym.planning.settings import Settings
 from bsmpc_gym.planning.town.crossers import HIGH, LOW
-from bsmpc_gym.planning.town.pacing import BRISKLY
 from bsmpc_gym.planning.town.rules import ROOM, Rules, can_stop, waiting_braking
 from bsmpc_gym.prediction.base import MAX_HORIZON
 from bsmpc_gym.world.conventions import ACCELERATION, DT, Array, Floats, S
@@ -106,6 +105,6 @@ def keep_rules(
     for j in range(table.shape[1]):
         excess = LAYER_FACTOR * max(s[-1, j] + v[-1, j] * braking_reserve(v[-1, j], settings) / 2 - rules.shut, 0.0)
         for k in range(len(s) - 1, FIRST_FREE_STEP, -FIRST_FREE_STEP):
-            excess += max(v[k, j] / (BRISKLY * rules.paces[locate(scene.lanes, s[k, j])[0]]) - 1, 0.0)
+            excess += max(v[k, j] / rules.brisk_paces[locate(scene.lanes, s[k, j])[0]] - 1, 0.0)
         for t, target in enumerate(targets):
             table[t, j] += settings.discomfort_cost * (excess + (is_barred and target.swerve))

@@ -74,13 +74,16 @@ def courtesy(table: Floats, situation: Situation, slot: int, index: int) -> None
 def follower(table: Floats, situation: Situation) -> None:
     """`follower_cost` per m^2 s by which it is expected to come too close, and far more if it would hit the ego.
 
-    A car straight behind is a cost and no constraint, since keeping clear is its task.
+    A car straight behind is a cost and no constraint, since keeping clear is its task. One that pulls out to pass is
+    owed the courtesy of any car in that lane.
     """
     scene, candidates, settings = situation.scene, situation.candidates, situation.settings
     for slot in range(len(scene.modes)):
         for index, mode in enumerate(scene.modes[slot]):
             if mode.follower:
                 _chase(table, candidates, mode, scene.paths[slot, index], index == LIKELIEST, settings)
+                if not is_in_line(situation.lanes[OWN_SIDE].d, mode, scene.paths[slot, index, -1], settings):
+                    courtesy(table, situation, slot, index)
 
 
 @kernel
