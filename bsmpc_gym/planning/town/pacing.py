@@ -26,4 +26,5 @@ def for_stop(line: float, s: float, v: float, settings: Settings) -> float:
         return math.inf
     lag, gap = 2 * settings.acceleration_lag, line - SHORT_OF_LINE - s
     on_ramp = (math.sqrt(2 * settings.comfortable_braking * max(gap - lag * v - SHORT_OF_LINE / 2, 0.0)) - v) / lag
+    on_ramp = min(on_ramp, on_ramp * lag / (lag + v / settings.firm_braking))  # no spurt just before it brakes
     return max(on_ramp, -(v**2) / max(2 * gap - lag * v, 1e-3)) if v > SHORT_OF_LINE else min(on_ramp, gap)

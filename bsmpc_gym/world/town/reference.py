@@ -17,10 +17,11 @@ Section: TypeAlias = list[
     int
 ]  # side-by-side links, from the one by which the route enters to the one that it leaves by
 
-SMOOTHING = 3.0  # m over which a change of curvature is spread, about a car's wheelbase
+SMOOTHING = 2.5  # m over which a change of curvature is spread, about a car's wheelbase
 TUBE = 0.4  # of the room that a car has in its lane, by which the line may stray from the centre
+SWING = 2.4  # m^2, times the curvature: half of what the car's nose swings out by, less what its rear axle cuts in
 RUN_OUT = 15  # m that the line is continued straight at both ends while it is smoothed
-ROUNDS = 12
+ROUNDS, PASSES = 12, 3
 SHORTEST = 3.0  # m
 
 
@@ -46,6 +47,9 @@ def reference_line(network: Network, sections: list[Section]) -> tuple[Floats, F
         raise InputError(f"the ego's route is shorter than {SHORTEST:g} m")
     marks = np.linspace(0, along[-1], round(along[-1]) + 1)
     halves = np.concatenate([points_of(network.chart, own[-1])[:, HALF_WIDTH] for own in sections])
+    for _ in range(PASSES):  # a line that cuts a corner is shorter there, so its points have to be spread out again
+        length = distances(_smoothed(points_at(guide, marks), np.full(len(marks), np.inf)))[RUN_OUT:-RUN_OUT]
+        marks = np.interp(np.linspace(length[0], length[-1], round(length[-1] - length[0]) + 1), length, marks)
     smooth = _smoothed(points_at(guide, marks), TUBE * np.interp(marks, along, halves - EGO_WIDTH / 2).clip(0.3, 1.2))
     yaws = np.unwrap(np.arctan2(*np.gradient(smooth, axis=0).T[[Y, X]]))
     length = distances(smooth)
@@ -66,22 +70,26 @@ def _piece(network: Network, entry: int, exit_: int) -> Floats:
 
 
 def _smoothed(guide: Floats, tube: Floats) -> Floats:
-    """Whittaker's smoother on the third differences. A point that strays weighs more, unless the turn is too tight."""
+    """Whittaker's smoother on the third differences. It fits the middle of the strip that the car sweeps to the guide.
+
+    A point that strays weighs more, unless the turn is too tight.
+    """
     steps = np.arange(1, RUN_OUT + 1)[:, None]
     before, after = guide[0] + steps[::-1] * (guide[0] - guide[1]), guide[-1] + steps * (guide[-1] - guide[-2])
-    origin, guide = guide[0], np.concatenate([before, guide, after]) - guide[0]
-    third = sparse.diags_array([-1.0, 3.0, -3.0, 1.0], offsets=range(4), shape=(len(guide) - 3, len(guide)))
-    penalty = SMOOTHING**6 * (third.T @ third)
-    bands, weights = np.array([np.pad(penalty.diagonal(k), (0, k)) for k in range(4)]), np.ones(len(guide))
+    origin, guide = guide[0], (np.concatenate([before, guide, after]) - guide[0]) @ (1, 1j)
+    count, tube = len(guide), np.pad(tube, RUN_OUT, "edge")
+    third = sparse.diags_array([-1.0, 3.0, -3.0, 1.0], offsets=range(4), shape=(count - 3, count))
+    swept = sparse.diags_array([-SWING, 1 + 2 * SWING, -SWING], offsets=range(3), shape=(count - 2, count))
+    penalty, weights = SMOOTHING**6 * (third.T @ third), np.ones(count - 2)
     for _ in range(ROUNDS):
-        smooth = solveh_banded(bands + np.outer([1, 0, 0, 0], weights), weights[:, None] * guide, lower=True)
-        tangents = np.gradient(smooth, axis=0) @ (1, 1j)
-        strays = np.abs((((smooth - guide) @ (1, 1j)) / tangents * np.abs(tangents)).imag) > np.pad(
-            tube, RUN_OUT, "edge"
-        )
+        normal = penalty + (swept.T * weights) @ swept
+        bands = [np.pad(normal.diagonal(k), (0, k)) for k in range(4)]
+        smooth = solveh_banded(bands, swept.T @ (weights * guide[1:-1]), lower=True)
+        tangents = np.gradient(smooth)[1:-1]
+        strays = np.abs(((swept @ smooth - guide[1:-1]) / tangents * np.abs(tangents)).imag) > tube[1:-1]
         is_tight = np.abs(np.gradient(np.unwrap(np.angle(tangents))) / tangents) > 0.75 * TIGHTEST_TURN
         strays &= np.convolve(is_tight, np.ones(RUN_OUT), "same") == 0
         if not strays.any():
             break
         weights[np.convolve(strays, np.ones(5), "same") > 0] *= 2
-    return smooth + origin
+    return np.column_stack([smooth.real, smooth.imag]) + origin
