@@ -36,7 +36,7 @@ def corridor(lanes: Lanes, s: float, settings: Settings) -> tuple[float, float]:
     """The d between which the ego's axis keeps the car on the road."""
     half = settings.length / 2
     margin, sag = settings.width / 2 + EDGE_CLEARANCE, curvature_at(lanes, s) * half**2 / 2  # of the ends, outwards
-    behind, ahead = s - half, s + half + lanes.spacing / 2  # an edge may bend anywhere between two samples
+    behind, ahead = s - half - lanes.spacing, s + half + lanes.spacing / 2  # between samples, a lane begins or tapers
     right = max(edge_at(lanes, 0, behind), edge_at(lanes, 0, ahead))
     left = min(edge_at(lanes, -1, behind), edge_at(lanes, -1, ahead))
     if lanes.spacing == TOWN_SPACING and right < 0 < left:  # a route's own line is passable, however tight its turn

@@ -10,6 +10,7 @@ from bsmpc_gym.planning.maneuvers.tables import add_above
 from bsmpc_gym.planning.maneuvers.terms.margin import INTRUSION_COST
 from bsmpc_gym.planning.settings import Settings
 from bsmpc_gym.world.conventions import Floats
+from bsmpc_gym.world.lanes import edge_at
 
 
 @kernel
@@ -32,8 +33,10 @@ def road(table: Floats, situation: Situation) -> None:
     Every third step is checked: at 17 m/s, that is the spacing of the road's samples.
     """
     lanes, candidates, settings = situation.scene.lanes, situation.candidates, situation.settings
-    right, left = corridor(lanes, candidates.s[0, 0], settings)
-    allowed = max(_beyond(right, left, candidates.d[0, 0], candidates.heading[0, 0], settings), 0.0) + EDGE_CLEARANCE
+    now, d, heading = candidates.s[0, 0], candidates.d[0, 0], candidates.heading[0, 0]
+    right, left = corridor(lanes, now, settings)
+    really = _beyond(edge_at(lanes, 0, now), edge_at(lanes, -1, now), d, heading, settings) + settings.width / 2
+    allowed = max(min(_beyond(right, left, d, heading, settings), really + EDGE_CLEARANCE), 0.0) + EDGE_CLEARANCE
     is_even = _is_even(lanes.edges, lanes.curvature)
     for k in range(len(candidates.s) - 1, FIRST_FREE_STEP - 1, -3):
         on_road = (-1, 0.0, 0.0)  # the last lateral step and corridor at which no target was too far out
