@@ -8,8 +8,11 @@ import pytest
 import shapely
 
 from bsmpc_gym import InputError
+from bsmpc_gym.world.conventions import CAR
+from bsmpc_gym.world.town.course import lay_course
 from bsmpc_gym.world.town.description import Town
-from bsmpc_gym.world.town.network import MAX_LINKS, Network
+from bsmpc_gym.world.town.link import Link
+from bsmpc_gym.world.town.network import MAX_LINKS, TIGHTEST_TURN, Network
 
 STRAIGHT = [(0, 0), (50, 0)]
 ARMS = ("east", "north", "west", "south")  # anticlockwise
@@ -124,3 +127,19 @@ def test_the_conflicts_of_a_crossroads_are_where_shapely_finds_the_lines_to_meet
     for link, other, start, end in conflicts[["link", "other", "start", "end"]].tolist():
         meeting = shapely.get_point(shapely.shortest_line(lines[link], lines[other]), 0)
         assert start <= lines[link].project(meeting) <= end + 0.01
+
+
+def test_a_car_on_the_reference_line_keeps_its_nose_and_its_rear_wheels_in_a_tight_lane():
+    radius, width, turn = 6.0, 3.0, np.linspace(0, 1.7 * math.pi, 60)
+    network = Network([Link("ring", radius * np.column_stack([np.cos(turn), np.sin(turn)]), width)])
+    line = lay_course(network, [0]).roadway.line
+    rear_axle = math.sqrt(math.hypot(*line[len(line) // 2, :2]) ** 2 - CAR.rear_to_centre**2)
+    nose = math.hypot(rear_axle + CAR.width / 2, CAR.rear_to_centre + CAR.length / 2)
+    assert radius - width / 2 < rear_axle - CAR.width / 2 and nose < radius + width / 2
+
+
+@pytest.mark.parametrize("degrees", [45, 70, 90])
+def test_the_reference_line_rounds_a_kink_to_within_the_cars_full_lock(degrees):
+    end = 40 * np.exp(1j * math.radians(degrees))
+    network = Network([Link("kink", [(-40, 0), (0, 0), (end.real, end.imag)], 3.2)])
+    assert np.abs(lay_course(network, [0]).roadway.lanes.curvature).max() < TIGHTEST_TURN

@@ -7,6 +7,7 @@ import pytest
 
 from bsmpc_gym import Scenario, make_agent
 from bsmpc_gym.evaluation.rollout import drive, make_env
+from bsmpc_gym.world.town.observation import CYCLIST
 
 SCENES = ("left-turn", "side-road", "roundabout", "red-light", "zebra", "parked-van", "town")
 STEADY = SimpleNamespace(act=lambda obs: np.zeros(2, np.float32))
@@ -66,3 +67,11 @@ def test_a_right_turn_in_left_hand_traffic_is_the_mirror_image_of_a_left_turn():
         for arm, left_hand in (("north", False), ("south", True))
     )
     np.testing.assert_allclose(mirrored * (1, -1, -1), usual, atol=0.05)
+
+
+def test_a_cyclist_close_behind_does_not_chase_it_over_a_red_light():
+    seen = snapshots("town", "bsmpc", seed=20816)
+    waiting = seen[80]
+    behind = waiting.states[waiting.present & (waiting.town.kinds == CYCLIST), 0] - waiting.ego[0]
+    assert waiting.ego[3] < 1 and ((behind > -10) & (behind < 0)).any()
+    assert outcome(seen[-1]) == (True, False, False, 0)

@@ -20,7 +20,7 @@ from tools.results.store import Store
 Item = TypeVar("Item")
 
 # The first seeds from 10,000 are known from development. Whole passes over the grid keep each episode's start values.
-SEED_SHIFT = 30 * GRID_EPISODES
+SEED_SHIFT = 60 * GRID_EPISODES
 
 DATA = {
     "BSMPC_COMMONROAD": "a folder with CommonRoad's highway/, more.tar.xz and city.tar.xz, and judge.py",

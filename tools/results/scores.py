@@ -10,9 +10,12 @@ import numpy as np
 from bsmpc_gym.commonroad.writer import write_solution
 from bsmpc_gym.evaluation.history import History, Places
 from bsmpc_gym.evaluation.study.trial import PlainData, Trial, score_driving
+from bsmpc_gym.evaluation.study.worst import RUN_UP_STEPS
+from bsmpc_gym.rendering.still.sketch import sketch_drive
 from bsmpc_gym.world.conventions import DT, S_RATE, SPEED, Array, D, S
 from bsmpc_gym.world.lanes import Lanes
 
+STANDING = 0.05  # m/s, as in nuPlan
 FREE_HEADWAY = 2.0  # s to the cars of a free lane, the usual advice
 FREE_TIME = 20.0  # s for which a free lane can be driven at the ego's speed, from which German courts expect a return
 
@@ -40,6 +43,16 @@ def beside_a_free_lane(lanes: Lanes, history: History) -> tuple[Array, Array]:
     near = gap < FREE_HEADWAY * np.where(ahead > 0, ego[..., SPEED], speed) + FREE_TIME * closing
     on_right = history.present & (Places.at(lanes, cars[..., S], cars[..., D]).lane == place.lane - 1)
     return place.lane[:, 0], (place.lane[:, 0] > 0) & ~(near & on_right).any(axis=1)
+
+
+def score_blame(trial: Trial) -> PlainData:
+    """The driving and, as nuPlan has it, whether another caused a collision: the ego stood, or was hit from behind."""
+    steps = list(trial)
+    record, last = score_driving(trial, steps), steps[-1].snapshot
+    by_another = bool(last.collision and (last.ego[SPEED] < STANDING or record["metrics"]["hit_from_behind"]))
+    times = [max(last.time - RUN_UP_STEPS * DT, 0.0), last.time]
+    still = sketch_drive(trial.scenario.definition, steps, times) if last.collision else None
+    return record | {"by_another": by_another, "still": still}
 
 
 def score_solution(trial: Trial) -> PlainData:

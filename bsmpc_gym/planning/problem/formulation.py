@@ -68,7 +68,7 @@ def _set_steps(scene: Scene, guess: Trajectories, settings: Settings, b: int, pr
             _set_limits(scene.ego, k, on_road, curvature, settings, problem.lower[b, k], problem.upper[b, k])
         if k >= FIRST_FREE_STEP:
             _set_road(scene, on_road, settings, problem.floors[b, k, ROAD], problem.ceilings[b, k, ROAD])
-            line = max(scene.shut, guess.states[b, k, S])  # no margin pushes the ego over a red light
+            line = max(scene.shut - settings.side_clearance, guess.states[b, k, S])  # no margin pushes it over
             problem.ceilings[b, k, FOOTPRINT, S] = min(line, scene.ego[S] + FAR)
 
 

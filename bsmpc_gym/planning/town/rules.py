@@ -126,7 +126,9 @@ def read_rules(
         _shut_line(scene, given, merged.places, town, stood_at, settings),
         _nearest_hold(scene, bands, settings),
     )
-    return Rules(_paces(scene, 0.5, settings), _paces(scene, 1.0, settings), shut, hold, bands, oncoming, passes, stood_at)
+    return Rules(
+        _paces(scene, 0.5, settings), _paces(scene, 1.0, settings), shut, hold, bands, oncoming, passes, stood_at
+    )
 
 
 @kernel

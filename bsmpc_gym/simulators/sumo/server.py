@@ -257,10 +257,20 @@ class Server:
         vehicle, lane, askew = self.sumo.vehicle, self.sumo.vehicle.getLaneID(self.ego), 0.0
         if lane and not lane.startswith(":"):
             askew = math.sin(math.radians(angle - self.sumo.lane.getAngle(lane, vehicle.getLanePosition(self.ego))))
+            x, y = self._short_of_end(lane, x, y)
         swing = round(vehicle.getLength(self.ego) * min(max(askew, -STEEPEST), STEEPEST), 1)  # of its tail, to the left
         if vehicle.getWidth(self.ego) != self.width + abs(swing):
             vehicle.setWidth(self.ego, self.width + abs(swing))
         return x - swing / 2 * math.cos(math.radians(angle)), y + swing / 2 * math.sin(math.radians(angle))
+
+    def _short_of_end(self, lane: str, x: float, y: float) -> tuple[float, float]:
+        """SUMO may put a front that is within half a width of the end beside the next lane, where nobody sees it."""
+        before, end = (complex(*point) for point in self.sumo.lane.getShape(lane)[-2:])
+        way, zone = (end - before) / (abs(end - before) or 1.0), self.sumo.lane.getWidth(lane) / 2 + 0.1
+        front = complex(x, y)
+        if abs(end - front) < zone and (ahead := ((end - front) / (way or 1.0)).real) > 0:
+            front -= way * (zone - ahead)
+        return front.real, front.imag
 
     def _matches(self, name: str, ego: str | None, kind: str | None, route: tuple[str, ...] | None) -> bool:
         vehicle = self.sumo.vehicle

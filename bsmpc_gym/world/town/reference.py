@@ -19,7 +19,7 @@ Section: TypeAlias = list[
 
 SMOOTHING = 2.5  # m over which a change of curvature is spread, about a car's wheelbase
 TUBE = 0.4  # of the room that a car has in its lane, by which the line may stray from the centre
-SWING = 2.4  # m^2, times the curvature: half of what the car's nose swings out by, less what its rear axle cuts in
+SWING = 2.0  # m^2, times the curvature: half of what the car's nose swings out by, less what its rear axle cuts in
 RUN_OUT = 15  # m that the line is continued straight at both ends while it is smoothed
 ROUNDS, PASSES = 12, 3
 SHORTEST = 3.0  # m

@@ -3,29 +3,34 @@
 import math
 import subprocess
 import sys
+from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 from xml.etree import ElementTree
 
+from bsmpc_gym.evaluation.report import plots
 from bsmpc_gym.evaluation.report.columns import Number
+from bsmpc_gym.evaluation.report.document import Plot
 from bsmpc_gym.evaluation.report.sample import AGENT, Column, Sample
 from bsmpc_gym.simulators.sumo.built_in import EGO_TYPE
 from bsmpc_gym.simulators.sumo.inputs import Inputs
 from tools.results.claims import tally
-from tools.results.pages import Block
+from tools.results.pages import Block, Part
 from tools.results.run import Run, design, joined, labelled
+from tools.results.scores import score_blame
 
 AGENTS = ["bsmpc", "idm", "sumo"]
 COUNTS = {
     "Arrived": "arrived",
     "Collisions": "collision",
-    "Of those, hit from behind": "hit_from_behind",
+    "Of those, caused by another": "by_another",
     "Off the road": "off_road",
     "Lines run": "red_lights_run",
 }
 TRIPS = 13  # in each town
-SEED = 20_800  # of the traffic and the routes
+SEED = 31_600  # of the traffic and the routes
 DEPART, DURATION = 40, 300  # s: the streets fill before the ego departs
 SHORTEST, LONGEST = 150, 400  # m from a trip's start to its end, as the crow flies
 TRAFFIC = {"passenger": 60, "bicycle": 6, "pedestrian": 20}  # departures an hour for each km of road
@@ -52,7 +57,7 @@ TOWNS = {
     "Brunswick, centre": Town("bs3d/bs.net.xml", 1.0, is_tuned_on=False),
     "Ingolstadt": Town("fkk_in/ingolstadt.net.xml.gz", 2.0, is_tuned_on=False),
     "Random, with priority roads": Town(
-        f"--rand --rand.iterations 60 -L 2 --random-lanenumber --random-priority --tls.guess {_STREETS}", 1.0, False
+        f"--rand --rand.iterations 60 -L 2 --random-lanenumber --random-priority --tls.guess {_STREETS}"
     ),
 }
 
@@ -111,7 +116,7 @@ def cities(run: Run) -> Block:
     samples = []
     for index, (name, town) in enumerate(TOWNS.items()):
         trips = write_trips(town, run.store.folder / f"town-{index}", SEED)[: run.size(TRIPS)]
-        sample = run.sample(design(AGENTS, trips, 1, duration=DURATION))
+        sample = run.sample(replace(design(AGENTS, trips, 1, duration=DURATION), score=score_blame))
         samples.append(labelled(sample, town=name + ("" if town.is_tuned_on else " (not tuned on)")))
     every = joined(*samples)
     usual = {row["scenario"]: row["seconds"] for row in every.by("agent")["sumo"].rows if row["arrived"]}
@@ -121,10 +126,15 @@ def cities(run: Run) -> Block:
     shown |= {heading: _count(key) for heading, key in COUNTS.items()} | {"Time over SUMO's": Number(_time_ratio)}
     finding = (
         f"In {len(TOWNS)} of SUMO's networks, B-SMPC arrives in {tally(own, 'arrived')} trips, collides in "
-        f"{sum(own['collision'])}, and runs {sum(own['red_lights_run'])} red lights or stop signs. It takes "
-        f"{_time_ratio(own):.2f} times as long as SUMO's driver, which arrives in {tally(sumo, 'arrived')}."
+        f"{sum(own['collision'])} ({sum(own['by_another'])} caused by another), and runs {sum(own['red_lights_run'])} "
+        f"red lights or stop signs. It takes {_time_ratio(own):.2f} times as long as SUMO's driver, which arrives "
+        f"in {tally(sumo, 'arrived')}."
     )
-    return Block([every.table("", AGENT, shown), own.table("", {"`bsmpc` in": "town"}, shown)], finding)
+    parts: list[Part] = [every.table("", AGENT, shown), own.table("", {"`bsmpc` in": "town"}, shown)]
+    for number, row in enumerate(own.where("collision").rows, start=1):
+        title = f"{row['town']}: a collision caused by {'another' if row['by_another'] else 'B-SMPC'}"
+        parts.append(Plot(f"city-collision-{number}", title, partial(plots.stills, {title: row["still"]})))
+    return Block(parts, finding)
 
 
 def _count(key: str) -> Number:
