@@ -45,7 +45,7 @@ SECTIONS = {
     "dense": Section(manners.dense, "Dense traffic"),
     "takeovers": Section(recorded.takeovers, "In place of the people", headline=True),
     "sumo-merge": Section(merging.sumo_merge, "An on-ramp in SUMO"),
-    "cities": Section(cities.cities, "SUMO's cities"),
+    "cities": Section(cities.cities, "SUMO's cities", headline=True),
     "simulators": Section(critical.simulators, "Other simulators"),
     "r157": Section(critical.r157, "UN Regulation 157", headline=True),
     "commonroad": Section(recorded.planning_problems, "Planning problems"),
