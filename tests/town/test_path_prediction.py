@@ -4,7 +4,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from bsmpc_gym import PredictorWrapper, Scenario
+from bsmpc_gym import InputError, Planner, PredictorWrapper, Scenario
 
 COAST = np.zeros(2, np.float32)
 EXITS = {"west": (-1, 0), "north": (0, 1), "south": (0, -1)}
@@ -47,3 +47,13 @@ def test_a_car_is_expected_to_stop_at_red_until_it_is_too_fast_for_that(blind):
     far = next(obs for obs in seen if obs["vehicle_present"][0])
     assert far["mode_probabilities"][0, 1::2].sum() > 0.9
     assert near["mode_probabilities"][0, 1::2].sum() == pytest.approx(0 if blind else 1, abs=0.1)
+
+
+def test_a_mode_may_start_beside_another_part_of_the_route_that_is_as_near_but_not_with_s_and_d_swapped():
+    (obs,) = watch({"users": [{"origin": "west", "destination": "east", "start": 40}]}, 0)
+    obs["vehicles"][0, :2] = obs["road_s"][0] - 90, 0
+    obs["mode_means"][0] = obs["road_s"][200], -90
+    assert Planner().plan(obs).branches
+    obs["mode_means"][0] = obs["vehicles"][0, 1], obs["vehicles"][0, 0]
+    with pytest.raises(InputError, match="does not start at that vehicle"):
+        Planner().plan(obs)

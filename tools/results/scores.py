@@ -9,6 +9,7 @@ import numpy as np
 
 from bsmpc_gym.commonroad.writer import write_solution
 from bsmpc_gym.evaluation.history import History, Places
+from bsmpc_gym.evaluation.rollout import Step
 from bsmpc_gym.evaluation.study.trial import PlainData, Trial, score_driving
 from bsmpc_gym.evaluation.study.worst import RUN_UP_STEPS
 from bsmpc_gym.rendering.still.sketch import sketch_drive
@@ -47,8 +48,17 @@ def beside_a_free_lane(lanes: Lanes, history: History) -> tuple[Array, Array]:
 
 def score_blame(trial: Trial) -> PlainData:
     """The driving and, as nuPlan has it, whether another caused a collision: the ego stood, or was hit from behind."""
-    steps = list(trial)
-    record, last = score_driving(trial, steps), steps[-1].snapshot
+    steps: list[Step] = []
+
+    def keep(step: Step) -> Step:
+        """A town's predictions take 2 MB a step, so only the last steps keep theirs."""
+        steps.append(step)
+        if (old := len(steps) - RUN_UP_STEPS - 2) >= 0:
+            steps[old] = Step({}, steps[old].snapshot)
+        return step
+
+    record = score_driving(trial, map(keep, trial))
+    last = steps[-1].snapshot
     by_another = bool(last.collision and (last.ego[SPEED] < STANDING or record["metrics"]["hit_from_behind"]))
     times = [max(last.time - RUN_UP_STEPS * DT, 0.0), last.time]
     still = sketch_drive(trial.scenario.definition, steps, times) if last.collision else None
