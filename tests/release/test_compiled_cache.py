@@ -166,21 +166,17 @@ def test_no_python_code_runs_within_a_compiled_call_where_ctrl_c_would_crash_it(
     assert sys.getrefcount(Inner) == references
 
 
-def test_a_first_highway_run_compiles_no_towns_traffic_sensor_or_predictor(tmp_path):
-    """It lists what a rehearsal on an empty cache would compile, and all that those functions name."""
-    listing = """
-from bsmpc_gym.agents.mpc import plan_one_step
-from bsmpc_gym.cli.compile import _score_drivers
-from bsmpc_gym.compiler.cold_start import find_missing
-waiting, seen = [entry.py_func for entry in find_missing(plan_one_step, _score_drivers).values()], set()
-while waiting:
-    seen.add(function := waiting.pop())
-    named = (getattr(function.__globals__.get(name), "py_func", None) for name in function.__code__.co_names)
-    waiting += set(named) - seen - {None}
-print(*{function.__module__ for function in seen})
+def test_a_first_highway_run_compiles_nothing_of_towns(tmp_path):
+    watched = """
+import atexit
+from numba.core import event
+from bsmpc_gym.cli import main
+event.register("numba:compile", recorder := event.RecordingListener())
+atexit.register(lambda: print(*{own.data["dispatcher"].py_func.__module__ for _, own in recorder.buffer}))
+main(["run", "--duration", "1"])
 """
-    root, env = Path(bsmpc_gym.__file__).parents[1], os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    modules = subprocess.check_output([sys.executable, "-c", listing], cwd=root, env=env, text=True).split()
-    assert "bsmpc_gym.world.lanes" in modules
-    towns = {name.partition(".town.")[0] for name in modules if ".town." in name}
-    assert towns <= {"bsmpc_gym.planning"}  # the choice of a maneuver is one function for both, with the town's terms
+    root = Path(bsmpc_gym.__file__).parents[1]
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_NUM_THREADS": "1"}  # so that no worker compiles
+    modules = subprocess.check_output([sys.executable, "-c", watched], cwd=root, env=env, text=True).split()
+    assert "bsmpc_gym.planning.maneuvers.choice" in modules
+    assert not [name for name in modules if ".town." in name]
