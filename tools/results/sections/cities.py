@@ -125,10 +125,9 @@ def cities(run: Run) -> Block:
     shown: dict[str, Column] = {"Trips": lambda sample: str(len(sample))}
     shown |= {heading: _count(key) for heading, key in COUNTS.items()} | {"Time over SUMO's": Number(_time_ratio)}
     finding = (
-        f"In {len(TOWNS)} of SUMO's networks, B-SMPC arrives in {tally(own, 'arrived')} trips, collides in "
-        f"{sum(own['collision'])} ({sum(own['by_another'])} caused by another), and runs {sum(own['red_lights_run'])} "
-        f"red lights or stop signs. It takes {_time_ratio(own):.2f} times as long as SUMO's driver, which arrives "
-        f"in {tally(sumo, 'arrived')}."
+        f"In {len(TOWNS)} of SUMO's networks, B-SMPC arrives in {tally(own, 'arrived')} trips, and SUMO's driver in "
+        f"{sum(sumo['arrived'])}. It collides in {sum(own['collision'])}, leaves the road in {sum(own['off_road'])}, "
+        f"runs {sum(own['red_lights_run'])} red lights or stop signs, and takes {_time_ratio(own):.2f} times as long."
     )
     parts: list[Part] = [every.table("", AGENT, shown), own.table("", {"`bsmpc` in": "town"}, shown)]
     for number, row in enumerate(own.where("collision").rows, start=1):
