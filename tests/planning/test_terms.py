@@ -8,8 +8,10 @@ import pytest
 from bsmpc_gym import InputError, Planner, Proposal, Scenario
 from bsmpc_gym.evaluation.rollout import make_env
 from bsmpc_gym.planning import planner as pipeline
+from bsmpc_gym.planning.maneuvers.limits import corridor
 from bsmpc_gym.planning.maneuvers.terms.listing import NAMES
 from bsmpc_gym.planning.settings import Settings
+from bsmpc_gym.world.lanes import Lanes
 
 EMPTY_ROAD = Scenario(duration=10, road={"lanes": 3}, ego={"lane": 1, "speed": 28})
 
@@ -160,3 +162,11 @@ def test_with_keep_right_it_passes_nobody_on_their_right_above_60_km_h(drive, sp
     scenario = Scenario(duration=15, ego={"speed": 26}, vehicles=[{"s": 50, "lane": 1, "speed": speed}])
     shots = [step.snapshot for step in drive(scenario, keep_right=keep_right)]
     assert any(shot.ego[0] > shot.states[0, 0] for shot in shots) == passes and not shots[-1].collision
+
+
+def test_the_corridor_opens_only_once_the_tail_is_past_the_first_sample_of_a_new_lane():
+    """Between two samples, nobody knows where the lane begins."""
+    edges, settings = np.array([[-2.0, 2.0]] * 4 + [[-6.0, 2.0]] * 4), Settings().as_record()
+    lanes, tail_at_sample = Lanes(0.0, 5.0, np.zeros(8), edges, np.full((8, 1), 30.0)), 20 + settings["length"] / 2
+    assert corridor(lanes, tail_at_sample - 0.1, settings)[0] > -2
+    assert corridor(lanes, tail_at_sample + 5, settings)[0] < -5
