@@ -122,3 +122,10 @@ def test_the_other_version_is_timed_in_its_own_checkout_and_its_failure_is_not_a
     (tmp_path / "bsmpc_gym.py").write_text(OTHER_VERSION.replace("pass", "raise SystemExit(1)"))
     with pytest.raises(subprocess.CalledProcessError):
         startup.median_acts([{"cwd": tmp_path}], [3])
+
+
+def test_the_benchmark_leaves_highway_envs_drivers_as_they_were(monkeypatch):
+    driver = pytest.importorskip("highway_env.vehicle.behavior").IDMVehicle
+    monkeypatch.setattr(driver, "DISTANCE_WANTED", 10.5)
+    list(throughput.compare_envs(TINY))
+    assert driver.DISTANCE_WANTED == 10.5

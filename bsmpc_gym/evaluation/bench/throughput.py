@@ -17,9 +17,10 @@ BATCH = 1024
 ROUNDS = 5
 HIGHWAY, JUNCTION = "highway-fast-v0", "intersection-v0"
 LIKE_OURS = {"policy_frequency": 10, "simulation_frequency": 10, "action": {"type": "ContinuousAction"}}
+OWN_DRIVERS = {"other_vehicles_type": "bsmpc_gym.simulators.junction_driver.JunctionDriver"}
 PEERS = {
     HIGHWAY: LIKE_OURS | {"lanes_count": 2, "vehicles_count": 2},
-    JUNCTION: LIKE_OURS | {"spawn_probability": 0.06},  # of each step, so as many cars a second as its default has
+    JUNCTION: LIKE_OURS | OWN_DRIVERS | {"spawn_probability": 0.06},  # of each step: its default's cars a second
 }
 OURS = {  # the name, the peer, and the speed-up wanted over it
     "single": ("One env", HIGHWAY, 75),
