@@ -11,8 +11,7 @@ from bsmpc_gym.commonroad.writer import write_solution
 from bsmpc_gym.evaluation.history import History, Places
 from bsmpc_gym.evaluation.rollout import Step
 from bsmpc_gym.evaluation.study.trial import PlainData, Trial, score_driving
-from bsmpc_gym.evaluation.study.worst import RUN_UP_STEPS
-from bsmpc_gym.rendering.still.sketch import sketch_drive
+from bsmpc_gym.evaluation.study.worst import GAP, Sketcher
 from bsmpc_gym.world.conventions import DT, S_RATE, SPEED, Array, D, S
 from bsmpc_gym.world.lanes import Lanes
 
@@ -48,21 +47,18 @@ def beside_a_free_lane(lanes: Lanes, history: History) -> tuple[Array, Array]:
 
 def score_blame(trial: Trial) -> PlainData:
     """The driving and, as nuPlan has it, whether another caused a collision: the ego stood, or was hit from behind."""
-    steps: list[Step] = []
+    sketcher, speeds = Sketcher(trial.scenario.definition), []
 
-    def keep(step: Step) -> Step:
-        """A town's predictions take 2 MB a step, so only the last steps keep theirs."""
-        steps.append(step)
-        if (old := len(steps) - RUN_UP_STEPS - 2) >= 0:
-            steps[old] = Step({}, steps[old].snapshot)
-        return step
+    def watch(step: Step) -> Step:
+        speeds.append(step.snapshot.ego[SPEED])
+        return sketcher.add(step)
 
-    record = score_driving(trial, map(keep, trial))
-    last = steps[-1].snapshot
-    by_another = bool(last.collision and (last.ego[SPEED] < STANDING or record["metrics"]["hit_from_behind"]))
-    times = [max(last.time - RUN_UP_STEPS * DT, 0.0), last.time]
-    still = sketch_drive(trial.scenario.definition, steps, times) if last.collision else None
-    return record | {"by_another": by_another, "still": still}
+    record = score_driving(trial, map(watch, trial))
+    metrics = record["metrics"]
+    if not metrics["collision"]:
+        return record | {"by_another": False, "still": None}
+    still = sketcher.sketches({GAP: (0.0, trial.seed, trial.scenario.label)}, {}).get(GAP)
+    return record | {"by_another": bool(speeds[-1] < STANDING or metrics["hit_from_behind"]), "still": still}
 
 
 def score_solution(trial: Trial) -> PlainData:
