@@ -19,7 +19,7 @@ from tools.results.store import Store
 
 Item = TypeVar("Item")
 
-# The first seeds from 10,000 are known from development. Whole passes over the grid keep each episode's start values.
+# The seeds before 31,600 are known from development. Whole passes over the grid keep each episode's start values.
 SEED_SHIFT = 60 * GRID_EPISODES
 
 DATA = {
